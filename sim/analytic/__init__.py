@@ -1,0 +1,1 @@
+"""What can be said without simulating. The paper's scales need neither scipy nor numba."""

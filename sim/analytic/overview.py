@@ -1,0 +1,56 @@
+"""All the analytic values for one parameter set."""
+
+from dataclasses import dataclass
+
+from sim.analytic import deterministic
+from sim.analytic.fixed_points import r_star
+from sim.analytic.paper import caveats, scales
+from sim.analytic.paper_law import PaperLaw
+from sim.analytic.refined import outside_verified_range, refined_law
+from sim.parameters import Params
+
+
+@dataclass(frozen=True)
+class Theory:
+    """Times are in generations, and a value that does not exist is None. `lam` is the paper's λ."""
+
+    gamma: float | None
+    lam: float | None
+    t_tail: float | None
+    t_max: float | None
+    r_min: float | None
+    r_star: float | None
+    t_deterministic: float | None
+    mean_paper: float | None
+    mean_refined: float | None
+    warnings: tuple[str, ...]
+
+
+def paper_law(params: Params) -> PaperLaw | None:
+    found = scales(params)
+    return None if found.t_tail is None or found.t_max is None else PaperLaw(params)
+
+
+def theory(params: Params) -> Theory:
+    """The paper's scales and mean, r*, the deterministic escape time and the refined mean."""
+    paper, law, refined = scales(params), paper_law(params), refined_law(params)
+    warnings = [caveat.full for caveat in caveats(params)]
+    if refined is not None and (missed := outside_verified_range(params)):
+        warnings.append(f"mean_refined is outside its verified range, which needs {', '.join(missed)}")
+    t_deterministic = deterministic.escape_time(params)
+    if t_deterministic is None:
+        warnings.append(
+            "an infinite population never reaches the threshold; `predict` gives a finite one's time"
+        )
+    return Theory(
+        paper.gamma,
+        paper.lam,
+        paper.t_tail,
+        paper.t_max,
+        paper.r_min,
+        r_star(params),
+        t_deterministic,
+        law and law.mean,
+        refined and refined.mean,
+        tuple(warnings),
+    )

@@ -1,0 +1,93 @@
+"""The paper's scales for the linearised Moran model, in generations, and the assumptions behind them."""
+
+import math
+from dataclasses import dataclass
+
+from sim.notation import rounded_text
+from sim.parameters import Params, escape_count
+
+# What "much greater than" is taken to mean.
+MUCH = 10.0
+
+
+@dataclass(frozen=True)
+class Scales:
+    """A value that does not exist for the parameters, or that no float can hold, is None."""
+
+    gamma: float | None = None
+    lam: float | None = None
+    t_tail: float | None = None
+    t_max: float | None = None
+    r_min: float | None = None
+
+
+@dataclass(frozen=True)
+class Caveat:
+    brief: str
+    full: str
+
+
+def birth_rate(params: Params) -> float:
+    return 1 + params.sb + params.r / 2
+
+
+def _positive(value: float) -> float | None:
+    return value if 1e-300 < value < 1e300 else None
+
+
+def scales(params: Params) -> Scales:
+    N, mu, sd, sb, r = params.N, params.mu, params.sd, params.sb, params.r
+    if sd == 0:
+        return Scales()
+    r_min = sb / 2 - sd if sd < sb / 2 else None
+    gamma = _positive(2 * mu * (mu / sd) + r * (mu / sd) * (mu / sd))
+    lam = gamma and _positive(N * gamma / birth_rate(params))
+    if gamma is None or lam is None or r >= sb:
+        return Scales(gamma, lam, r_min=r_min)
+    growth = sb - r
+    t_max = math.log1p(growth * escape_count(params) / (N * gamma)) / growth
+    return Scales(gamma, lam, _positive(1 / lam / growth), _positive(t_max), r_min)
+
+
+def caveats(params: Params) -> list[Caveat]:
+    """Each assumption of the paper's theory that these parameters break."""
+    N, mu, s = params.N, params.mu, min(params.sd, params.sb)
+    found = []
+    if params.sd == 0:
+        found.append(
+            Caveat("sd = 0: no theory", "sd = 0 leaves no valley, so the paper's theory does not exist")
+        )
+    elif params.r >= params.sb:
+        found.append(Caveat("r ≥ sb: no t_tail, t_max", "t_tail and t_max do not exist for r ≥ sb"))
+    elif scales(params).t_tail is None:
+        found.append(Caveat("scales out of range", "the paper's scales lie outside the range of a float"))
+    for name, value, assumption, meaning in (
+        ("Nμ", N * mu, "N·mu ≫ 1", "single mutants are few and fluctuate"),
+        ("Ns", N * s, "N·s ≫ 1", "drift rivals selection"),
+        ("s/μ", s / mu, "s ≫ mu", "mutation rivals selection"),
+    ):
+        if value < MUCH * (1 - 1e-9):
+            text = f"{name} = {rounded_text(value, 2)}"
+            found.append(Caveat(f"{text}, not ≫ 1", f"the paper assumes {assumption}, but {text}: {meaning}"))
+    if params.model == "wf":
+        full = (
+            "the paper's theory is for the Moran model; in Wright-Fisher AB establishes about twice as often"
+        )
+        found.append(Caveat("paper is for Moran", full))
+    if params.back_mu > 0:
+        found.append(Caveat("paper has no back μ", "the paper's theory leaves out back mutation"))
+    return found
+
+
+def regime(params: Params, r_star: float | None) -> str:
+    """What limits the escape, in plain words."""
+    lam = scales(params).lam
+    if r_star is not None and params.r > r_star:
+        return "r > r*: trapped"
+    if lam is None:
+        return "no valley" if params.sd == 0 else "AB all but never arises"
+    if params.r >= params.sb:
+        return "r ≥ sb: AB barely grows"
+    if lam < 1 / 3:
+        return "λ≪1: waiting for AB"
+    return "λ≫1: AB's growth limits" if lam > 3 else "λ≈1: waiting and growth"

@@ -1,0 +1,89 @@
+"""The paper's laws for the number of AB and for the escape time, stable from λ = 1e-9 to 1e9."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+from sim.analytic.paper import birth_rate, scales
+from sim.errors import InputError
+from sim.parameters import Params, escape_count
+
+Array = NDArray[np.float64]
+
+
+def _stirling_rest(x: ArrayLike) -> Array:
+    x = np.asarray(x, float)
+    small = np.minimum(x, 1e3)
+    direct = special.gammaln(small) - (small - 0.5) * np.log(small) + small - 0.5 * math.log(2 * math.pi)
+    return np.where(x < 1e3, direct, 1 / (12 * np.maximum(x, 1e3)))
+
+
+def _log_beta(a: ArrayLike, b: ArrayLike) -> Array:
+    """ln B(a, b). scipy's betaln subtracts huge log-gammas when both arguments are large."""
+    small, large = np.minimum(a, b), np.maximum(a, b)
+    total = small + large
+    main = (small - 0.5) * (np.log(small) - np.log(total)) + (large - 0.5) * np.log1p(-small / total)
+    rest = _stirling_rest(small) + _stirling_rest(large) - _stirling_rest(total)
+    return main + 0.5 * np.log(2 * math.pi / total) + rest
+
+
+def _log_kappa(params: Params, t: ArrayLike) -> Array:
+    t = np.maximum(np.asarray(t, float), 1e-300)
+    exponent = (params.sb - params.r) * t
+    return np.log(birth_rate(params) * t * special.exprel(-np.abs(exponent))) + np.maximum(exponent, 0)
+
+
+def count_probability(params: Params, n: ArrayLike, t: ArrayLike) -> Array:
+    """P(n, t) of the paper's Equation 3: the chance of exactly n double mutants at generation t."""
+    lam = scales(params).lam
+    if lam is None:
+        raise InputError(f"the paper's P(n, t) does not exist for sd = {params.sd} and mu = {params.mu}")
+    n, log_kappa = np.asarray(n, float), _log_kappa(params, t)
+    log_weight = -lam * np.logaddexp(0, log_kappa) - n * np.logaddexp(0, -log_kappa)
+    return np.exp(log_weight - np.log(n + lam) - _log_beta(lam, n + 1))
+
+
+class PaperLaw:
+    """The escape time as the paper defines it: P(T > t) = P(n2(t) < n)."""
+
+    def __init__(self, params: Params) -> None:
+        found = scales(params)
+        if found.lam is None or found.t_tail is None or found.t_max is None:
+            raise InputError("the paper's escape-time law exists only for sd > 0 and r < sb")
+        self._params = params
+        self._lam, self._t_tail, self._t_max = found.lam, found.t_tail, found.t_max
+        self._n = float(escape_count(params))
+        self._growth = params.sb - params.r
+
+    def survival(self, t: ArrayLike) -> Array:
+        lam, n, log_kappa = self._lam, self._n, _log_kappa(self._params, t)
+        # Where p underflows, the first term of the series in p is exact.
+        far = np.exp(np.minimum(-lam * np.maximum(log_kappa, 600) - math.log(lam) - _log_beta(lam, n), 0))
+        late = special.betainc(lam, n, special.expit(-log_kappa))
+        early = special.betaincc(n, lam, special.expit(np.minimum(log_kappa, 0)))
+        return np.where(log_kappa > 600, far, np.where(log_kappa > 0, late, early))
+
+    def density(self, t: ArrayLike) -> Array:
+        """−d survival/dt, of which the paper's Equation 4 is the form for large n."""
+        log_kappa = _log_kappa(self._params, t)
+        log_p, log_q = -np.logaddexp(0, log_kappa), -np.logaddexp(0, -log_kappa)
+        speed = birth_rate(self._params) * np.exp(log_p) + self._growth * np.exp(log_q)
+        return speed * np.exp(self._lam * log_p + (self._n - 1) * log_q - _log_beta(self._lam, self._n))
+
+    @property
+    def mean(self) -> float:
+        """The integral of the survival: by panels around the peak, and in closed form over the tail."""
+        growth, t_max = self._growth, self._t_max
+        width = -math.expm1(-growth * t_max) / growth / math.sqrt(max(1.0, min(self._lam, self._n)))
+        tail_start = t_max + (45 + math.log(self._n)) / growth
+        offsets = np.geomspace(width / 4, tail_start, 60)
+        edges = np.concatenate(
+            [[0, t_max], t_max - offsets, t_max + offsets, t_max * np.geomspace(1e-9, 1, 30)]
+        )
+        edges = np.unique(np.clip(edges, 0, tail_start))
+        nodes, weights = np.polynomial.legendre.leggauss(8)
+        half = np.diff(edges)[:, None] / 2
+        body = np.sum(self.survival(edges[:-1, None] + half * (1 + nodes)) * half * weights)
+        return float(body + self.survival(tail_start) * self._t_tail)

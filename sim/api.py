@@ -1,0 +1,82 @@
+"""The functions that notebooks and scripts call."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from sim.analytic.paper_law import Array, PaperLaw
+from sim.analytic.refined import refined_law
+from sim.ensemble import Ensemble
+from sim.errors import InputError, quoted
+from sim.job import MAX_RUNS, make_job
+from sim.notation import checked_count, checked_number
+from sim.parameters import Params
+from sim.pool import open_pool
+from sim.rare.choice import best_prediction
+from sim.rare.result import DEFAULT_PRECISION, DEFAULT_SECONDS, Prediction
+from sim.runs import Runs
+from sim.trajectory import Trajectory, whole_trajectory
+
+
+def simulate(
+    params: Params,
+    runs: int,
+    *,
+    seed: int | None = None,
+    engine: str = "auto",
+    max_time: float | None = None,
+    workers: int | None = None,
+    client: Any = None,
+) -> Runs:
+    """Runs 0 to runs − 1, on this machine's cores or on a Dask client's workers."""
+    ensemble = Ensemble(make_job(params, engine, seed, max_time), checked_count("runs", runs, 1, MAX_RUNS))
+    with open_pool(workers, client) as pool:
+        pool.work_on([ensemble])
+        while not pool.wait(0.2):
+            pass
+    return ensemble.snapshot().runs
+
+
+def replay(
+    params: Params, run: int, *, seed: int, engine: str = "auto", max_time: float | None = None
+) -> Trajectory:
+    """The trajectory of one of the runs that `simulate` gives for the same arguments."""
+    return whole_trajectory(
+        make_job(params, engine, seed, max_time), checked_count("run", run, 0, MAX_RUNS - 1)
+    )
+
+
+def predict(
+    params: Params,
+    method: str = "auto",
+    *,
+    precision: float = DEFAULT_PRECISION,
+    seconds: float = DEFAULT_SECONDS,
+    seed: int | None = None,
+    engine: str = "auto",
+    workers: int | None = None,
+    client: Any = None,
+) -> Prediction:
+    """The mean escape time, without waiting for it. The keyword arguments concern `splitting` alone."""
+    job = make_job(params, engine, seed)
+    precision, seconds = (
+        checked_number("precision", precision, 1e-3, 1),
+        checked_number("seconds", seconds, 0.1, 1e7),
+    )
+    with open_pool(workers, client) as pool:
+        return best_prediction(job, pool, method, precision, seconds)
+
+
+def survival(params: Params, t: ArrayLike, law: str = "paper") -> Array:
+    """P(escape time > t) by the `paper`'s law or the `refined` one."""
+    if law not in ("paper", "refined"):
+        raise InputError(f"law must be paper or refined, not {quoted(law)}")
+    found = PaperLaw(params) if law == "paper" else refined_law(params)
+    if found is None:
+        raise InputError("the refined law does not exist where an infinite population never escapes")
+    return found.survival(t)
+
+
+def density(params: Params, t: ArrayLike) -> Array:
+    """The paper's density of escape times, per generation."""
+    return PaperLaw(params).density(t)

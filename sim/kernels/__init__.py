@@ -1,0 +1,1 @@
+"""Compiled samplers. Importing anything here imports numba, so callers import it late."""

@@ -1,0 +1,84 @@
+"""Numbers as people type and read them."""
+
+import math
+import re
+
+from sim.errors import InputError, quoted
+
+_DECIMAL = r"[+-]?(?:\d+(?:_\d+)*\.?\d*(?:_\d+)*|\.\d+)(?:[eE][+-]?\d+)?"
+_NUMBER = re.compile(rf"({_DECIMAL})(?:\s*(?:\^|\*\*)\s*({_DECIMAL}))?", re.ASCII)
+
+
+def parse_number(text: str) -> float:
+    """Read `0.025`, `1e7`, `10_000` or `2^26`. The result is always finite."""
+    match = _NUMBER.fullmatch(text.strip().replace("−", "-"))
+    if match:
+        base, exponent = match.groups()
+        try:
+            value = float(base)
+            if exponent is not None:
+                value = math.copysign(math.pow(abs(value), float(exponent)), value)
+        except (OverflowError, ValueError):
+            value = math.inf
+        if math.isfinite(value):
+            return value
+    raise InputError(f"{quoted(text)} is not a number (write it like 0.025, 1e7, 10_000 or 2^26)")
+
+
+def checked_number(
+    name: str, value: object, low: float, high: float, *, whole: bool = False, allowed: str = ""
+) -> float:
+    """A number, or its text, within low..high. The error names the value and what is allowed."""
+    kind = "a whole number" if whole else "a number"
+    allowed = allowed or f"{kind} from {exact_text(low)} to {exact_text(high)}"
+    try:
+        number = parse_number(value) if isinstance(value, str) else float(value)  # type: ignore[arg-type]
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if isinstance(value, bool) or not low <= number <= high or (whole and number != int(number)):
+        raise InputError(f"{name} must be {allowed}, not {quoted(value)}")
+    return number + 0.0  # Turns -0.0 into 0.0.
+
+
+def checked_count(name: str, value: object, low: int, high: int) -> int:
+    return int(checked_number(name, value, low, high, whole=True))
+
+
+def _tidy_exponent(text: str) -> str:
+    mantissa, _, exponent = text.partition("e")
+    return f"{mantissa.rstrip('0').rstrip('.') if '.' in mantissa else mantissa}e{int(exponent)}"
+
+
+def exact_text(value: float) -> str:
+    """A short text that reads back as exactly this number: `1e-4`, `0.025`, `1e7`, `166667`."""
+    for digits in range(17):
+        scientific = f"{value:.{digits}e}"
+        if float(scientific) == value:
+            break
+    scientific = _tidy_exponent(scientific)
+    if value == int(value):
+        plain = str(int(value))
+        return scientific if abs(value) >= 1e5 and len(scientific) < len(plain) else plain
+    return scientific if abs(value) < 1e-3 else repr(float(value))
+
+
+def rounded_text(value: float | None, digits: int = 4) -> str:
+    """A number for reading, never `inf` or `nan`: `1236`, `0.01079`, `5.745e15`, or a dash."""
+    if value is None or not math.isfinite(value):
+        return "–"
+    if value == 0:
+        return "0"
+    if not 1e-3 <= abs(value) < 1e6:
+        return _tidy_exponent(f"{value:.{digits - 1}e}")
+    decimals = max(0, digits - 1 - math.floor(math.log10(abs(value))))
+    text = f"{value:.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def power_text(log10_value: float, digits: int = 3) -> str:
+    """The number with this logarithm, also where it is past the range of a float."""
+    if log10_value < 300:
+        return rounded_text(10**log10_value, digits)
+    if log10_value > 1e6:
+        return f"10^{rounded_text(log10_value, digits)}"
+    return f"{math.floor(10 ** (log10_value % 1 + 1)) / 10:g}e{math.floor(log10_value)}"

@@ -1,0 +1,1 @@
+"""Escape times too long to wait for."""

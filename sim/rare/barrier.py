@@ -1,0 +1,80 @@
+"""An analytic estimate: the slow manifold's first-passage integral, with its exponent set by the WKB action."""
+
+import math
+from functools import lru_cache
+from typing import Any
+
+from sim.analytic.fixed_points import fixed_points, r_star, traps
+from sim.analytic.flow import Flow
+from sim.parameters import Params, escape_count
+from sim.rare import slow_manifold
+from sim.rare.action import least_action
+from sim.rare.result import NotApplicable, Prediction, from_log
+
+# n1 counts as slaved while x2 moves this much more slowly. Below the second ratio, the one-dimensional
+# action is more accurate than the discretised two-dimensional one.
+_SLAVED = 0.15
+_FULLY_SLAVED = 0.01
+
+
+def _slowness(flow: Flow, x2: float) -> float:
+    """The rate of x2's own dynamics over that of x1's."""
+    (j11, j12), (j21, j22) = flow.jacobian(flow.slaved_x1(x2), x2)
+    return float(abs(j22 * j11 - j12 * j21) / max(j11 * j11, 1e-300))
+
+
+@lru_cache(maxsize=64)
+def predict_barrier(params: Params) -> Prediction:
+    if params.mu < 1e-30:
+        raise NotApplicable(f"barrier needs mu of at least 1e-30, not {params.mu}")
+    flow, level = Flow(params), min(escape_count(params) / params.N, 1 - 0.5 / params.N)
+    log_mean = slow_manifold.log_mean_time(params)
+    warnings = []
+    details: dict[str, Any] = {
+        "barrier_x1": None,
+        "barrier_x2": None,
+        "action": None,
+        "r_star": r_star(params),
+    }
+    details["C"] = slow_manifold.three_halves_constant(params)
+
+    climbs = []
+    for trap in traps(params, level):
+        end = min([point.x2 for point in fixed_points(params) if point.x2 > trap.x2] + [level])
+        climbs.append((slow_manifold.action_between(params, trap.x2, end), trap, end))
+    if climbs:
+        reduced_action, trap, end = max(climbs, key=lambda climb: climb[0])
+        slowness = max(_slowness(flow, trap.x2), _slowness(flow, end))
+        action, x1 = reduced_action, float(flow.slaved_x1(end))
+        if slowness > _FULLY_SLAVED or end == level:
+            found = least_action(params, trap, end, to_saddle=end < level)
+            if math.isfinite(found.value):
+                action, x1 = found.value, found.x1
+            if not found.converged:
+                warnings.append(
+                    "the search for the least action did not converge, so the exponent is rough too"
+                )
+        correction = params.N * (action - reduced_action)
+        # The prefactor is at least the time scale of one generation, whatever the correction.
+        log_mean = max(log_mean + correction, min(log_mean, params.N * action))
+        details.update(barrier_x1=x1, barrier_x2=end, action=action)
+        if slowness > _SLAVED or end == level:
+            warnings.append(
+                "only the exponent is reliable: n1 is not slaved to n2 here, so the prefactor is rough"
+            )
+        if params.genotypes == 4:
+            warnings.append(
+                "the action is that of a path with Ab and aB equally common; another may be cheaper"
+            )
+    elif _slowness(flow, 0.0) > _SLAVED:
+        warnings.append(
+            "only the order of magnitude is reliable: there is no barrier, and n1 is not slaved to n2"
+        )
+    if params.N * params.mu < 1:
+        warnings.append("only the exponent is reliable: at N·mu < 1 single mutants are mostly absent")
+    details["rough"] = bool(warnings)
+    if not math.isfinite(log_mean):
+        raise NotApplicable("barrier finds no finite estimate for these parameters: use method splitting")
+    return Prediction(
+        "barrier", log_mean / math.log(10), from_log(log_mean), None, None, tuple(warnings), details
+    )

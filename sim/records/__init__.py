@@ -1,0 +1,1 @@
+"""Files: run logs, parameter tables and configs."""

@@ -1,0 +1,85 @@
+"""Parameters in a TOML file. Forms that people type, but TOML forbids, are read too: `μ = 1,00E-04`."""
+
+import re
+import tomllib
+from pathlib import Path
+
+from sim.errors import InputError, quoted
+from sim.parameters import SPECS, Params, Value, parameter_named, plain_name
+from sim.records.cells import Numbers, bare
+from sim.records.table import likely_meant
+from sim.records.text import located, open_text
+
+MAX_CONFIG_BYTES = 1_000_000
+_SECTIONS = ("params", "parameters", "tunneltui")
+_ENTRY = re.compile(r"([^=:]+)[=:](.*)")
+
+
+def config_text(params: Params) -> str:
+    lines = ["# Parameters for tunnel-tui: load them with --config."]
+    for name, spec in SPECS.items():
+        value = getattr(params, name)
+        lines.append(f"{name} = {value!r}".replace("'", '"').ljust(24) + f" # {spec.help}")
+    return "\n".join(lines) + "\n"
+
+
+def read_config(path: Path) -> dict[str, Value]:
+    with open_text(path, MAX_CONFIG_BYTES) as file:
+        text = file.read(MAX_CONFIG_BYTES + 1)
+    if len(text) > MAX_CONFIG_BYTES:
+        raise InputError(f"{path} is larger than the limit of 1 MB")
+    lines = re.split(r"\r\n|\r|\n", text)
+    entries = _strict_entries(lines) or _typed_entries(path, lines)
+    numbers = Numbers((value for _, _, value in entries if isinstance(value, str)), default_mark=None)
+    values: dict[str, Value] = {}
+    for line, key, value in entries:
+        name = parameter_named(key)
+        try:
+            if name is None:
+                meant = likely_meant(key, SPECS)
+                hint = f"did you mean {meant}?" if meant else f"the keys are {', '.join(SPECS)}"
+                raise InputError(f"unknown key {quoted(key)}: {hint}")
+            if name in values:
+                raise InputError(f"{name} is given twice")
+            values[name] = (
+                numbers.parameter(name, value) if isinstance(value, str) else SPECS[name].check(value)
+            )
+        except InputError as error:
+            raise located(path, line, error) from None
+    if not values:
+        raise located(path, 1, "no parameter is set; write lines like r = 0.05")
+    return values
+
+
+def _strict_entries(lines: list[str]) -> list[tuple[int, str, object]]:
+    """(line, key, value) of a file that is valid TOML, and nothing for any other."""
+    try:
+        document = tomllib.loads("\n".join(lines))
+    except (ValueError, RecursionError):
+        return []
+    pairs: list[tuple[str, object]] = []
+    for key, value in document.items():
+        pairs += value.items() if isinstance(value, dict) and plain_name(key) in _SECTIONS else [(key, value)]
+
+    def line_of(key: str) -> int:
+        pattern = re.compile(rf"""[^#]*?(?<!\w){re.escape(key)}["']?\s*[=\].]""")
+        return next((number for number, line in enumerate(lines, 1) if pattern.match(line)), 1)
+
+    # A valid file has no more entries than parameters, and the first one too many is refused.
+    return [(line_of(key), key, value) for key, value in pairs[: len(SPECS) + 1]]
+
+
+def _typed_entries(path: Path, lines: list[str]) -> list[tuple[int, str, object]]:
+    entries: list[tuple[int, str, object]] = []
+    for number, whole_line in enumerate(lines, 1):
+        line = whole_line.partition("#")[0].strip().strip("\ufeff\x1a")
+        if not line or (line[0] + line[-1] == "[]" and plain_name(line[1:-1]) in _SECTIONS):
+            continue
+        entry = _ENTRY.fullmatch(line)
+        if entry and ("=" in line or entries or parameter_named(bare(entry[1]))):
+            entries.append((number, bare(entry[1]), entry[2].strip().rstrip(";,")))
+        elif (
+            entries or line[0] == "[" or parameter_named(re.split(r"[\s,;]", line)[0])
+        ):  # Anything else is a title.
+            raise located(path, number, f"expected name = value, not {quoted(line)}")
+    return entries
