@@ -59,10 +59,6 @@ def predict(
 ) -> Prediction:
     """The mean escape time, without waiting for it. The keyword arguments concern `splitting` alone."""
     job = make_job(params, engine, seed)
-    precision, seconds = (
-        checked_number("precision", precision, 1e-3, 1),
-        checked_number("seconds", seconds, 0.1, 1e7),
-    )
     with open_pool(workers, client) as pool:
         return best_prediction(job, pool, method, precision, seconds)
 

@@ -7,10 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from sim.analytic.fixed_points import r_star
+from sim.job import MAX_SEED, Job, make_job
 from sim.parameters import PRESETS, Params, changed
+from sim.records.output import row_text
+from sim.records.run_log import JOB_COLUMNS, TRAJECTORY_HEADER, VERSION_COLUMNS, job_fields, trajectory_rows
 from sim.sweep import Row
+from sim.trajectory import Trajectory
 
-DEFAULT_RUNS = {1: 1, 2: 1000, 3: 500}
+FIGURE1_HEADER = row_text([*TRAJECTORY_HEADER.strip().split(","), *JOB_COLUMNS, *VERSION_COLUMNS])
+DEFAULT_RUNS = {2: 800, 3: 400}
 # r − r* in Figure 3. Direct runs end near 2e-4.
 _EXCESSES = (0, 4e-5, 6e-5, 8e-5, 1e-4, 1.25e-4, 1.5e-4, 1.8e-4, 2.1e-4, 3.5e-4, 5e-4, 8e-4, 1.3e-3, 2e-3)
 
@@ -29,9 +34,19 @@ def figure_points(number: int) -> list[Params]:
     return [changed(base, {"r": round(critical + excess, 9)}) for excess in _EXCESSES]
 
 
+def figure1_jobs(seed: int, engine: str = "auto", max_time: object = None) -> list[Job]:
+    panels = enumerate(figure_points(1))
+    return [make_job(params, engine, (seed + panel) % (MAX_SEED + 1), max_time) for panel, params in panels]
+
+
+def figure1_rows(job: Job, run: Trajectory) -> str:
+    ending = "," + row_text([*job_fields(job).values(), *VERSION_COLUMNS.values()])
+    return trajectory_rows(run, job).replace("\n", ending)
+
+
 @dataclass(frozen=True)
 class Excess:
-    """One point of Figure 3: ln(t/t(r*)) against r − r*. `error` is that of its own ln t; None if predicted."""
+    """One point of Figure 3: ln(t/t(r*)) against r − r*. `error` is that of ln t, or None if predicted."""
 
     row: Row
     distance: float

@@ -7,7 +7,7 @@ from typing import Any
 from sim.analytic.overview import Theory, theory
 from sim.analytic.refined import outside_verified_range
 from sim.job import MAX_SEED, Job, make_job, nominal_seconds
-from sim.parameters import Params
+from sim.parameters import SPECS, Params
 from sim.rare.choice import expected_log10, quick_prediction
 from sim.rare.result import Prediction
 from sim.records.output import row_text
@@ -23,16 +23,9 @@ _BOUND_SECONDS = 1.0
 SUMMARY_COLUMNS = ("runs", "escaped", "mean", "mean_se", "std", "median", "mean_at_least")
 PREDICTED_COLUMNS = ("predicted_method", "predicted_mean", "predicted_log10_mean", "predicted_rough")
 THEORY_COLUMNS = (
-    "gamma",
-    "lambda",
-    "t_tail",
-    "t_max",
-    "r_min",
-    "r_star",
-    "t_deterministic",
-    "mean_paper",
-    "mean_refined",
-)
+    "gamma", "lambda", "t_tail", "t_max", "r_min", "r_star", "t_deterministic",
+    "mean_paper", "mean_refined",
+)  # fmt: skip
 SWEEP_COLUMNS = (
     "point", *JOB_COLUMNS, "source", *SUMMARY_COLUMNS, *PREDICTED_COLUMNS, *THEORY_COLUMNS, "refined_verified",
     *VERSION_COLUMNS,
@@ -105,6 +98,8 @@ def point_row(point: Point, summary: Summary) -> Row:
 
 def parsed_row(fields: dict[str, str]) -> Row:
     """A row of a sweep file that this program wrote, with its values as they were."""
+    if tuple(fields) != SWEEP_COLUMNS:
+        raise ValueError("a row of a sweep has another number of cells")
     words = {"": None, "true": True, "false": False}
     return {
         name: words[text]
@@ -116,3 +111,13 @@ def parsed_row(fields: dict[str, str]) -> Row:
         else float(text)
         for name, text in fields.items()
     }
+
+
+def row_summary(row: Row) -> Summary:
+    return Summary(**{name: row[name] for name in SUMMARY_COLUMNS})
+
+
+def row_job(row: Row) -> Job:
+    return make_job(
+        Params(**{name: row[name] for name in SPECS}), row["engine"], row["seed"], row["max_time"]
+    )

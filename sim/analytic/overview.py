@@ -50,7 +50,7 @@ def theory(params: Params) -> Theory:
         paper.r_min,
         r_star(params),
         t_deterministic,
-        law and law.mean,
-        refined and refined.mean,
+        law.mean if law else None,
+        refined.mean if refined else None,
         tuple(warnings),
     )

@@ -20,7 +20,7 @@ def _stirling_rest(x: ArrayLike) -> Array:
     return np.where(x < 1e3, direct, 1 / (12 * np.maximum(x, 1e3)))
 
 
-def _log_beta(a: ArrayLike, b: ArrayLike) -> Array:
+def _log_beta(a: float, b: float | Array) -> Array:
     """ln B(a, b). scipy's betaln subtracts huge log-gammas when both arguments are large."""
     small, large = np.minimum(a, b), np.maximum(a, b)
     total = small + large
@@ -40,9 +40,9 @@ def count_probability(params: Params, n: ArrayLike, t: ArrayLike) -> Array:
     lam = scales(params).lam
     if lam is None:
         raise InputError(f"the paper's P(n, t) does not exist for sd = {params.sd} and mu = {params.mu}")
-    n, log_kappa = np.asarray(n, float), _log_kappa(params, t)
-    log_weight = -lam * np.logaddexp(0, log_kappa) - n * np.logaddexp(0, -log_kappa)
-    return np.exp(log_weight - np.log(n + lam) - _log_beta(lam, n + 1))
+    count, log_kappa = np.asarray(n, float), _log_kappa(params, t)
+    log_weight = -lam * np.logaddexp(0, log_kappa) - count * np.logaddexp(0, -log_kappa)
+    return np.exp(log_weight - np.log(count + lam) - _log_beta(lam, count + 1))
 
 
 class PaperLaw:

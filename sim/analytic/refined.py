@@ -68,7 +68,7 @@ def refined_law(params: Params) -> RefinedLaw | None:
     founders = float(background.at(np.array([2 * founding])).inflow[0]) / birth
 
     if founders >= _MANY_FOUNDERS:
-        variance, delay = variances.sum(), variances @ rates / 2
+        variance, delay = float(variances.sum()), float(variances @ rates) / 2
         mean = path.crossing + delay
         survival = _skewed_normal(mean, variance, 2 * delay / math.sqrt(variance))
     else:
@@ -80,7 +80,7 @@ def refined_law(params: Params) -> RefinedLaw | None:
         # The share of each step of the path that lies past the handover.
         gained = np.maximum(np.diff(path.x2), 1e-300)
         variances = variances * np.clip(path.x2[1:] - handover / params.N, 0, gained) / gained
-        sweep = path.crossing - passage.noiseless + variances @ rates / 2
+        sweep = path.crossing - passage.noiseless + float(variances @ rates) / 2
         mean = passage.mean + sweep
         nodes, weights = np.polynomial.hermite_e.hermegauss(9)
         delays = sweep + nodes * math.sqrt(variances.sum())

@@ -97,7 +97,7 @@ def driver_for(sampler: str, genotypes: int) -> Callable[..., tuple[int, int, in
             elif moran4:
                 taken = moran.step4(setting, state, streams, scratch, width, trace[steps:])
             else:
-                leap.step(setting, state, streams, width, genotypes)
+                leap.step(setting, state, streams, width, np.int64(genotypes))
             steps += taken
             if 0 < steps <= len(trace):
                 for column in range(4):

@@ -34,6 +34,10 @@ _SHORTEST_STEP = 1e-4
 # A Poisson variable is a binomial one with this many trials, to far below rounding.
 _POISSON_TRIALS = 2.0**100
 
+# Not literals, for each of which numba would compile the step anew.
+_WITH_NOISE: Any = np.bool_(True)
+_WITHOUT_NOISE: Any = np.bool_(False)
+
 _PAIRS3 = ((0, 1), (1, 3), (0, 3))
 _PAIRS4 = model.MORAN_MOVES[4][::2]
 
@@ -206,12 +210,12 @@ def _runge_kutta(setting: Setting, counts: Counts, span: float, genotypes: int) 
 
 @called
 def _leap(setting: Setting, streams: Words, i: int, before: Counts, span: float, genotypes: int) -> Counts:
-    counts = _exchange_all(setting, streams, i, before, span, genotypes, np.bool_(True))
+    counts = _exchange_all(setting, streams, i, before, span, genotypes, _WITH_NOISE)
     if min(counts[0], counts[1], counts[3], counts[genotypes - 2]) < _LARGE_CLASS:
         return counts
     # In large classes the splitting's error in the drift would outgrow the noise, so it is taken out.
     wanted = _runge_kutta(setting, before, span, genotypes)
-    expected = _exchange_all(setting, streams, i, before, span, genotypes, np.bool_(False))
+    expected = _exchange_all(setting, streams, i, before, span, genotypes, _WITHOUT_NOISE)
     for index in range(1, 4):
         defect = np.floor(wanted[index] - expected[index] + next_uniform(streams, i))
         counts = _moved(counts, 0, index, min(max(defect, -counts[index]), counts[0]))
@@ -240,7 +244,7 @@ def _single_event(setting: Setting, counts: Counts, point: float, genotypes: int
 
 
 @called
-def step(setting: Setting, state: Floats, streams: Words, width: int, genotypes: int) -> None:
+def step(setting: Setting, state: Floats, streams: Words, width: int, genotypes: Any) -> None:
     for i in range(width):
         n1, n2, n3 = state[at.SINGLE + i], state[at.OTHER + i], state[at.DOUBLE + i]
         counts = (setting.N - n1 - n2 - n3, n1, n2, n3)

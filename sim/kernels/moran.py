@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from sim import model
 from sim.kernels import layout as at
-from sim.kernels.elementary import f32, rough_log, u64
+from sim.kernels.elementary import f32, i64, rough_log, u64
 from sim.kernels.jit import called, inlined
 from sim.kernels.layout import Setting
 from sim.kernels.streams import Words, next_word, side_uniform
@@ -115,7 +115,7 @@ def _end(setting: Setting, state: Floats, scratch: Floats, width: int) -> int:
         state[at.DOUBLE + i] += scratch[D3 + i]
         time = _least(state[at.TIME + i] + scratch[ELAPSED + i], setting.max_time)
         state[at.TIME + i] = time if scratch[ELAPSED + i] < scratch[TO_END + i] else setting.max_time
-        events += np.int32(scratch[EVENTS + i])
+        events += i64(np.int32(scratch[EVENTS + i]))
     return events
 
 

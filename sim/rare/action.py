@@ -93,8 +93,8 @@ def _hessian(cost: _PathCost, logs: Array, gradient: Array) -> Array:
                 moved = np.arange(phase, nodes, 3)
                 moved = moved[(moved + shift >= 0) & (moved + shift < nodes)]
                 hessian[:, moved + shift, coordinate, moved] = response[:, moved + shift]
-    hessian = hessian.reshape(2 * nodes, 2 * nodes)
-    return (hessian + hessian.T) / 2
+    square = hessian.reshape(2 * nodes, 2 * nodes)
+    return (square + square.T) / 2
 
 
 def _first_guess(flow: Flow, low: float, high: float, to_saddle: bool) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""An analytic estimate: the slow manifold's first-passage integral, with its exponent set by the WKB action."""
+"""An analytic estimate: a first-passage integral, with its exponent set by the WKB action."""
 
 import math
 from functools import lru_cache

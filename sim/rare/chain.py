@@ -28,18 +28,15 @@ _LONGEST_EXCURSION = 1e9
 
 
 def is_quick(params: Params) -> bool:
-    """Whether the chain answers in about a second."""
-    return (
-        state_count(params)
-        <= {"moran": MAX_STATES["moran", params.genotypes] // 20, "wf": 2000}[params.model]
-    )
+    """Whether the chain answers within about half a second."""
+    return state_count(params) <= (40_000 if (params.model, params.genotypes) == ("moran", 3) else 2_000)
 
 
-def predict_chain(params: Params) -> Prediction:
+def predict_chain(params: Params, distribution: bool = True) -> Prediction:
     size, limit = state_count(params), MAX_STATES[params.model, params.genotypes]
     if size > limit:
         raise NotApplicable(
-            f"chain would need {size:,} states, and its limit for this model is {limit:,}: use method splitting"
+            f"chain would need {size:,} states, past its limit of {limit:,}: use method splitting"
         )
     states = lattice(params)
     with np.errstate(all="ignore"):
@@ -51,7 +48,7 @@ def predict_chain(params: Params) -> Prediction:
         # The second moment, in units of the mean so that it cannot overflow.
         square = accumulate((2 * means - (params.model == "wf")) / mean)[0] / mean
     details: dict[str, Any] = {"std": mean * math.sqrt(max(square - 1, 0)), "states": size}
-    if size <= MAX_STATES_FOR_DISTRIBUTION and mean < 1e8:
+    if distribution and size <= MAX_STATES_FOR_DISTRIBUTION and mean < 1e8:
         details["t"], details["survival"] = _survival(params, states, mean + 8 * details["std"])
     return Prediction("chain", math.log10(mean), mean, details=details)
 

@@ -4,11 +4,13 @@ import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 
 from sim.analytic.fixed_points import r_star
 from sim.analytic.refined import refined_law
 from sim.errors import InputError, quoted
 from sim.job import Job, nominal_seconds
+from sim.notation import checked_number
 from sim.parameters import Params
 from sim.pool import Pool
 from sim.rare import chain
@@ -19,11 +21,14 @@ from sim.rare.result import METHODS, NotApplicable, Prediction
 _DEEPEST_SPLITTING = 150
 
 
+@lru_cache(maxsize=64)
 def quick_prediction(params: Params) -> Prediction | None:
-    """The best that needs no sampling and no more than about a second."""
-    for method in ([chain.predict_chain] if chain.is_quick(params) else []) + [predict_barrier]:
-        with contextlib.suppress(NotApplicable):
-            return method(params)
+    """The best that needs no sampling and well under a second."""
+    with contextlib.suppress(NotApplicable):
+        if chain.is_quick(params):
+            return chain.predict_chain(params, distribution=False)
+    with contextlib.suppress(NotApplicable):
+        return predict_barrier(params)
     return None
 
 
@@ -51,13 +56,17 @@ def best_prediction(
     job: Job,
     pool: Pool,
     method: str,
-    precision: float,
-    seconds: float,
+    precision: object,
+    seconds: object,
     report: Callable[[Prediction], None] = lambda prediction: None,
 ) -> Prediction:
     """`auto` takes the first that applies of chain, splitting and barrier."""
     if method not in METHODS:
         raise InputError(f"method must be auto, chain, splitting or barrier, not {quoted(method)}")
+    precision, seconds = (
+        checked_number("precision", precision, 1e-3, 1),
+        checked_number("seconds", seconds, 0.1, 1e7),
+    )
     if method == "chain":
         return chain.predict_chain(job.params)
     if method == "barrier":

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from sim.analytic.fixed_points import fixed_points, traps
@@ -58,7 +59,7 @@ class _Walker:
     def score(self, states: States) -> States:
         return states[:, 3] + self._weight * (states[:, 1] + states[:, 2])
 
-    def escaped(self, states: States) -> States:
+    def escaped(self, states: States) -> NDArray[np.bool_]:
         return states[:, 3] >= escape_count(self._job.params)
 
     def resample(self, states: States, count: int) -> States:
@@ -96,7 +97,8 @@ def place_levels(job: Job, stop: Stop) -> Ladder:
 
     # Watch some walkers settle. If they escape meanwhile, nothing here is rare.
     walker = _Walker(job, weight, 0, stop)
-    states, elapsed, settled = np.zeros((_PILOT_WALKERS, 4)), 0, []
+    states, elapsed = np.zeros((_PILOT_WALKERS, 4)), 0
+    settled: list[States] = []
     while len(settled) < 8:
         span = min(relaxation, max(16, elapsed // 2))
         states, elapsed = walker.walk(states, limit=span), elapsed + span

@@ -133,6 +133,14 @@ def resume_trajectories(output: Output, first_run: str, runs: int) -> int:
     return last
 
 
+def resume_text(output: Output, header: str, rows: str) -> None:
+    """Write a file whose rows are all known, refusing one that begins otherwise."""
+    if not rows.encode().startswith(b"".join(output.old_rows(header))):
+        raise InputError(f"cannot resume {output.writing_to}: it holds the data of another job")
+    restart(output, header, 0)
+    output.write(rows)
+
+
 def restart(output: Output, header: str, size: int) -> None:
     """Keep the first `size` bytes, which are either none or the header and whole rows."""
     output.keep(size)

@@ -114,10 +114,8 @@ def _rows(
     try:
         for cells in reader:
             if not cells or not cells[0].isdigit():
-                if (
-                    not any(map(bare, cells))
-                    or (bare(cells[0]).startswith("#")
-                    and len(cells) < width + (width == 1))
+                if not any(map(bare, cells)) or (
+                    bare(cells[0]).startswith("#") and len(cells) < width + (width == 1)
                 ):
                     continue
                 if [_title(cell) for cell in cells] == titles:

@@ -29,7 +29,7 @@ def read_table(path: Path, base: Params, notify: Callable[[str], None]) -> list[
         for title in filter(None, sheet.others.values()):
             garbled = "mu" in absent and len(title) <= 2 and (title == "?" or not title.isascii())
             if meant := "mu" if garbled else likely_meant(title, absent):
-                cause = f"unknown column {quoted(title)}: name it {meant} if you mean that, or else something unlike it"
+                cause = f"unknown column {quoted(title)}: rename it, to {meant} if you mean that"
                 raise located(path, sheet.header_line, cause)
         for line, cells in sheet.rows:
             if len(points) == MAX_POINTS:

@@ -1,0 +1,54 @@
+"""The paper's λ, t_tail and t_max, as far as a sample of escape times shows them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, special
+
+from sim.runs import Array, Runs
+
+_LEAST_RUNS = 100
+
+
+@dataclass(frozen=True)
+class Measured:
+    lam: float | None = None
+    t_tail: float | None = None
+    t_max: float | None = None
+
+
+def measure(runs: Runs) -> Measured:
+    summary, growth = runs.summary, runs.params.sb - runs.params.r
+    if summary.escaped < _LEAST_RUNS:
+        return Measured()
+    times = np.sort(np.where(runs.escaped, runs.t_escape, runs.max_time or 0.0))
+    lam = _lambda_from_spread(summary.std * growth) if summary.std and growth > 0 else None
+    # For large λ the exponential tail begins further out than any sample reaches.
+    t_tail = _tail_time(times, summary.escaped) if lam is None or lam < 2 else None
+    return Measured(lam, t_tail, _mode(times[: summary.escaped]) if 2 * summary.escaped > len(runs) else None)
+
+
+def _lambda_from_spread(spread: float) -> float | None:
+    """In the paper's law the variance of Δ·t is the trigamma function of λ."""
+    if not 1e-12 < spread < 1e12:
+        return None
+    return math.exp(optimize.brentq(lambda log: special.polygamma(1, math.exp(log)) - spread**2, -60, 60))
+
+
+def _tail_time(times: Array, escaped: int) -> float | None:
+    """The exponential fit to the later half of the escapes. Censored runs add their time, and no event."""
+    start = escaped // 2
+    excess = float((times[start + 1 :] - times[start]).sum())
+    return excess / (escaped - start - 1) if excess > 0 else None
+
+
+def _mode(times: Array) -> float:
+    """The peak of a smoothed histogram. The steep early side sets the smoothing."""
+    first, early, last = np.quantile(times, [0.001, 0.15, 0.75])
+    width = 1.5 * (early - first) * len(times) ** (-1 / 7)
+    if width <= 1e-9 * last or last - first > 1e4 * width:
+        return float(early)
+    counts, edges = np.histogram(times, np.arange(first - 4 * width, last + 4 * width, width / 8))
+    smooth = np.convolve(counts, np.exp(-0.5 * (np.arange(-24, 25) / 8) ** 2), "same")
+    return float(edges[np.argmax(smooth)] + width / 16)

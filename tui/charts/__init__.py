@@ -1,0 +1,1 @@
+"""What each chart shows. The app and the command line draw the same ones."""

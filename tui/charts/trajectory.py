@@ -1,0 +1,44 @@
+"""One run's counts against time."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sim.analytic.deterministic import Path
+from sim.parameters import Params
+from sim.runs import Array
+from sim.trajectory import Trajectory
+from tui.plot.chart import Axis, Chart, Line
+from tui.plot.ticks import round_step
+
+
+def trajectory_chart(
+    title: str, params: Params, run: Trajectory, infinite: Path | None, log: bool, growing: bool = False
+) -> Chart:
+    N, end = params.N, min(max(float(run.t[-1]), 1e-9), 1e290)
+    if growing:  # An axis that holds still between jumps is easier to read, and less to send.
+        end = round_step(end)
+    floor = -max(0.4, math.log10(N) / 8)
+
+    def height(counts: ArrayLike) -> Array:
+        counts = np.asarray(counts, float)
+        return np.where(counts >= 0.5, np.log10(np.maximum(counts, 1)), floor) if log else counts
+
+    lines = []
+    if infinite is not None:
+        shown = N * infinite.x2 >= (1 if log else 0)
+        lines.append(
+            Line(infinite.t[shown], height(N * infinite.x2[shown]), "deterministic", "n2, N infinite", True)
+        )
+    # A count holds until the next event. That only shows when there are few.
+    repeat = 2 if len(run.t) < 300 and params.model == "moran" else 1
+    t = np.repeat(run.t, repeat)[repeat - 1 :]
+    for counts, role, name in ((run.n0, "n0", "ab"), (run.n1, "n1", "Ab+aB"), (run.n2, "n2", "AB")):
+        lines.append(Line(t, np.repeat(height(counts), repeat)[: len(t)], role, f"{role} {name}"))
+    y = (
+        Axis(floor, math.log10(N), "individuals", True, True)
+        if log
+        else Axis(0, N, "individuals", whole=True)
+    )
+    return Chart(title, Axis(0, end, "generations", whole=params.model == "wf"), y, lines=lines)

@@ -1,0 +1,119 @@
+"""Colours and characters, for terminals from the best to the plainest."""
+
+import os
+import sys
+import unicodedata
+from dataclasses import dataclass
+
+from rich.style import Style
+from rich.text import Text
+
+# The series are Okabe and Ito's blue, orange and purple, which colour-blind people tell apart.
+# fmt: off
+_PALETTES = {
+    "dark": {
+        "background": "#12161d", "text": "#dde3ea", "muted": "#8d99a8", "frame": "#465262",
+        "accent": "#56b4e9", "warning": "#f0c24b", "error": "#ff8a5c", "n0": "#56b4e9",
+        "n1": "#e69f00", "n2": "#f08fc6", "runs": "#2f6d99", "points": "#56b4e9",
+        "paper": "#f5b53d", "refined": "#ffffff", "deterministic": "#9aa5b1", "pinned": "#f08fc6",
+        "predicted": "#f08fc6",
+    },
+    "light": {
+        "background": "#fcfcfa", "text": "#1d232b", "muted": "#5c6673", "frame": "#aab3be",
+        "accent": "#0072b2", "warning": "#8f5c00", "error": "#b83a00", "n0": "#0072b2",
+        "n1": "#c47f00", "n2": "#a1266f", "runs": "#9ccbea", "points": "#0072b2",
+        "paper": "#c25200", "refined": "#101418", "deterministic": "#707a86", "pinned": "#a1266f",
+        "predicted": "#a1266f",
+    },
+}
+# With 16 colours, each of these is one of them exactly; the ones above would collapse into greys.
+_BASIC_PALETTES = {
+    "dark": {
+        "background": "#000000", "text": "#ffffff", "muted": "#aaaaaa", "frame": "#aaaaaa",
+        "accent": "#55ffff", "warning": "#ffff55", "error": "#ff5555", "n0": "#55ffff",
+        "n1": "#ffff55", "n2": "#ff55ff", "runs": "#0000aa", "points": "#55ffff",
+        "paper": "#ffff55", "refined": "#ffffff", "deterministic": "#aaaaaa", "pinned": "#ff55ff",
+        "predicted": "#ff55ff",
+    },
+    "light": {
+        "background": "#ffffff", "text": "#000000", "muted": "#555555", "frame": "#555555",
+        "accent": "#0000aa", "warning": "#aa5500", "error": "#aa0000", "n0": "#0000aa",
+        "n1": "#aa5500", "n2": "#aa00aa", "runs": "#00aaaa", "points": "#0000aa",
+        "paper": "#aa0000", "refined": "#000000", "deterministic": "#555555", "pinned": "#aa00aa",
+        "predicted": "#aa00aa",
+    },
+}
+# Where colour or braille is missing, lines are told apart by these.
+_MARKERS = {"n0": "-", "n1": "+", "n2": "*", "paper": "+", "refined": "*", "deterministic": ".",
+            "pinned": "x", "points": "o"}
+
+_WORDS = str.maketrans({
+    "λ": "lambda", "γ": "gamma", "μ": "mu", "ν": "nu", "Δ": "Delta", "≪": "<<", "≫": ">>",
+    "≥": ">=", "≤": "<=", "±": "+-", "…": "...", "⏎": "enter", "→": "->", "↑": "up", "↓": "down", "←": "left",
+})
+_CELLS = str.maketrans({
+    **dict.fromkeys("─━╌–−▔▁", "-"), **dict.fromkeys("│┃▏▕▎▊", "|"),
+    **dict.fromkeys("┤┬└┌┐┘├┴┼╭╮╰╯", "+"), **dict.fromkeys("▅▆▇█", "#"), **dict.fromkeys("▂▃▄", "_"),
+    "┊": ":", "·": ".", "▸": ">", "●": "o", "○": "O", "◇": "P", "▲": "^", "△": "^", "≈": "~", "×": "x", "⚠": "!",
+})
+# fmt: on
+
+
+def ascii_cells(text: str) -> str:
+    """The same text in ASCII, and just as wide."""
+    if text.isascii():
+        return text
+    return "".join(
+        char if char.isascii() else "" if unicodedata.combining(char) else "?" * _width(char)
+        for char in text.translate(_CELLS)
+    )
+
+
+def _width(char: str) -> int:
+    return 2 if unicodedata.east_asian_width(char) in "WF" else 1
+
+
+def terminal_is_ascii() -> bool:
+    """By the locale that the user asked for, which Python may have replaced with a UTF-8 one."""
+    character_type = os.environ.get("LC_CTYPE")
+    if sys.flags.utf8_mode and character_type == "C.UTF-8":
+        character_type = None
+    locale = os.environ.get("LC_ALL") or character_type or os.environ.get("LANG") or ""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    has_braille = not os.environ.get("TERM", "").startswith(("linux", "vt"))
+    return not ("utf" in locale.lower() and "utf" in encoding.lower() and has_braille)
+
+
+@dataclass(frozen=True)
+class Look:
+    theme: str = "dark"
+    ascii: bool = False
+    colour: bool = True
+    sixteen_colours: bool = False
+
+    @property
+    def palette(self) -> dict[str, str]:
+        return (_BASIC_PALETTES if self.sixteen_colours else _PALETTES)[self.theme]
+
+    def style(self, role: str) -> Style:
+        """A role is a name in the palette, maybe after `bold ` or `reverse `, or before ` on ROLE`."""
+        return Style.parse(" ".join(self.palette.get(word, word) for word in role.split()) or "none")
+
+    def marker(self, role: str) -> str | None:
+        """The character for a line, or None for braille."""
+        return _MARKERS.get(role, ".") if self.ascii or not self.colour else None
+
+    def words(self, text: str) -> str:
+        if not self.ascii:
+            return text
+        return ascii_cells(text.replace("↑↓", "j/k").replace("←→", "h/l").translate(_WORDS))
+
+    def text(self, *parts: str | tuple[str, str]) -> Text:
+        """Plain strings and (string, role) pairs. None of them is read as markup."""
+        pairs = [(part, "") if isinstance(part, str) else part for part in parts]
+        return Text.assemble(*((self.words(printable(words)), self.style(role)) for words, role in pairs))
+
+
+def printable(text: str) -> str:
+    """Control characters in users' text must not reach the terminal."""
+    return "".join(char if char.isprintable() or char == "\n" else repr(char)[1:-1] for char in text)

@@ -1,0 +1,1 @@
+"""From a description of a chart to rows of coloured text."""

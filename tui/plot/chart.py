@@ -1,0 +1,70 @@
+"""A chart, described without regard to its size. On a log axis, all values are given as their log10."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+
+@dataclass(frozen=True)
+class Axis:
+    low: float
+    high: float
+    label: str
+    log: bool = False
+    # A log axis of counts shows zero at its low end.
+    zero_at_low: bool = False
+    whole: bool = False
+
+
+@dataclass(frozen=True)
+class Line:
+    """Points in the order of drawing. The line breaks where one is not finite."""
+
+    x: ArrayLike
+    y: ArrayLike
+    role: str
+    label: str = ""
+    dashed: bool = False
+
+
+@dataclass(frozen=True)
+class Bars:
+    edges: ArrayLike
+    heights: ArrayLike
+    role: str
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Dot:
+    x: float
+    y: float
+    glyph: str
+    role: str
+    label: str = ""
+    # The ends of an error bar.
+    span: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A vertical line with a name."""
+
+    x: float
+    label: str
+    role: str = "muted"
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    x: Axis | None = None
+    y: Axis | None = None
+    bars: Bars | None = None
+    lines: Sequence[Line] = ()
+    dots: Sequence[Dot] = ()
+    marks: Sequence[Mark] = ()
+    # Without axes, these (text, role) paragraphs stand in the chart's place.
+    message: Sequence[tuple[str, str]] = ()
+    centred: bool = True

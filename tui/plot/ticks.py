@@ -1,0 +1,49 @@
+"""Round numbers for axes and bins."""
+
+import math
+from decimal import Decimal
+
+from tui.plot.chart import Axis
+
+
+def round_step(least: float) -> float:
+    """The smallest of 1, 2, 5, 10, ... at any scale that is not below this."""
+    power = math.floor(math.log10(least))
+    return next(step for digit in (1, 2, 5, 10) if (step := float(f"{digit}e{power}")) >= least * (1 - 1e-9))
+
+
+def _label(multiple: int, step: float, scientific: bool) -> str:
+    value = (multiple * Decimal(repr(step))).normalize()
+    return "0" if value == 0 else f"{value:e}".replace("e+", "e") if scientific else f"{value:f}"
+
+
+def ticks(axis: Axis, most: int) -> list[tuple[float, str]]:
+    """About `most` (position, label) pairs at most."""
+    most = max(most, 2)
+    if axis.log:
+        return _log_ticks(axis, most)
+    return _linear_ticks(axis.low, axis.high, most, axis.whole)
+
+
+def _linear_ticks(low: float, high: float, most: int, whole: bool) -> list[tuple[float, str]]:
+    step = round_step(max((high - low) / most, 1 if whole else 0))
+    scientific = not 1e-3 <= max(abs(low), abs(high)) < 1e5
+    multiples = range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
+    return [(multiple * step, _label(multiple, step, scientific)) for multiple in multiples]
+
+
+def _log_ticks(axis: Axis, most: int) -> list[tuple[float, str]]:
+    low, high = axis.low, axis.high
+    if high - low < 0.8 and abs(high) < 300 and not axis.zero_at_low:
+        linear = _linear_ticks(10**low, 10**high, most, whole=False)
+        return [(math.log10(value), label) for value, label in linear if value > 0]
+    stride = int(round_step(max(1, (high - low) / most)))
+    digits = (1, 2, 5) if 3 * (high - low) <= most and not axis.zero_at_low else (1,)
+    found = [(low, "0")] if axis.zero_at_low else []
+    for power in range(math.floor(low / stride) * stride, math.floor(high + 1e-9) + 1, stride):
+        for digit in digits:
+            if low - 1e-9 <= (position := power + math.log10(digit)) <= high + 1e-9:
+                found.append(
+                    (position, f"{digit * 10.0**power:g}" if -2 <= power <= 3 else f"{digit}e{power}")
+                )
+    return found

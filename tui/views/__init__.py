@@ -1,0 +1,1 @@
+"""What fills the screen, one module for each digit key."""

@@ -1,0 +1,63 @@
+"""Phrases that the app and the command line share."""
+
+import shlex
+
+from sim.job import Job
+from sim.notation import exact_text, power_text, rounded_text
+from sim.parameters import SPECS, Params, value_text
+from sim.rare.result import Prediction
+from sim.runs import Summary
+
+_UNITS = (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60))
+
+
+def duration_text(log10_seconds: float) -> str:
+    seconds = 10 ** min(log10_seconds, 300)
+    unit, size = next(((unit, size) for unit, size in _UNITS if seconds >= 2 * size), ("seconds", 1))
+    amount = (
+        power_text(log10_seconds - 7.4991, 2) if seconds > 1e13 else f"{float(f'{seconds / size:.2g}'):,g}"
+    )
+    return f"{amount} {unit}"
+
+
+def engine_text(engine: str) -> str:
+    return "leap (approximate)" if engine == "leap" else engine
+
+
+def mean_text(summary: Summary) -> str:
+    if summary.mean_at_least is not None:
+        return f"≥ {rounded_text(summary.mean_at_least)}"
+    if summary.mean is None or not summary.mean_se:
+        return rounded_text(summary.mean)
+    # Enough digits for the error to show in the last one.
+    digits = min(max(len(str(int(summary.mean / summary.mean_se))) + 1, 3), 7)
+    return f"{rounded_text(summary.mean, digits)} ± {rounded_text(summary.mean_se, 2)}"
+
+
+def prediction_text(prediction: Prediction) -> str:
+    """The time in generations, and how far to trust it."""
+    if prediction.method == "chain":
+        trust = "exact"
+    elif prediction.method == "splitting":
+        trust = f"± {prediction.details['precision']:.0%}"
+    else:
+        trust = "rough" if prediction.warnings else "approximate"
+    return f"{power_text(prediction.log10_mean)} generations ({prediction.method}, {trust})"
+
+
+def params_text(params: Params, unlike: Params | None = None) -> str:
+    """All the parameters, or those that differ from another set."""
+    names = [name for name in SPECS if unlike is None or getattr(params, name) != getattr(unlike, name)]
+    return " ".join(f"{name}={value_text(getattr(params, name))}" for name in names)
+
+
+def job_flags(params: Params, engine: str, seed: int, max_time: float | None, runs: int) -> list[str]:
+    flags = [word for name, spec in SPECS.items() for word in (spec.flag, value_text(getattr(params, name)))]
+    flags += ["--engine", engine, "--seed", str(seed), "--runs", str(runs)]
+    return flags + (["--max-time", exact_text(max_time)] if max_time else [])
+
+
+def run_command(job: Job, runs: int, *more: str) -> str:
+    return shlex.join(
+        ["tunnel-tui", "run", *job_flags(job.params, job.engine, job.seed, job.max_time, runs), *more]
+    )
