@@ -9,7 +9,7 @@ from sim.analytic.refined import refined_law
 from sim.ensemble import Ensemble
 from sim.errors import InputError, quoted
 from sim.job import MAX_RUNS, make_job
-from sim.notation import checked_count, checked_number
+from sim.notation import checked_count
 from sim.parameters import Params
 from sim.pool import open_pool
 from sim.rare.choice import best_prediction

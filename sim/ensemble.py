@@ -51,6 +51,7 @@ class Ensemble:
         self._idle: list[Lanes] = []
         self._running_times: dict[int, Array] = {}
         self._last_yield = 0
+        self._preparing_since: float | None = None
         self._runs = known or Runs(job)
 
     @property
@@ -62,9 +63,9 @@ class Ensemble:
         return self._finished >= self.target
 
     @property
-    def started(self) -> bool:
-        """Whether a kernel has run, which means that compiling is over."""
-        return self.seconds > 0
+    def preparing(self) -> bool:
+        """Whether a worker is waiting for the kernel to be compiled or loaded."""
+        return self._preparing_since is not None and time.monotonic() > self._preparing_since + 0.05
 
     @property
     def unclaimed(self) -> int:
@@ -94,11 +95,9 @@ class Ensemble:
 
     def work(self, workers: int) -> None:
         """Simulate for one slice of time on the calling thread, one of `workers` that may do so."""
-        from sim.lanes import Lanes
-
         with self._lock:
             lanes = self._idle.pop(0) if self._idle else None
-        lanes = lanes or Lanes(self.job)
+        lanes = lanes or self._new_lanes()
         began = time.perf_counter()
         if not lanes.waiting:
             fair_share = -(-self.unclaimed // (2 * workers))
@@ -114,6 +113,14 @@ class Ensemble:
                 self._idle.append(lanes)
             else:
                 del self._running_times[id(lanes)]
+
+    def _new_lanes(self) -> "Lanes":
+        self._preparing_since = self._preparing_since or time.monotonic()
+        from sim.lanes import Lanes
+
+        lanes = Lanes(self.job)
+        self._preparing_since = None
+        return lanes
 
     def snapshot(self) -> Snapshot:
         with self._lock:

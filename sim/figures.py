@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sim.analytic.fixed_points import r_star
-from sim.job import MAX_SEED, Job, make_job
+from sim.job import Job
 from sim.parameters import PRESETS, Params, changed
 from sim.records.output import row_text
 from sim.records.run_log import JOB_COLUMNS, TRAJECTORY_HEADER, VERSION_COLUMNS, job_fields, trajectory_rows
 from sim.sweep import Row
+from sim.sweeper import SweepPlan
 from sim.trajectory import Trajectory
 
 FIGURE1_HEADER = row_text([*TRAJECTORY_HEADER.strip().split(","), *JOB_COLUMNS, *VERSION_COLUMNS])
@@ -34,9 +35,9 @@ def figure_points(number: int) -> list[Params]:
     return [changed(base, {"r": round(critical + excess, 9)}) for excess in _EXCESSES]
 
 
-def figure1_jobs(seed: int, engine: str = "auto", max_time: object = None) -> list[Job]:
-    panels = enumerate(figure_points(1))
-    return [make_job(params, engine, (seed + panel) % (MAX_SEED + 1), max_time) for panel, params in panels]
+def figure1_jobs(seed: int, engine: str = "auto", max_time: float | None = None) -> list[Job]:
+    plan = SweepPlan(tuple(figure_points(1)), 1, seed, engine, max_time)
+    return [plan.job(0), plan.job(1)]
 
 
 def figure1_rows(job: Job, run: Trajectory) -> str:

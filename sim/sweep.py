@@ -6,8 +6,7 @@ from typing import Any
 
 from sim.analytic.overview import Theory, theory
 from sim.analytic.refined import outside_verified_range
-from sim.job import MAX_SEED, Job, make_job, nominal_seconds
-from sim.parameters import SPECS, Params
+from sim.job import Job, nominal_seconds
 from sim.rare.choice import expected_log10, quick_prediction
 from sim.rare.result import Prediction
 from sim.records.output import row_text
@@ -23,13 +22,13 @@ _BOUND_SECONDS = 1.0
 SUMMARY_COLUMNS = ("runs", "escaped", "mean", "mean_se", "std", "median", "mean_at_least")
 PREDICTED_COLUMNS = ("predicted_method", "predicted_mean", "predicted_log10_mean", "predicted_rough")
 THEORY_COLUMNS = (
-    "gamma", "lambda", "t_tail", "t_max", "r_min", "r_star", "t_deterministic",
-    "mean_paper", "mean_refined",
-)  # fmt: skip
+    *("gamma", "lambda", "t_tail", "t_max", "r_min", "r_star"),
+    *("t_deterministic", "mean_paper", "mean_refined"),
+)
 SWEEP_COLUMNS = (
-    "point", *JOB_COLUMNS, "source", *SUMMARY_COLUMNS, *PREDICTED_COLUMNS, *THEORY_COLUMNS, "refined_verified",
-    *VERSION_COLUMNS,
-)  # fmt: skip
+    *("point", *JOB_COLUMNS, "source", *SUMMARY_COLUMNS, *PREDICTED_COLUMNS),
+    *(*THEORY_COLUMNS, "refined_verified", *VERSION_COLUMNS),
+)
 SWEEP_HEADER = row_text(SWEEP_COLUMNS)
 
 Row = dict[str, Any]
@@ -50,14 +49,9 @@ def is_hopeless(job: Job, log10_mean: float) -> bool:
     return generations > _HOPELESS_GENERATIONS and nominal_seconds(job, generations) > _HOPELESS_SECONDS
 
 
-def plan_point(
-    index: int, params: Params, runs: int, seed: int, engine: str = "auto", max_time: object = None
-) -> Point:
-    """Depends on the arguments alone, so that a resumed or distributed sweep gives the same file.
-
-    Each point has a seed of its own, which keeps the points' errors independent.
-    """
-    job = make_job(params, engine, (seed + index) % (MAX_SEED + 1), max_time)
+def plan_point(index: int, job: Job, runs: int) -> Point:
+    """Depends on the arguments alone, so that a resumed or distributed sweep gives the same file."""
+    params, max_time = job.params, job.max_time
     expected = expected_log10(params)
     hopeless = is_hopeless(job, expected)
     if max_time is None and hopeless:
@@ -115,9 +109,3 @@ def parsed_row(fields: dict[str, str]) -> Row:
 
 def row_summary(row: Row) -> Summary:
     return Summary(**{name: row[name] for name in SUMMARY_COLUMNS})
-
-
-def row_job(row: Row) -> Job:
-    return make_job(
-        Params(**{name: row[name] for name in SPECS}), row["engine"], row["seed"], row["max_time"]
-    )

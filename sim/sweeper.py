@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from sim.ensemble import Ensemble
-from sim.job import make_job
+from sim.job import MAX_SEED, Job, make_job
 from sim.parameters import Params
 from sim.runs import Summary
 from sim.sweep import Point, Row, plan_point, point_row
@@ -24,11 +24,15 @@ class SweepPlan:
     max_time: float | None = None
 
     def __post_init__(self) -> None:
-        for params in self.points:  # Refuses a bad combination now, and not when its turn comes.
-            make_job(params, self.engine, self.seed, self.max_time)
+        for index in range(len(self.points)):  # Refuses a bad combination now, and not when its turn comes.
+            self.job(index)
+
+    def job(self, index: int) -> Job:
+        """Each point has a seed of its own, which keeps the points' errors independent."""
+        return make_job(self.points[index], self.engine, (self.seed + index) % (MAX_SEED + 1), self.max_time)
 
     def point(self, index: int) -> Point:
-        return plan_point(index, self.points[index], self.runs, self.seed, self.engine, self.max_time)
+        return plan_point(index, self.job(index), self.runs)
 
 
 class Sweeper:

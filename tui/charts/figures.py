@@ -59,9 +59,8 @@ def figure3_chart(rows: Sequence[Row], cursor: int | None = None) -> Chart:
 
 def slope_sentences(rows: Sequence[Row]) -> list[str]:
     found = []
-    if slope := fitted_slope(rows):
-span = f"r = {slope.r_low:.5f} to {slope.r_high:.5f}"
-        found.append(f"slope {slope.value:.2f} ± {slope.error:.2f}, fitted on {span}")
-    if slope := fitted_slope(rows, predicted=True):
-        found.append(f"predicted: slope {slope.value:.2f} on r = {slope.r_low:.5f} to {slope.r_high:.5f}")
+    for slope in filter(None, (fitted_slope(rows), fitted_slope(rows, predicted=True))):
+        value = f"slope {slope.value:.2f}"
+        value = f"predicted points: {value}" if slope.error is None else f"{value} ± {slope.error:.2f}"
+        found.append(f"{value}, fitted on r = {slope.r_low:.5f} to {slope.r_high:.5f}")
     return found

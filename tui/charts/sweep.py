@@ -27,7 +27,7 @@ def _dots(row: Row, x: float) -> list[Dot]:
     if row["mean"] is not None:
         mean, error = row["mean"], row["mean_se"] or 0.0
         span = _log10(max(mean - error, mean / 100)), _log10(mean + error)
-        return [Dot(x, _log10(mean), "●", "points", "mean ± s.e.", span)]
+        return [Dot(x, _log10(mean), "●", "points", "mean, ± s.e.", span)]
     dots = [Dot(x, _log10(row["mean_at_least"]), "▲", "points", "at least")] if row["mean_at_least"] else []
     if row["predicted_log10_mean"] is not None:
         dots.append(Dot(x, row["predicted_log10_mean"], "◇", "predicted", "predicted"))

@@ -29,13 +29,15 @@ def trajectory_chart(
     if infinite is not None:
         shown = N * infinite.x2 >= (1 if log else 0)
         lines.append(
-            Line(infinite.t[shown], height(N * infinite.x2[shown]), "deterministic", "n2, N infinite", True)
+            Line(
+                infinite.t[shown], height(N * infinite.x2[shown]), "deterministic", "N infinite, its n2", True
+            )
         )
     # A count holds until the next event. That only shows when there are few.
     repeat = 2 if len(run.t) < 300 and params.model == "moran" else 1
     t = np.repeat(run.t, repeat)[repeat - 1 :]
     for counts, role, name in ((run.n0, "n0", "ab"), (run.n1, "n1", "Ab+aB"), (run.n2, "n2", "AB")):
-        lines.append(Line(t, np.repeat(height(counts), repeat)[: len(t)], role, f"{role} {name}"))
+        lines.append(Line(t, np.repeat(height(counts), repeat)[: len(t)], role, f"{role}, {name}"))
     y = (
         Axis(floor, math.log10(N), "individuals", True, True)
         if log

@@ -83,7 +83,8 @@ def _simulate(job: Job, runs: int, pool: Pool, log: Output | None, interrupted: 
                     log.write(rows)
             times.frombytes(fresh.t_escape.tobytes())
             update(
-                len(times), f"{len(times):,} runs" if ensemble.started else "loading or compiling the kernel"
+                len(times),
+                "loading or compiling the kernel" if ensemble.preparing else f"{len(times):,} runs",
             )
     pool.work_on([])
     if log is not None and len(times) == runs:

@@ -84,7 +84,7 @@ def draw(chart: Chart, width: int, height: int, look: Look) -> Drawing:
     roomy = height >= 12
     title = chart.title if roomy else f"{chart.title} · {y.label}"
     rows = height - 2 - roomy
-    y_ticks = ticks(y, min(round(rows / 2.2) + y.log, 8))
+    y_ticks = ticks(y, min(round(rows / 2) + 1 + y.log, rows - 1, 8))
     margin = max([4, *(len(label) for _, label in y_ticks)]) + 1
     columns = width - margin - 1
     if rows < 2 or columns < 8:
@@ -100,7 +100,7 @@ def draw(chart: Chart, width: int, height: int, look: Look) -> Drawing:
             page.write(roomy + rows - 1 - cell, 0, label.rjust(margin - 1), "muted")
             page.write(roomy + rows - 1 - cell, margin - 1, "┤", "frame")
     _draw_x_axis(page, x, margin, columns, look)
-    return Drawing(title, _legend(chart, look), page.rows())
+    return Drawing(title, _legend(chart, width, look), page.rows())
 
 
 def _draw_x_axis(page: _Grid, x: Axis, margin: int, columns: int, look: Look) -> None:
@@ -160,15 +160,20 @@ def _draw_bars(grid: _Grid, bars: Bars, x: Axis, y: Axis) -> None:
                 grid.cells[-1 - row][column] = _EIGHTHS[min(8, eighths - 8 * row)], bars.role
 
 
-def _legend(chart: Chart, look: Look) -> Row:
+def _legend(chart: Chart, width: int, look: Look) -> Row:
     entries = {chart.bars.label: ("█", chart.bars.role)} if chart.bars else {}
     entries |= {dot.label: (dot.glyph, dot.role) for dot in chart.dots}
-    for line in chart.lines:
+    for line in sorted(chart.lines, key=lambda line: line.dashed):
         entries.setdefault(line.label, (look.marker(line.role) or ("╌" if line.dashed else "━"), line.role))
-    pieces = [
-        ((f" {glyph}", role), (f" {label} ", "muted")) for label, (glyph, role) in entries.items() if label
-    ]
-    return tuple(itertools.chain.from_iterable(pieces))
+    labels = {label: look.words(label) for label in entries if label}
+    # Where room is short, labels lose what follows their comma, and then the last ones go.
+    if sum(len(text) + 4 for text in labels.values()) > width - 4:
+        labels = {label: text.partition(",")[0] for label, text in labels.items()}
+    pieces: list[tuple[str, str]] = []
+    for label, text in labels.items():
+        if sum(len(piece) for piece, _ in pieces) + len(text) + 3 <= width - 3:
+            pieces += [(entries[label][0], entries[label][1]), (f" {text}  ", "muted")]
+    return (*pieces[:-1], (pieces[-1][0].rstrip(), "muted")) if pieces else ()
 
 
 def _paragraphs(chart: Chart, width: int, height: int, look: Look) -> tuple[Row, ...]:

@@ -1,0 +1,70 @@
+"""The ensembles that the user has tried, and the way back through them."""
+
+import time
+from collections import deque
+
+from sim.ensemble import Ensemble
+from sim.job import Job
+from sim.runs import Runs
+
+MAX_ENSEMBLES = 100
+# Past this many runs in all, the oldest ensembles give theirs up. Their seeds bring them back.
+MAX_RUNS_KEPT = 2_000_000
+# An ensemble that was left sooner was only passed on the way, under a held key.
+_GLANCE_SECONDS = 0.5
+
+
+class History:
+    """Only the app's thread changes it. It replaces `ensembles` whole, so that other threads may read."""
+
+    def __init__(self, ensembles: list[Ensemble], current: int = -1, pinned: int | None = None) -> None:
+        self.ensembles = ensembles
+        self.current = ensembles[current]
+        self.pinned = None if pinned is None else ensembles[pinned]
+        self._created_at: float | None = None
+        self._earlier: deque[tuple[Job, int]] = deque(maxlen=500)
+        self._later: list[tuple[Job, int]] = []
+
+    def visit(self, job: Job, target: int) -> None:
+        if job != self.current.job:
+            self._earlier.append((self.current.job, self.current.target))
+            self._later.clear()
+            self._switch(job, target)
+
+    def undo(self) -> bool:
+        if not self._earlier:
+            return False
+        self._later.append((self.current.job, self.current.target))
+        self._switch(*self._earlier.pop())
+        return True
+
+    def redo(self) -> bool:
+        if not self._later:
+            return False
+        self._earlier.append((self.current.job, self.current.target))
+        self._switch(*self._later.pop())
+        return True
+
+    def _switch(self, job: Job, target: int) -> None:
+        now, left = time.monotonic(), self.current
+        glanced = self._created_at is not None and now - self._created_at < _GLANCE_SECONDS
+        passed = glanced and not left.complete and left is not self.pinned
+        kept = [each for each in self.ensembles if not (passed and each is left)]
+        known = next((each for each in kept if each.job == job), None)
+        self.current, self._created_at = known or Ensemble(job, target), None if known else now
+        self.ensembles = self._trimmed(kept if known else [*kept, self.current])
+
+    def _trimmed(self, ensembles: list[Ensemble]) -> list[Ensemble]:
+        dear = [each for each in (self.current, self.pinned) if each is not None]
+        spare = [each for each in ensembles if each not in dear]
+        dropped = spare[: max(0, len(ensembles) - MAX_ENSEMBLES)]
+        room, kept = MAX_RUNS_KEPT - sum(each.finished for each in dear), []
+        for each in reversed(ensembles):
+            if each not in dropped:
+                room -= 0 if each in dear else each.finished
+                emptied = room < 0 and each not in dear and each.finished > 0
+                kept.append(Ensemble(each.job, each.target) if emptied else each)
+        return kept[::-1]
+
+    def all_runs(self) -> list[Runs]:
+        return [runs for each in self.ensembles if len(runs := each.snapshot().runs)]

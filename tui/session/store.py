@@ -1,0 +1,217 @@
+"""The history on disk: one file for each instance, replaced whole every few seconds.
+
+A file is a numpy .npz archive, whose checksums reveal damage. It holds `about`, a JSON text, and a table
+`runs0`, `runs1`, ... of (time, n1, n2) for each ensemble.
+"""
+
+import contextlib
+import fcntl
+import json
+import os
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import platformdirs
+
+from sim.ensemble import Ensemble
+from sim.job import ENGINES, MAX_RUNS, make_job
+from sim.notation import checked_count
+from sim.parameters import Params
+from sim.runs import Runs, table_of
+from sim.version import STREAM_VERSION
+from tui.session.history import MAX_RUNS_KEPT, History
+
+STATE_VERSION = 1
+SESSIONS_KEPT = 5
+SAVE_SECONDS = 2.0
+
+
+class _NewerFormat(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class Saved:
+    history: History
+    engine: str
+    preferences: dict[str, Any]
+
+
+def state_directory() -> Path:
+    return Path(os.environ.get("XDG_STATE_HOME") or platformdirs.user_state_dir(), "tunnel-tui")
+
+
+def write_session(file: IO[bytes], saved: Saved) -> None:
+    ensembles, current, pinned = saved.history.ensembles, saved.history.current, saved.history.pinned
+    ensembles = ensembles if current in ensembles else [*ensembles, current]
+    tables: dict[str, Any] = {}
+    room = MAX_RUNS_KEPT
+    for index in sorted(
+        range(len(ensembles)), key=lambda index: (ensembles[index] not in (current, pinned), -index)
+    ):
+        tables[f"runs{index}"] = table = table_of(ensembles[index].snapshot().runs)[:room]
+        room -= len(table)
+    about = {
+        "format_version": STATE_VERSION,
+        "stream_version": STREAM_VERSION,
+        "ensembles": [asdict(each.job) | {"target": each.target} for each in ensembles],
+        "current": ensembles.index(current),
+        "pinned": ensembles.index(pinned) if pinned is not None and pinned in ensembles else None,
+        "engine": saved.engine,
+        "preferences": saved.preferences,
+    }
+    np.savez(file, about=np.frombuffer(json.dumps(about).encode(), np.uint8), **tables)
+
+
+def read_session(path: Path) -> Saved:
+    with np.load(path) as archive:
+        about = json.loads(archive["about"].tobytes())
+        if about["format_version"] > STATE_VERSION:
+            raise _NewerFormat
+        ensembles = []
+        for index, entry in enumerate(about["ensembles"]):
+            job = make_job(Params(**entry["params"]), entry["engine"], entry["seed"], entry["max_time"])
+            table = archive[f"runs{index}"].astype(float).reshape(-1, 3)
+            if not np.all(table >= 0):
+                raise ValueError("a time or count is not a number")
+            ensembles.append(
+                Ensemble(job, checked_count("target", entry["target"], 1, MAX_RUNS), Runs(job, table))
+            )
+    history = History(ensembles, about["current"], about["pinned"])
+    return Saved(history, ENGINES[ENGINES.index(about["engine"])], dict(about["preferences"]))
+
+
+def _try_lock(session: Path) -> IO[bytes] | None:
+    """The lock is held for as long as the returned file stays open; even kill -9 releases it."""
+    lock = session.with_suffix(".lock").open("ab")
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        lock.close()
+        return None
+    except OSError:
+        pass  # Some cluster file systems have no locks.
+    return lock
+
+
+class Store:
+    def __init__(self) -> None:
+        self.directory = state_directory()
+        # What the user should hear: damage found, or that saving fails.
+        self.messages: list[str] = []
+        self._path = self.directory / f"session-{time.time_ns()}-{os.getpid()}.npz"
+        self._lock: IO[bytes] | None = None
+        self._saving = threading.Lock()
+        self._saved: object = None
+        self._failing = False
+        self._closed = threading.Event()
+
+    def _files(self, pattern: str) -> list[Path]:
+        """Newest first."""
+        dated = []
+        with contextlib.suppress(OSError):
+            for path in self.directory.glob(pattern):
+                with contextlib.suppress(OSError):
+                    dated.append((path.stat().st_mtime_ns, path))
+        return [path for _, path in sorted(dated, reverse=True)]
+
+    def last_session(self, take_over: bool) -> Saved | None:
+        """The newest that no running instance holds. If taken over, saving goes on in its file."""
+        for path in self._files("session-*.npz"):
+            if path == self._path:
+                continue
+            try:
+                if (lock := _try_lock(path)) is None:
+                    continue
+            except OSError:
+                lock = None  # A read-only folder can still be read.
+            try:
+                saved = read_session(path)
+            except _NewerFormat:
+                self.messages.append(f"{path} was saved by a newer tunnel-tui, and is left alone")
+                continue
+            except Exception:  # Damage can show as any error of zipfile, numpy or json.
+                with contextlib.suppress(OSError):
+                    path = path.rename(path.with_suffix(".damaged"))
+                self.messages.append(f"A saved session was damaged, and is set aside as {path}")
+                continue
+            finally:
+                if lock is not None:
+                    lock.close()
+            if take_over:
+                self.close_lock()
+                self._path = path
+                with contextlib.suppress(OSError):
+                    self._claim()
+            return saved
+        return None
+
+    def close_lock(self) -> None:
+        if self._lock is not None:
+            self._lock.close()
+        self._lock = None
+
+    def _claim(self) -> None:
+        self.directory.mkdir(parents=True, exist_ok=True, mode=0o700)
+        while self._lock is None and (lock := _try_lock(self._path)) is None:
+            self._path = self.directory / f"session-{time.time_ns()}-{os.getpid()}.npz"
+        self._lock = self._lock or lock
+
+    def save(self, saved: Saved | None) -> None:
+        """Does nothing if nothing has changed. A failure leaves the last good file, and a message."""
+        if saved is None:
+            return
+        history = saved.history
+        progress = [(each.job, each.finished, each.target) for each in history.ensembles]
+        state = (
+            progress,
+            history.current.job,
+            history.pinned and history.pinned.job,
+            saved.engine,
+            saved.preferences,
+        )
+        with self._saving:
+            if state == self._saved:
+                return
+            try:
+                self._claim()
+                with self._path.with_suffix(".new").open("wb") as file:
+                    write_session(file, saved)
+                self._path.with_suffix(".new").replace(self._path)
+                self._prune()
+                self._saved, self._failing = state, False
+            except OSError as error:
+                with contextlib.suppress(OSError):
+                    self._path.with_suffix(".new").unlink()
+                if not self._failing:
+                    self.messages.append(
+                        f"The history is not being saved: {error.strerror} in {self.directory}"
+                    )
+                self._failing = True
+
+    def _prune(self) -> None:
+        for path in self._files("session-*.damaged")[2:]:
+            path.unlink(missing_ok=True)
+        kept = {self._path, *self._files("session-*.npz")[:SESSIONS_KEPT]}
+        for path in {path.with_suffix(".npz") for path in self._files("session-*")} - kept:
+            if (lock := _try_lock(path)) is not None:
+                with lock:
+                    for suffix in (".npz", ".new", ".lock"):
+                        path.with_suffix(suffix).unlink(missing_ok=True)
+
+    def keep_saving(self, current: Callable[[], Saved | None]) -> None:
+        def loop() -> None:
+            while not self._closed.wait(SAVE_SECONDS):
+                self.save(current())
+
+        threading.Thread(target=loop, name="tunnel-saver", daemon=True).start()
+
+    def close(self, saved: Saved | None) -> None:
+        self._closed.set()
+        self.save(saved)
+        self.close_lock()

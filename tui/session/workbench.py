@@ -1,0 +1,156 @@
+"""The app's state, and the one place that decides what the workers do."""
+
+import threading
+from typing import TYPE_CHECKING
+
+from sim.ensemble import Ensemble
+from sim.job import Job, make_job
+from sim.parameters import Params
+from sim.pool import ThreadPool
+from tui.session.analysis import Analysis, analyse
+from tui.session.follower import Follower
+from tui.session.history import History
+from tui.session.latest import Latest, Stop
+
+if TYPE_CHECKING:
+    from sim.sweeper import Sweeper
+
+DEFAULT_TARGET = 10_000
+MAX_TARGET = 1_000_000
+
+
+class Workbench:
+    """Its threads go on while the screen is stalled: no timer of the app drives them."""
+
+    def __init__(
+        self, history: History, engine: str, workers: object = None, target: int = DEFAULT_TARGET
+    ) -> None:
+        self.history = history
+        # As the user set it, so possibly `auto`.
+        self.engine = engine
+        self.target = target
+        self.pool = ThreadPool(workers)
+        self.error: BaseException | None = None
+        self.unpaused = threading.Event()
+        self.unpaused.set()
+        self.follower = Follower(self.unpaused, self.fail)
+        self.sweeper: Sweeper | None = None
+        self._analysis: Analysis | None = None
+        self._analysed: Job | None = None
+        self._analyst = Latest("analyst", self.fail)
+        self._planner = Latest("planner", self.fail)
+        # For a view's own slow work.
+        self.errands = Latest("errands", self.fail)
+        self._workers = (self._analyst, self._planner, self.errands, self.follower.worker)
+        self._directing = threading.Lock()
+        self._started = False
+
+    def fail(self, error: BaseException) -> None:
+        self.error = error
+
+    @property
+    def ensemble(self) -> Ensemble:
+        return self.history.current
+
+    @property
+    def job(self) -> Job:
+        return self.history.current.job
+
+    @property
+    def paused(self) -> bool:
+        return not self.unpaused.is_set()
+
+    @property
+    def analysis(self) -> Analysis | None:
+        """Never that of other parameters."""
+        analysis = self._analysis
+        return analysis if analysis is not None and analysis.job == self.job else None
+
+    @property
+    def simulating(self) -> bool:
+        return any(not ensemble.complete for ensemble in self._wanted())
+
+    @property
+    def busy(self) -> bool:
+        """Whether anything on screen may still change by itself."""
+        if self.paused:
+            analysing = self._analyst.busy and not (self.analysis and self.analysis.sharpening)
+            return analysing or (self.follower.worker.busy and self.follower.held)
+        return self.simulating or any(worker.busy for worker in self._workers)
+
+    def start(self) -> None:
+        self._started = True
+        self.settle()
+
+    def close(self) -> None:
+        self.pool.close()
+        for worker in self._workers:
+            worker.close()
+
+    def change(self, params: Params) -> None:
+        """Raises InputError, and changes nothing, if the job cannot be made."""
+        engine = "auto" if params.model == "wf" else self.engine
+        self.visit(make_job(params, engine, self.job.seed, self.job.max_time))
+
+    def visit(self, job: Job, target: int | None = None) -> None:
+        self.history.visit(job, target or self.target)
+        self.settle()
+
+    def toggle_pause(self) -> None:
+        (self.unpaused.set if self.paused else self.unpaused.clear)()
+        self._direct()
+
+    def more_runs(self) -> bool:
+        ensemble = self.ensemble
+        if ensemble.target >= MAX_TARGET:
+            return False
+        ensemble.target = min(10 * ensemble.target, MAX_TARGET)
+        self._direct()
+        return True
+
+    def sweep(self, sweeper: "Sweeper | None") -> None:
+        """Work on a sweep instead of the current ensemble, or with None go back to that."""
+        if sweeper is not self.sweeper:
+            self.sweeper = sweeper
+            self._planner.submit(lambda stop: self._tend(sweeper, stop))
+            self.settle()
+
+    def settle(self) -> None:
+        """Bring the background work in line with the current job."""
+        if not self._started:
+            return
+        job = self.job
+        self._direct()
+        if self.sweeper is not None:
+            self.follower.rest()
+            self._analyst.cancel()
+            self._analysed = None
+            return
+        if self.follower.job != job:
+            self.follower.show(job, 0)
+        if self._analysed != job:
+            self._analysed = job
+            self._analyst.submit(lambda stop: analyse(job, self.pool, self.unpaused, self._publish, stop))
+
+    def _publish(self, analysis: Analysis) -> None:
+        self._analysis = analysis
+        self._direct()
+
+    def _tend(self, sweeper: "Sweeper | None", stop: Stop) -> None:
+        while sweeper is not None and not sweeper.complete and not stop():
+            if self.unpaused.wait(0.1):
+                planned = sweeper.advance()
+                self._direct()
+                self.pool.wait(0 if planned else 0.1)
+
+    def _wanted(self) -> list[Ensemble]:
+        if self.paused:
+            return []
+        if (sweeper := self.sweeper) is not None:
+            return sweeper.ensembles
+        analysis = self.analysis
+        return [] if analysis and (analysis.futile or analysis.sharpening) else [self.ensemble]
+
+    def _direct(self) -> None:
+        with self._directing:
+            self.pool.work_on(self._wanted() if self._started else [])

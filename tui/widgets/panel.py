@@ -1,0 +1,48 @@
+"""The one kind of widget: a frame around rows of text, of which only changed ones are sent again."""
+
+from collections.abc import Sequence
+
+from rich.segment import Segment
+from textual.geometry import Region
+from textual.message import Message
+from textual.strip import Strip
+from textual.widget import Widget
+
+from tui.look import Look, printable
+from tui.plot.drawing import Drawing, Row
+
+
+class Panel(Widget):
+    class Resized(Message):
+        def can_replace(self, message: Message) -> bool:
+            return isinstance(message, Panel.Resized)
+
+    def __init__(self, id: str) -> None:
+        super().__init__(id=id)
+        self.drawing = Drawing()
+        self._look = Look()
+
+    @property
+    def text(self) -> str:
+        rows: Sequence[Row] = (((self.drawing.title, ""),), *self.drawing.rows, self.drawing.legend)
+        return "\n".join("".join(text for text, _ in row) for row in rows)
+
+    def on_resize(self) -> None:
+        self.app.post_message(self.Resized())
+
+    def show(self, drawing: Drawing, look: Look) -> None:
+        old, self.drawing = self.drawing, drawing
+        restyled, self._look = look != self._look, look
+        if restyled or drawing.title != old.title:
+            self.border_title = look.text(drawing.title) if drawing.title else None
+        if restyled or drawing.legend != old.legend:
+            self.border_subtitle = look.text(*drawing.legend) if drawing.legend else None
+        for y in range(max(len(old.rows), len(drawing.rows))):
+            if restyled or old.rows[y : y + 1] != drawing.rows[y : y + 1]:
+                self.refresh(Region(0, y, self.size.width, 1))
+
+    def render_line(self, y: int) -> Strip:
+        look, base = self._look, self.rich_style
+        row = self.drawing.rows[y] if y < len(self.drawing.rows) else ()
+        segments = [Segment(look.words(printable(text)), base + look.style(role)) for text, role in row]
+        return Strip(segments).adjust_cell_length(self.size.width, base)
