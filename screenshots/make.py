@@ -2,7 +2,7 @@
 
     python -m screenshots.make [NAME ...]
 
-Needs the `dev` extra and the font DejaVu Sans Mono.
+Needs the `dev` extra and the DejaVu fonts.
 """
 
 import sys
@@ -66,6 +66,7 @@ def _draw_cell(pen: ImageDraw.ImageDraw, x: int, y: int, char: str, colour: str,
 
 def picture(screen: Any) -> Image.Image:
     fonts = [ImageFont.truetype(f"DejaVuSansMono{weight}.ttf", 30) for weight in ("", "-Bold")]
+    fallback = ImageFont.truetype("DejaVuSans.ttf", 21)
     image = Image.new("RGB", (screen.columns * CELL_WIDTH, screen.lines * CELL_HEIGHT))
     pen = ImageDraw.Draw(image)
     for backgrounds in (True, False):
@@ -77,7 +78,7 @@ def picture(screen: Any) -> Image.Image:
                 if backgrounds:
                     pen.rectangle((x, y, x + CELL_WIDTH, y + CELL_HEIGHT), paper)
                 elif cell.data.strip():
-                    _draw_cell(pen, x, y, cell.data, ink, fonts[cell.bold])
+                    _draw_cell(pen, x, y, cell.data, ink, fallback if cell.data in "≪≫" else fonts[cell.bold])
     smaller = image.resize((image.width * 2 // 3, image.height * 2 // 3), Image.Resampling.BOX)
     return smaller.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
 

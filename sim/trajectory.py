@@ -36,6 +36,7 @@ class Replay:
         self._lanes.waiting = range(run, run + 1)
         self._points = np.zeros((1, 3))
         self._thinned = False
+        self._recent = self._points
 
     @property
     def finished(self) -> bool:
@@ -44,13 +45,22 @@ class Replay:
     def advance(self) -> None:
         """Go on for some tens of milliseconds at most."""
         steps = 4096 if self.job.engine == "leap" else 65_536
-        points = np.concatenate([self._points, lumped(self._lanes.trace(steps))])
+        self._recent = lumped(self._lanes.trace(steps))
+        points = np.concatenate([self._points, self._recent])
         self._thinned = self._thinned or len(points) > MAX_POINTS
         self._points = _thin(points) if self._thinned else points
 
     def trajectory(self) -> Trajectory:
-        n1, n2 = self._points[:, 1:].T.astype(np.int64)
-        return Trajectory(self.run, self._points[:, 0].copy(), self.job.params.N - n1 - n2, n1, n2)
+        return self._of(self._points)
+
+    def latest(self, generations: float) -> Trajectory:
+        """The end of the last advance, in full detail."""
+        t = self._recent[:, 0]
+        return self._of(self._recent[min(np.searchsorted(t, t[-1] - generations), max(len(t) - 50, 0)) :])
+
+    def _of(self, points: Array) -> Trajectory:
+        n1, n2 = points[:, 1:].T.astype(np.int64)
+        return Trajectory(self.run, points[:, 0].copy(), self.job.params.N - n1 - n2, n1, n2)
 
 
 def whole_trajectory(job: Job, run: int, stop: Callable[[], bool] = lambda: False) -> Trajectory:

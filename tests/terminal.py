@@ -26,6 +26,7 @@ class Terminal:
         self.screen = pyte.Screen(*size)
         self._stream = pyte.ByteStream(self.screen)
         self.received = bytearray()
+        self.emulating = True
         self.resize(*size)
         settings = {"TERM": "xterm-256color", "COLORTERM": "truecolor", "LANG": "C.UTF-8", "LC_ALL": None}
         merged = {**os.environ, "NO_COLOR": None, "LC_CTYPE": None, **settings, **(env or {})}
@@ -67,7 +68,8 @@ class Terminal:
         while (left := deadline - time.monotonic()) > 0 and select.select([self.master], [], [], left)[0]:
             data = os.read(self.master, 1 << 16)
             self.received += data
-            self._stream.feed(_UNKNOWN_TO_PYTE.sub(b"", data))
+            if self.emulating:
+                self._stream.feed(_UNKNOWN_TO_PYTE.sub(b"", data))
         return len(self.received) - before
 
     @property

@@ -53,8 +53,8 @@ _WORDS = str.maketrans({
 })
 _CELLS = str.maketrans({
     **dict.fromkeys("─━╌–−▔▁", "-"), **dict.fromkeys("│┃▏▕▎▊", "|"),
-    **dict.fromkeys("┤┬└┌┐┘├┴┼╭╮╰╯", "+"), **dict.fromkeys("▅▆▇█", "#"),
-    **dict.fromkeys("▂▃▄", "_"),
+    **dict.fromkeys("┤┬└┌┐┘├┴┼╭╮╰╯", "+"),
+    **dict.fromkeys("▅▆▇█", "#"), **dict.fromkeys("▂▃▄", "_"),
     "┊": ":", "·": ".", "▸": ">", "●": "o", "○": "O", "◇": "P", "▲": "^", "△": "^", "≈": "~", "×": "x", "⚠": "!",
 })
 # fmt: on

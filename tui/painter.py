@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from textual.message import Message
 
 from tui.plot.drawing import Drawing, draw
-from tui.session.latest import Latest, Stop
+from tui.session.latest import AFTER_KEY, Latest, Stop
 from tui.widgets.panel import Panel
 from tui.widgets.parameters import parameter_panel
 from tui.widgets.rows import key_hints
@@ -30,17 +30,20 @@ class Pace:
     """When to redraw without being asked: a frame that was costly to send delays the next one."""
 
     def __init__(self, fps: float) -> None:
-        self._fps, self._began, self._sent_before = fps, -math.inf, 0
+        self._fps, self._due = fps, 0.0
+        self._sent_before: int | None = None
 
     def hurry(self) -> None:
-        self._began = -math.inf
+        """Redraw as soon as a key's own effect has been drawn."""
+        if self._sent_before is not None:
+            self._due, self._sent_before = time.monotonic() + AFTER_KEY, None
 
     def begin_frame(self, bytes_sent: int) -> None:
-        self._began, self._sent_before = time.monotonic(), bytes_sent
+        self._due, self._sent_before = time.monotonic(), bytes_sent
 
     def is_due(self, bytes_sent: int) -> bool:
-        frames = max(1, (bytes_sent - self._sent_before) / _BYTES_PER_FRAME)
-        return time.monotonic() >= self._began + frames / self._fps
+        frames = 0 if self._sent_before is None else max(1, (bytes_sent - self._sent_before) / _BYTES_PER_FRAME)
+        return time.monotonic() >= self._due + frames / self._fps
 
 
 class Painter:

@@ -22,7 +22,7 @@ def _stirling_rest(x: ArrayLike) -> Array:
 
 def _log_beta(a: float, b: float | Array) -> Array:
     """ln B(a, b). scipy's betaln subtracts huge log-gammas when both arguments are large."""
-    small, large = np.minimum(a, b), np.maximum(a, b)
+    small, large = np.asarray(np.minimum(a, b), float), np.asarray(np.maximum(a, b), float)
     total = small + large
     main = (small - 0.5) * (np.log(small) - np.log(total)) + (large - 0.5) * np.log1p(-small / total)
     rest = _stirling_rest(small) + _stirling_rest(large) - _stirling_rest(total)

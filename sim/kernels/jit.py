@@ -20,7 +20,7 @@ from numba.extending import register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate, so they need no reference counting.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "fastmath": False}
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "fastmath": False, "no_cfunc_wrapper": True}
 
 
 def inlined(function: Function) -> Function:

@@ -94,7 +94,8 @@ def histogram_chart(runs: Runs, pinned: Runs | None, curves: Sequence[Curve], co
     grid = np.arange(edges[0], edges[-1] + step / 2, step)
     for curve in curves:
         density = -np.diff(curve.survival(np.maximum(grid, 0))) * 100 * width / step
-        lines.append(Line(grid[1:] - step / 2, density, curve.role, _labelled(curve, edges[0], edges[-1])))
+        visible = np.where(density > 2e-3 * density.max(), density, np.nan)
+        lines.append(Line(grid[1:] - step / 2, visible, curve.role, _labelled(curve, edges[0], edges[-1])))
         tops.append(min(density.max(), 2 * tops[0] or 100))
     top = max(*tops, 1e-6) * 1.05
     top = math.ceil(top / round_step(top / 10)) * round_step(top / 10)

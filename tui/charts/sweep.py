@@ -84,10 +84,11 @@ def sweep_chart(
         for y, role, label in curves
         if np.isfinite(y).any()
     ]
-    marks = [] if cursor is None else [Mark(xs[cursor], "", "accent")]
+    marks = []
     if name == "r" and rows:
         for label, value in (("r_min", scales(points[0]).r_min), ("r*", rows[0]["r_star"])):
             marks += [Mark(math.log10(value) if log_x else value, label)] if value else []
+    marks += [] if cursor is None else [Mark(xs[cursor], "", "bold accent")]
     return Chart(title, x, y, lines=lines, dots=dots, marks=marks)
 
 

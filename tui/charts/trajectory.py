@@ -17,7 +17,9 @@ def trajectory_chart(
     title: str, params: Params, run: Trajectory, infinite: Path | None, log: bool, growing: bool = False
 ) -> Chart:
     N, end = params.N, min(max(float(run.t[-1]), 1e-9), 1e290)
-    if growing:  # An axis that holds still between jumps is easier to read, and less to send.
+    if (
+        growing and run.t[0] == 0
+    ):  # An axis that holds still between jumps is easier to read, and less to send.
         end = round_step(end)
     floor = -max(0.4, math.log10(N) / 8)
 
@@ -33,8 +35,9 @@ def trajectory_chart(
                 infinite.t[shown], height(N * infinite.x2[shown]), "deterministic", "N infinite, its n2", True
             )
         )
-    # A count holds until the next event. That only shows when there are few.
-    repeat = 2 if len(run.t) < 300 and params.model == "moran" else 1
+    # Where single events are recorded, a count holds until the next one.
+    single_events = params.model == "moran" and np.abs(np.diff(run.n0)).max(initial=0) <= 1
+    repeat = 2 if single_events else 1
     t = np.repeat(run.t, repeat)[repeat - 1 :]
     for counts, role, name in ((run.n0, "n0", "ab"), (run.n1, "n1", "Ab+aB"), (run.n2, "n2", "AB")):
         lines.append(Line(t, np.repeat(height(counts), repeat)[: len(t)], role, f"{role}, {name}"))
@@ -43,4 +46,6 @@ def trajectory_chart(
         if log
         else Axis(0, N, "individuals", whole=True)
     )
-    return Chart(title, Axis(0, end, "generations", whole=params.model == "wf"), y, lines=lines)
+    return Chart(
+        title, Axis(min(run.t[0], end), end, "generations", whole=params.model == "wf"), y, lines=lines
+    )

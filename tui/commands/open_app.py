@@ -62,6 +62,7 @@ def execute(arguments: Namespace) -> int:
     terminal.require_terminal()
     terminal.claim_terminal()
     terminal.guard_against_signals(lambda: app.store.save(app.saved()))
+    terminal.keep_keys_quick()
     try:
         app.run(mouse=False)
     finally:

@@ -131,7 +131,9 @@ def _canvas(chart: Chart, x: Axis, y: Axis, columns: int, rows: int, look: Look)
         )
     ]
     for row, column, char, index in rasterise(tuple(stroke for stroke, _ in pieces), columns, rows):
-        grid.write(row, column, char, pieces[index][1])
+        # A curve along the floor would hide the low bars of the tail altogether.
+        if row < rows - 1 or grid.cells[row][column][0] not in _EIGHTHS[1:-1]:
+            grid.write(row, column, char, pieces[index][1])
 
     for column, mark in marks:
         label = look.words(mark.label)

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 
 from sim.job import Job
 from sim.trajectory import Replay, Trajectory
-from tui.session.latest import Latest, Stop
+from tui.session.latest import AFTER_KEY, Latest, Stop
 
 _SHOW_SECONDS = 2.0
 # A run that takes longer to replay is shown as it grows.
 _LIVE_AFTER_SECONDS = 0.2
-# After this long it is probably trapped, and is watched with a tenth of a core.
-_RELAX_AFTER_SECONDS = 20.0
+# Of a trapped population, the whole history is a blur; its latest stretch is shown, now and then.
+_TRAPPED_GENERATIONS = 1000
+_TRAPPED_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Shown:
 
 class Follower:
     def __init__(self, unpaused: threading.Event, on_error: Callable[[BaseException], None]) -> None:
-        self.worker = Latest("replay", on_error)
+        self.worker = Latest("replay", on_error, AFTER_KEY)
         self._unpaused = unpaused
         self.job: Job | None = None
         self.run = 0
@@ -33,6 +34,8 @@ class Follower:
         # Why the user picked this run, such as "fastest".
         self.reason = ""
         self.shown: Shown | None = None
+        # The job, if any, of which no run is expected to end.
+        self.trapped: Job | None = None
         self._since = 0.0
 
     def show(self, job: Job, run: int, held: bool = False, reason: str = "") -> None:
@@ -68,7 +71,9 @@ class Follower:
                 continue
             replay.advance()
             self._since = now = time.monotonic()
-            if replay.finished or now - began > _LIVE_AFTER_SECONDS:
+            if self.trapped == job and not replay.finished:
+                self.shown = Shown(job, replay.latest(_TRAPPED_GENERATIONS), False)
+                while not stop() and time.monotonic() < now + _TRAPPED_SECONDS:
+                    time.sleep(0.05)
+            elif replay.finished or now - began > _LIVE_AFTER_SECONDS:
                 self.shown = Shown(job, replay.trajectory(), replay.finished)
-            if now - began > _RELAX_AFTER_SECONDS and not self.held:
-                time.sleep(min(9 * (now - before), 0.09))

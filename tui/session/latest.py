@@ -6,13 +6,18 @@ from collections.abc import Callable
 from sim.errors import Cancelled
 
 Stop = Callable[[], bool]
+# Long enough for a key's own effect to be drawn first, and for a held key to repeat.
+AFTER_KEY = 0.06
+
 Task = Callable[[Stop], None]
 
 
 class Latest:
     """A task gets a function that says whether it has been superseded. Those still waiting are dropped."""
 
-    def __init__(self, name: str, on_error: Callable[[BaseException], None]) -> None:
+    def __init__(self, name: str, on_error: Callable[[BaseException], None], settle: float = 0.0) -> None:
+        """A task starts only once it has been the newest for `settle` seconds."""
+        self._settle = settle
         self._on_error = on_error
         self._changed = threading.Condition()
         self._task: Task | None = None
@@ -44,6 +49,8 @@ class Latest:
         while not self._closed:
             with self._changed:
                 self._changed.wait_for(lambda: self._task is not None)
+                while self._changed.wait(self._settle):
+                    pass
                 task, request, self._task = self._task, self._requests, None
 
             def superseded(request: int = request) -> bool:

@@ -1,6 +1,7 @@
 """The app's state, and the one place that decides what the workers do."""
 
 import threading
+import time
 from typing import TYPE_CHECKING
 
 from sim.ensemble import Ensemble
@@ -10,13 +11,14 @@ from sim.pool import ThreadPool
 from tui.session.analysis import Analysis, analyse
 from tui.session.follower import Follower
 from tui.session.history import History
-from tui.session.latest import Latest, Stop
+from tui.session.latest import AFTER_KEY, Latest, Stop
 
 if TYPE_CHECKING:
     from sim.sweeper import Sweeper
 
 DEFAULT_TARGET = 10_000
 MAX_TARGET = 1_000_000
+_HEAD_START_SECONDS = 1.5
 
 
 class Workbench:
@@ -37,8 +39,8 @@ class Workbench:
         self.sweeper: Sweeper | None = None
         self._analysis: Analysis | None = None
         self._analysed: Job | None = None
-        self._analyst = Latest("analyst", self.fail)
-        self._planner = Latest("planner", self.fail)
+        self._analyst = Latest("analyst", self.fail, AFTER_KEY)
+        self._planner = Latest("planner", self.fail, AFTER_KEY)
         # For a view's own slow work.
         self.errands = Latest("errands", self.fail)
         self._workers = (self._analyst, self._planner, self.errands, self.follower.worker)
@@ -130,10 +132,21 @@ class Workbench:
             self.follower.show(job, 0)
         if self._analysed != job:
             self._analysed = job
-            self._analyst.submit(lambda stop: analyse(job, self.pool, self.unpaused, self._publish, stop))
+            self._analyst.submit(lambda stop: self._analyse(job, stop))
+
+    def _analyse(self, job: Job, stop: Stop) -> None:
+        if self._analysis is None:
+            # Imports share one interpreter lock, and the first runs should not wait for the theory's.
+            deadline = time.monotonic() + _HEAD_START_SECONDS
+            while not stop() and time.monotonic() < deadline:
+                if self.ensemble.finished:  # They still have to be drawn.
+                    deadline = min(deadline, time.monotonic() + 0.35)
+                time.sleep(0.05)
+        analyse(job, self.pool, self.unpaused, self._publish, stop)
 
     def _publish(self, analysis: Analysis) -> None:
         self._analysis = analysis
+        self.follower.trapped = analysis.job if analysis.futile else None
         self._direct()
 
     def _tend(self, sweeper: "Sweeper | None", stop: Stop) -> None:

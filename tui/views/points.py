@@ -40,7 +40,7 @@ class PointsView(View):
 
     def start(self, plan: SweepPlan) -> None:
         """Go on with this plan where it was left, if that was not long ago."""
-        self.sweeper = self._recent.pop(plan, None) or Sweeper(plan)
+        self.sweeper = self._recent.pop(plan) if plan in self._recent else Sweeper(plan)
         self._recent = dict([*self._recent.items(), (plan, self.sweeper)][-_PLANS_KEPT:])
         self.cursor = min(self.cursor, len(plan.points) - 1)
         self.bench.sweep(self.sweeper)

@@ -36,7 +36,7 @@ def theory_facts(
 
     def line(name: str, left: str, right: str = "", role: str = "paper") -> Row:
         name, left, right = look.words(name), look.words(left), look.words(right)
-        left = left.rjust((20 if wide else 17) - len(name) - 1)
+        left = left.rjust((20 if wide else 15) - len(name) - 1)
         return (f" {name}", "muted"), (left, role), (right.rjust(width - len(name) - len(left) - 2), "bold")
 
     def pending(name: str) -> str:
@@ -46,7 +46,10 @@ def theory_facts(
         value = getattr(measured, name, None)
         return "" if value is None else "≈" + rounded_text(value, 3)
 
-    mean, _, error = mean_text(summary).partition(" ± ") if summary else ("", "", "")
+    mean, error = mean_text(summary) if summary else "", ""
+    mean = mean if wide else mean.replace(" ± ", "±")
+    if len(look.words(mean)) > width - (22 if wide else 17):
+        mean, _, error = mean.partition("±")
     refined = pending("mean_refined") + (
         "?" if theory and theory.mean_refined and analysis and not analysis.refined_verified else ""
     )
@@ -59,7 +62,8 @@ def theory_facts(
         line("t_tail", rounded_text(paper.t_tail), seen("t_tail")),
         line("t_max", rounded_text(paper.t_max), seen("t_max")),
         line("mean", pending("mean_paper"), mean),
-        line("refined", refined, error and f"± {error}", "refined"),
+        *([line("", "", f"±{error}")] if error else []),
+        line("refined", refined, role="refined"),
     ]
     critical = r_star(params)
     if height >= 16:

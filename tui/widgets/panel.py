@@ -42,7 +42,7 @@ class Panel(Widget):
                 self.refresh(Region(0, y, self.size.width, 1))
 
     def render_line(self, y: int) -> Strip:
-        look, base = self._look, self.rich_style
+        look, base = self._look, self._look.style("text on background")
         row = self.drawing.rows[y] if y < len(self.drawing.rows) else ()
         segments = [Segment(look.words(printable(text)), base + look.style(role)) for text, role in row]
         return Strip(segments).adjust_cell_length(self.size.width, base)

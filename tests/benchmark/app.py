@@ -1,0 +1,99 @@
+"""The installed app in a pseudo-terminal."""
+
+import contextlib
+import itertools
+import os
+import random
+import re
+import statistics
+import tempfile
+import time
+
+import psutil
+
+from tests.terminal import DOWN, LEFT, PROGRAM, RIGHT, UP, Terminal
+
+FIRST_RESULTS = r"Escape times · [1-9]"
+
+
+@contextlib.contextmanager
+def app(flags="", size=(120, 40), **env):
+    with tempfile.TemporaryDirectory() as state:
+        command = [PROGRAM, "--seed", "1", *flags.split()]
+        with Terminal(command, size, {"XDG_STATE_HOME": state, **env}, state) as terminal:
+            yield terminal
+
+
+def _wait_for_bytes(terminal, pattern):
+    """The emulator of the screen is slow, so timings go by the raw output."""
+    seen = b""
+    while not re.search(pattern, seen):
+        seen = seen[-100:] + os.read(terminal.master, 1 << 16)
+
+
+def launch():
+    for flags in ("", "--model wf", "--N 1e7"):
+        with tempfile.TemporaryDirectory() as cache:
+            for kind, target in (("cold", 15), ("warm", 3)):
+                began = time.perf_counter()
+                with app(flags, NUMBA_CACHE_DIR=cache) as terminal:
+                    _wait_for_bytes(terminal, rb"t_tail")
+                    frame = time.perf_counter() - began
+                    _wait_for_bytes(terminal, FIRST_RESULTS.encode())
+                    results = time.perf_counter() - began
+                yield (
+                    f"{flags or 'defaults'}, {kind}: first frame {frame:.2f} s (target 1.5 s), "
+                    f"first results {results:.1f} s (target {target} s)"
+                )
+
+
+def _latency(terminal, key, expected):
+    began = time.perf_counter()
+    terminal.send(key)
+    _wait_for_bytes(terminal, re.escape(expected))
+    return time.perf_counter() - began
+
+
+def keys():
+    for label, gap in (("single presses", 0.35), ("a held key", 0.03)):
+        with app("--runs 1e6 --r 0", (160, 48)) as terminal:
+            terminal.wait_for(FIRST_RESULTS)
+            terminal.emulating = False
+            delays, steps = [], [0, *[*range(1, 20), *range(18, -1, -1)] * 2]
+            for before, step in itertools.pairwise(steps):
+                key = RIGHT if step > before else LEFT
+                delays.append(_latency(terminal, key, b"          %g\x1b" % (step * 0.005)))
+                terminal.read(gap)
+        yield f"{label}: median {1000 * statistics.median(delays):.0f} ms, worst {1000 * max(delays):.0f} ms (target 100 ms)"
+
+
+def link():
+    for flags in ("", "--fps 1", "--N 1e7 --engine exact", "--preset trapped"):
+        with app(f"--runs 1e6 {flags}") as terminal:
+            terminal.wait_for("Trajectory · run")
+            yield f"{flags or 'defaults'}: {terminal.read(15) / 15e3:.1f} kB/s at 120x40 (target 30 kB/s)"
+    with app("--runs 200") as terminal:
+        terminal.wait_for("done")
+        terminal.read(3)
+        process = psutil.Process(terminal.process.pid)
+        before, sent = sum(process.cpu_times()[:2]), terminal.read(10)
+        yield f"idle: {sent} bytes in 10 s, {(sum(process.cpu_times()[:2]) - before) * 10:.1f}% of a core"
+
+
+def soak():
+    """An hour of keys, or SOAK_MINUTES."""
+    minutes, chooser = float(os.environ.get("SOAK_MINUTES", 60)), random.Random(1)
+    presses = [UP, DOWN, LEFT, RIGHT, LEFT, RIGHT, *"112345ucymnx", "p\r"]
+    with app() as terminal:
+        terminal.wait_for(FIRST_RESULTS)
+        terminal.emulating, process, peaks = False, psutil.Process(terminal.process.pid), []
+        for _ in range(4):
+            end, sizes = time.monotonic() + 15 * minutes, []
+            while time.monotonic() < end:
+                terminal.send(chooser.choice(presses))
+                terminal.read(chooser.choice((0.05, 0.3, 1.5)))
+                terminal.received.clear()
+                sizes.append(process.memory_info().rss / 1e6)
+            peaks.append(statistics.median(sizes))
+        assert terminal.process.poll() is None, "the app ended"
+    yield f"MB in each quarter of {minutes:g} minutes: {', '.join(f'{peak:.0f}' for peak in peaks)}"

@@ -1,0 +1,73 @@
+"""Each engine on one core, beside its peer."""
+
+import re
+import time
+
+import numba
+
+from sim.job import make_job
+from sim.kernels.driver import driver_for
+from sim.lanes import Lanes
+from sim.parameters import Params
+from tests.benchmark.peers import peer_speed
+
+FIGURE3 = Params(model="wf", N=2**26, mu=1e-5, r=0.0918, threshold=0.8)
+
+
+def speed(params, engine="exact", seconds=3):
+    """(steps, runs) a second, with every lane kept busy."""
+    lanes = Lanes(make_job(params, engine, seed=1))
+    lanes.waiting, runs = range(10**8), 0
+    began = time.perf_counter()
+    while (elapsed := time.perf_counter() - began) < seconds:
+        runs += len(lanes.advance())
+    return lanes.steps / elapsed, runs / elapsed
+
+
+def _beside(label, unit, ours, name, theirs, target):
+    return f"{label}: {ours / 1e6:.1f}e6 {unit}/s, {name} {theirs / 1e6:.2f}e6: {ours / theirs:.1f}x (target {target}x)"
+
+
+def wright_fisher():
+    cases = ("Figure 3", FIGURE3, 0.0995, 20), ("N=1e4", Params(model="wf"), -0.1, 10)
+    for label, params, trapping_sb, target in cases:
+        ours = speed(params)[0]
+        yield _beside(
+            f"{label}, peer waiting",
+            "generations",
+            ours,
+            "FFPopSim",
+            peer_speed("FFPopSim", params, trapping_sb),
+            target,
+        )
+        # Left to itself, one long evolve escapes early, and then has only AB to draw.
+        yield _beside(
+            f"{label}, peer escaped", "generations", ours, "FFPopSim", peer_speed("FFPopSim", params), target
+        )
+
+
+def moran():
+    yield _beside("N=1e4", "events", speed(Params())[0], "rebop", peer_speed("rebop", Params(), sb=-0.1), 3)
+
+
+def leap():
+    rates = {N: speed(Params(N=N), "leap")[1] for N in (10**4, 10**7, 10**9, 10**12)}
+    yield f"defaults: {rates[10**4]:.0f} runs/s (target 500)"
+    began = time.perf_counter()
+    Lanes(make_job(Params(N=10**7), "exact", seed=1)).finish(range(16))
+    exact = 16 / (time.perf_counter() - began)
+    yield f"N=1e7: {rates[10**7]:.0f} runs/s (target 2000), {rates[10**7] / exact:,.0f}x the exact engine"
+    yield "cost of a run against N=1e7: " + ", ".join(
+        f"{rates[10**7] / rates[N]:.2f}x at {N:.0e}" for N in (10**9, 10**12)
+    )
+
+
+def assembly():
+    for model in ("wf", "moran"):
+        Lanes(make_job(Params(model=model), "exact", seed=1))
+        cached = driver_for(model, 3)
+        # Code from the cache cannot be inspected.
+        fresh = numba.njit(cached.signatures, error_model="numpy", _nrt=False)(cached.py_func)
+        code = fresh.inspect_asm(fresh.signatures[0])
+        wide = len(re.findall(r"(mul|add|fmadd\d+)p[sd]\s.*%[yz]mm|\bf(mul|add|mla)\s+v\d", code))
+        yield f"{model}: {wide} vector multiplications and additions"

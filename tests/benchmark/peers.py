@@ -1,0 +1,58 @@
+"""The other simulators, each installed on demand into an environment of its own under .peers/."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+HOME = Path(__file__).parents[2] / ".peers"
+
+# One long call of evolve, its fastest way. The fitness of AB is a parameter, so that the caller can keep
+# the population in the state in which runs spend their time.
+FFPOPSIM = """
+import sys, time, numpy, FFPopSim
+N, mu, sd, sb, r = map(float, sys.argv[1:])
+population = FFPopSim.haploid_lowd(2, rng_seed=1)
+population.set_genotypes([0], [N])
+population.carrying_capacity = N
+population.set_fitness_function([0, 1, 2, 3], numpy.log([1, 1 - sd, 1 - sd, 1 + sb]))
+population.set_mutation_rates(mu, 0)
+population.recombination_model = FFPopSim.FREE_RECOMBINATION
+population.outcrossing_rate = 2 * r
+began = time.perf_counter()
+population.evolve(2_000_000)
+print(2_000_000 / (time.perf_counter() - began))
+"""
+
+# Mass action is rebop's fast path, so it gets the model without the division by mean fitness, and with
+# like reactions merged. Events are counted in a second run of the same seed, which is not timed.
+REBOP = """
+import sys, time, rebop
+N, mu, sd, sb, r = map(float, sys.argv[1:])
+def simulate(tally, sparse):
+    system = rebop.Gillespie()
+    system.add_reaction(2 * mu, ["a"], ["b", *tally])
+    system.add_reaction(mu, ["b"], ["c", *tally])
+    for source, target, rate in (
+        ("a", "b", 1 - sd + r), ("b", "a", 1 + r), ("a", "c", 1 + sb + r / 2),
+        ("c", "a", 1 + r / 2), ("b", "c", 1 + sb + r), ("c", "b", 1 - sd + r),
+    ):
+        system.add_reaction(rate / N, [source, target], [target, target, *tally])
+    began = time.perf_counter()
+    result = system.run({"a": int(N)}, tmax=200_000, nb_steps=1, rng=1, sparse=sparse)
+    return time.perf_counter() - began, result
+events = int(simulate(["events"], True)[1].events[-1])
+print(events / min(simulate([], sparse)[0] for sparse in (False, True)))
+"""
+
+PEERS = {"FFPopSim": (["numpy<2", "ffpopsim==3.1.2"], FFPOPSIM), "rebop": (["rebop==0.9.2"], REBOP)}
+
+
+def peer_speed(name, params, sb=None):
+    requirements, script = PEERS[name]
+    python, installed = HOME / name / "bin" / "python", HOME / name / "installed"
+    if not installed.exists():
+        subprocess.run([sys.executable, "-m", "venv", HOME / name], check=True)
+        subprocess.run([python, "-m", "pip", "install", "-q", *requirements], check=True)
+        installed.touch()
+    values = params.N, params.mu, params.sd, params.sb if sb is None else sb, params.r
+    return float(subprocess.check_output([python, "-c", script, *map(str, values)], cwd=HOME))

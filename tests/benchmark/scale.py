@@ -1,0 +1,65 @@
+"""More workers, more runs, and the commands that have a time to keep."""
+
+import os
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+import sim
+from sim.analytic.refined import refined_law
+from sim.parameters import PRESETS
+from tests.benchmark.kernels import FIGURE3
+from tests.terminal import PROGRAM
+
+
+def timed(function, *arguments, **options):
+    began = time.perf_counter()
+    function(*arguments, **options)
+    return time.perf_counter() - began
+
+
+def measured(command):
+    """(seconds, peak MB) of a command."""
+    began = time.perf_counter()
+    process = subprocess.Popen(
+        [PROGRAM, *command.split()], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0, command
+    return time.perf_counter() - began, usage.ru_maxrss / 1000
+
+
+def workers():
+    cases = ("wf", FIGURE3, 4000), ("moran", sim.Params(), 2000), ("leap", sim.Params(N=10**7), 40_000)
+    for name, params, runs in cases:
+        sim.simulate(params, 2, seed=1)
+        one, two = (timed(sim.simulate, params, runs, seed=1, workers=count) for count in (1, 2))
+        yield f"{name}: two workers give {one / two:.2f}x one (target 1.8x)"
+
+
+def long_logs():
+    with tempfile.TemporaryDirectory() as folder:
+        flags = f"run --model wf --N 1e7 --seed 1 --out {Path(folder, 'runs.csv')} --force --runs"
+        measured(f"{flags} 1")
+        (short, short_peak), (long, long_peak) = measured(f"{flags} 1e6"), measured(f"{flags} 1e7")
+    yield f"1e6 runs: {short:.1f} s, {short_peak:.0f} MB (target 400 MB)"
+    yield f"1e7 runs: {long / short:.1f}x as long (target 10x), {long_peak:.0f} MB"
+
+
+def commands():
+    sim.theory(sim.Params())
+    cases = [
+        sim.Params(N=N, model=model, r=0.03) for N in (10**5, 10**7, 10**10) for model in ("moran", "wf")
+    ]
+    yield f"refined law: {1000 * max(timed(refined_law, params) for params in cases):.0f} ms at most (target 100 ms)"
+    yield f"barrier: {timed(sim.predict, PRESETS['trapped'].params, 'barrier'):.2f} s (target 1 s)"
+    figure3 = "--preset fig3 --back-mu 0 --r 0.0925"
+    for command, target in (
+        ("predict --preset trapped --method barrier", None),
+        ("predict --preset trapped --method chain", 10),
+        ("predict --preset trapped --method splitting --precision 0.2 --seconds 600 --seed 1", 60),
+        (f"predict {figure3} --method splitting --precision 0.2 --seconds 600 --seed 1", 60),
+        *((f"figure {number} --seed 1", 60) for number in (1, 2, 3)),
+    ):
+        yield f"{command}: {measured(command)[0]:.1f} s" + (f" (target {target} s)" if target else "")
