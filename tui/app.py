@@ -61,6 +61,7 @@ class TunnelApp(Actions, App[None]):
         self.exporter, self.painter = Exporter(self), Painter(self)
         self._pace, self._stale = Pace(fps), True
         self._ready_to_paint = False
+        self._arrived: object = None
         self._views: dict[str, View] = {}
         self.view = self.view_named("main")
         self.look = replace(
@@ -125,6 +126,10 @@ class TunnelApp(Actions, App[None]):
         if messages := self.store.messages[:]:
             del self.store.messages[: len(messages)]
             self.tell(" · ".join(messages))
+        # The first runs and the theory are worth a frame out of turn.
+        if (arrived := (bench.job, bench.ensemble.finished > 0, bench.analysis is None)) != self._arrived:
+            self._arrived = arrived
+            self._pace.hurry()
         if self.painter.artist.busy or not self._pace.is_due(self.bytes_sent):
             return
         busy = bench.busy or self.exporter.writer.busy or self.exporter.outcome is not None

@@ -1,6 +1,5 @@
 """Keeps the panels up to date. Cheap parts are drawn at once; charts on a thread, so keys never wait."""
 
-import math
 import time
 from typing import TYPE_CHECKING
 
@@ -42,7 +41,9 @@ class Pace:
         self._due, self._sent_before = time.monotonic(), bytes_sent
 
     def is_due(self, bytes_sent: int) -> bool:
-        frames = 0 if self._sent_before is None else max(1, (bytes_sent - self._sent_before) / _BYTES_PER_FRAME)
+        frames = (
+            0 if self._sent_before is None else max(1, (bytes_sent - self._sent_before) / _BYTES_PER_FRAME)
+        )
         return time.monotonic() >= self._due + frames / self._fps
 
 

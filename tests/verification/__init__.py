@@ -1,0 +1,1 @@
+"""Slow statistical checks: `python -m tests.verification [PART ...]`. Each part prints a Markdown table."""

@@ -1,0 +1,32 @@
+import sys
+
+from tests.verification import claims, engines, rare, refined
+
+# A part yields its column titles, and then (passed, *cells) for each row.
+PARTS = {
+    "claims": claims.claims,
+    "reference": engines.reference,
+    "leap": engines.leap,
+    "refined": refined.refined,
+    "methods": rare.methods,
+    "action": rare.action,
+    "coverage": rare.coverage,
+}
+
+
+def main():
+    wanted, failures = sys.argv[1:] or list(PARTS), 0
+    if unknown := set(wanted) - set(PARTS):
+        sys.exit(f"unknown part {unknown.pop()}: the parts are {', '.join(PARTS)}")
+    for name in wanted:
+        rows = PARTS[name]()
+        titles = next(rows)
+        print(f"\n## {name}\n\n| {' | '.join(titles)} |\n|{'---|' * len(titles)}")
+        for passed, *cells in rows:
+            failures += not passed
+            print(f"| {' | '.join(cells)} |{'' if passed else ' FAILED'}", flush=True)
+    print(f"\n{failures} checks failed")
+    sys.exit(failures > 0)
+
+
+main()

@@ -1,0 +1,77 @@
+"""The engines against the reference values and against each other."""
+
+import math
+from unittest import mock
+
+import sim
+from sim import Params
+from sim.analytic.fixed_points import r_star
+from sim.job import leap_step, make_job, nominal_seconds
+from sim.notation import rounded_text
+from sim.parameters import changed
+from tests.statistics import references, std_error
+from tui.wording import mean_text, params_text
+
+
+def described(params):
+    return params_text(params, Params()) or "defaults"
+
+
+def finer_leap(params, runs, seed):
+    """The leap engine with a quarter of its step, for sizes that the exact engine cannot reach."""
+    with mock.patch("sim.lanes.leap_step", lambda params: leap_step(params) / 4):
+        return sim.simulate(params, runs, seed=seed, engine="leap")
+
+
+def reference():
+    """Every row that direct exact runs can reach, within four standard errors."""
+    yield "parameters", "reference", "exact engine", "runs", "difference / s.e."
+    for seed, (params, mean, mean_se, _) in enumerate(references()):
+        runs = int(min(200_000, 40 / nominal_seconds(make_job(params, "exact"), mean)))
+        if runs >= 10 and mean < 1e7:
+            summary = sim.simulate(params, max(runs, 48), seed=seed, engine="exact").summary
+            z = (summary.mean - mean) / math.hypot(summary.mean_se, mean_se)
+            known = rounded_text(mean, 5) + (f" ± {rounded_text(mean_se, 2)}" if mean_se else "")
+            yield abs(z) < 4, described(params), known, mean_text(summary), f"{summary.runs:,}", f"{z:+.1f}"
+
+
+def _above_r_star(params, factor):
+    return changed(params, {"r": round(factor * r_star(params), 5)})
+
+
+def leap():
+    """Mean within 1% and spread within 3%."""
+    yield "parameters", "λ", "against", "mean", "spread"
+    cases = [
+        (Params(), "exact", 120_000, 200_000),
+        (Params(N=1000, mu=1e-3, r=0), "chain", 0, 200_000),
+        (Params(N=1000, mu=1e-3, sd=0.1, r=0.06, threshold=1), "chain", 0, 200_000),
+        (Params(N=10**5, mu=1e-3), "exact", 8000, 100_000),
+        (Params(N=30_000, mu=2e-3, r=0.05, genotypes=4, back_mu=1e-3), "exact", 12_000, 100_000),
+        (_above_r_star(Params(N=1500, mu=1e-3), 1.03), "chain", 0, 100_000),
+        (_above_r_star(Params(N=10**4, mu=1e-3), 1.02), "exact", 25_000, 60_000),
+        (Params(N=10**10), "finer steps", 20_000, 20_000),
+        (_above_r_star(Params(N=10**6), 1.003), "finer steps", 15_000, 30_000),
+    ]
+    for seed, (params, against, runs, leap_runs) in enumerate(cases):
+        leaped = sim.simulate(params, leap_runs, seed=seed, engine="leap")
+        errors = [(leaped.summary.mean_se / leaped.summary.mean, std_error(leaped.t_escape))]
+        if against == "chain":
+            solved = sim.predict(params, "chain")
+            mean, std = solved.mean, solved.details["std"]
+        else:
+            exact = against == "exact"
+            other = (
+                sim.simulate(params, runs, seed=seed + 100, engine="exact")
+                if exact
+                else finer_leap(params, runs, seed + 100)
+            )
+            mean, std = other.summary.mean, other.summary.std
+            errors.append((other.summary.mean_se / mean, std_error(other.t_escape)))
+        offs = leaped.summary.mean / mean - 1, leaped.summary.std / std - 1
+        cells = [
+            f"{off:+.2%} ± {math.hypot(*error):.2%}"
+            for off, error in zip(offs, zip(*errors, strict=True), strict=True)
+        ]
+        lam = rounded_text(sim.theory(params).lam, 2)
+        yield abs(offs[0]) < 0.01 and abs(offs[1]) < 0.03, described(params), lam, against, *cells
