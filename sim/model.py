@@ -104,10 +104,15 @@ def wf_map3(x0: Frequency, x1: Frequency, x2: Frequency, forces: Forces) -> tupl
     return y0, y1 + y2, y3
 
 
+def as_given(value: Any) -> Any:
+    """The `real` for callers outside kernels, whose parameters may be arrays."""
+    return value
+
+
 def moran_rates(x: Sequence[Frequency], forces: Forces) -> tuple[Frequency, ...]:
     if len(x) == 3:
-        return moran_rates3(x[0], x[1], x[2], forces, float)
-    return moran_rates4(x[0], x[1], x[2], x[3], forces, float)
+        return moran_rates3(x[0], x[1], x[2], forces, as_given)
+    return moran_rates4(x[0], x[1], x[2], x[3], forces, as_given)
 
 
 def wf_map(x: Sequence[Frequency], forces: Forces) -> tuple[Frequency, ...]:

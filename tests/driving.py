@@ -38,7 +38,7 @@ class User:
     async def enter(self, text):
         await self.press(*text, "enter")
 
-    async def until(self, condition, seconds=90):
+    async def until(self, condition, seconds=60):
         """The limit only keeps a failure from hanging; it asserts no speed."""
         deadline = time.monotonic() + seconds
         while not (result := condition()):

@@ -18,7 +18,8 @@ from tui.keys import ACTIONS
 @synchronous
 async def test_everything_is_on_one_screen(size):
     async with using("--runs 150 --seed 7", size) as user:
-        await user.sees(r"(?s)Trajectory · run.*150 runs.*λ +0\.0108 +≈.*mean +1321 +\d+ ?± ?\d+.*━ refined")
+        await user.sees(r"(?s)Trajectory · run.*150 runs.*━ refined")
+        await user.sees(r"(?s)λ +0\.0108 +≈.*mean +1321 +\d+ ?± ?\d+")
         expected = [spec.label for spec in SPECS.values()] + [
             "┊t_max",
             "┊t_tail",
@@ -156,7 +157,7 @@ async def test_an_export_shows_the_command_that_reproduces_it(cli):
     async with using("--model wf --runs 20") as user:
         await user.sees(DONE)
         await user.press("e", "down", "enter", "enter")
-        await user.sees("(?s)runs.csv.*To reproduce.*tunnel-tui run")
+        await user.sees("(?s)│ /.*To reproduce.*tunnel-tui run")
         command = shlex.split(user.app.exporter.receipts[-1])
     assert cli("", *command[1:]).status == 0
     for name in ("", "-trajectories"):
@@ -209,5 +210,5 @@ async def test_an_opened_log_shows_its_ensembles_and_replays_them():
 async def test_escapes_too_slow_to_watch_are_predicted():
     async with using("--preset trapped --N 600 --seed 1") as user:
         await user.sees(r"(?s)too slow to watch.*e1[01] generations.*One direct run would take")
-        await user.sees(r"(?s)run 0 · live.*splitting,[\s│]+±")
+        await user.sees(r"(?s)run 0 · live.*\(splitting,.*± \d+%")
         assert user.bench.ensemble.finished == 0

@@ -20,6 +20,7 @@ from sim.trajectory import MAX_POINTS
 from tests import twin
 from tests.statistics import ks_distance, references, short_name, std_error
 
+ROOT = Path(__file__).parents[1]
 SMALL_EXACT = [row for row in references() if row.params.N <= 40]
 SAMPLED = [row for row in references() if row.mean_se and row.mean < 2000]
 KINDS = [
@@ -167,7 +168,17 @@ def test_a_cpu_without_avx_or_fma_gives_the_same_bits(params, engine):
     generic = subprocess.check_output(
         [sys.executable, "-c", code],
         env={**os.environ, "NUMBA_CPU_NAME": "generic"},
-        cwd=Path(__file__).parents[1],
+        cwd=ROOT,
         text=True,
     )
     assert generic.strip() == str(sim.simulate(params, 300, seed=13, engine=engine).t_escape.tolist())
+
+
+def test_kernels_cached_by_different_processes_do_not_get_mixed_up(tmp_path):
+    def means(*genotypes):
+        mean = "simulate(Params(N=30, mu=0.01, genotypes=g), 50, seed=1).summary.mean"
+        code = f"from sim import *\nfor g in {genotypes}: print({mean})"
+        environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+        return subprocess.check_output([sys.executable, "-c", code], env=environment, cwd=ROOT).split()
+
+    assert means(3) + means(4) == means(3, 4)

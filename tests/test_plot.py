@@ -42,7 +42,7 @@ def test_any_data_fits_any_size(values, width, height, ascii):
 
 def test_a_brief_spike_survives_thinning_and_lands_where_it_belongs():
     y = np.zeros(100_000)
-    y[75_000] = 1
+    y[76_000] = 1
     chart = Chart("", Axis(0, 1e5, ""), Axis(0, 1, ""), lines=[Line(np.arange(len(y)), y, "n2")])
     top = text_of(draw(chart, 46, 8, Look(colour=False)))[0]
     assert top.index("*") == 5 + 30 and top.count("*") == 1

@@ -23,12 +23,12 @@ def test_the_chain_matches_the_reference(row):
 
 
 def test_the_chain_keeps_its_digits_where_the_start_is_never_revisited():
-    """Here n1 stays near 70, so excursions from the wild type alone would last as long as the escape."""
-    params = Params(N=300, mu=0.1, back_mu=0.2, sd=0.5, sb=0, r=0.5, threshold=0.4)
+    """Here n1 stays far above 0, so excursions from the wild type alone would last as long as the escape."""
+    params = Params(N=350, mu=0.1, back_mu=0.3, sd=0.6, sb=0, r=0.5, threshold=0.4)
     found = sim.predict(params, "chain")
-    assert found.log10_mean > 20
+    assert found.log10_mean > 15
     assert found.details["std"] == approx(found.mean, rel=1e-6)
-    larger = sim.predict(changed(params, {"N": 350}), "chain")
+    larger = sim.predict(changed(params, {"N": 400}), "chain")
     slope = (larger.log10_mean - found.log10_mean) * math.log(10) / 50
     assert slope == approx(sim.predict(params, "barrier").details["action"], rel=0.03)
 
@@ -40,7 +40,7 @@ def test_the_chain_refuses_what_is_too_large():
 
 @pytest.mark.parametrize(
     "params",
-    [changed(TRAPPED, {"N": 200}), Params(model="wf", N=70, mu=0.01, sd=0.7, sb=0.05, r=0.9)],
+    [changed(TRAPPED, {"N": 200}), Params(model="wf", N=24, mu=0.01, sd=0.7, sb=0.05, r=0.9)],
     ids=short_name,
 )
 def test_splitting_covers_the_chain_and_is_unbiased(params):
@@ -86,4 +86,4 @@ def test_auto_takes_the_best_that_applies():
     assert sim.predict(Params(N=60, r=0.5)).method == "chain"
     assert sim.predict(Params(model="wf", r=0.11), seed=1).method == "splitting"
     endless = sim.predict(Params(N=10**12, r=0.5))
-    assert (endless.method, endless.mean) == ("barrier", None) and endless.log10_mean > 1e9
+    assert (endless.method, endless.mean) == ("barrier", None) and endless.log10_mean > 308

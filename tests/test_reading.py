@@ -165,6 +165,7 @@ def test_a_written_config_reads_back():
         ("r = 0.1\nR = 0.2\n", "line 2: r is given twice"),
         ("r 0.1\nsd = 0.2\n", "line 1: expected name = value"),
         ("N = 10,000\n", "line 1: N '10,000' could be"),
+        ("N = 10.000\n", "line 1: N ends in .000"),
         ("\nr = true\n", "line 2: r must be"),
         ("[other]\nr = 0.1\n", "line 1: unknown key 'other'"),
     ],

@@ -46,7 +46,8 @@ def ssh(tmp_path):
     def command(remote, *options):
         settings = ["LANG=C.UTF-8", f"XDG_STATE_HOME={os.environ['XDG_STATE_HOME']}"]
         script = f"cd {shlex.quote(str(tmp_path))} && exec env {shlex.join([*settings, *remote])}"
-        client = f"ssh -F none -p {port} -i user -o IdentitiesOnly=yes -o BatchMode=yes -o UserKnownHostsFile=known"
+        client = f"ssh -F none -p {port} -i user -o IdentitiesOnly=yes -o BatchMode=yes"
+        client += " -o UserKnownHostsFile=known"
         return [*client.split(), *options, f"{getpass.getuser()}@127.0.0.1", script]
 
     yield command

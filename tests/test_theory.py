@@ -128,6 +128,8 @@ REFINED = [
     Params(N=10**6, mu=1e-5, model="wf", r=0.06, genotypes=4),
     Params(N=10**9, model="wf", r=0.06),
     Params(N=500_000, mu=2e-5, sd=0.001, sb=0.2, r=0.12, threshold=0.1),
+    Params(N=5 * 10**11, mu=5e-7, sd=0.0013, sb=0.05, r=0.008, model="wf"),
+    Params(N=5264, mu=0.0019, back_mu=0.001, sd=0.095, sb=0.01, r=0.006, threshold=0.9, model="wf"),
     Params(N=1000, mu=0.01, sd=0.5, sb=0, r=0, threshold=0.9, model="wf"),
 ]
 

@@ -3,6 +3,8 @@
 import shlex
 from pathlib import Path
 
+import pytest
+
 from tests.driving import DONE, synchronous, using
 
 
@@ -34,11 +36,12 @@ async def test_any_parameter_can_be_swept():
         await user.sees("the app sweeps 2 to 200")
 
 
+@pytest.mark.parametrize(("flags", "critical"), [("--model wf --r 0.095", 0.099946), ("--r 0.11", 0.111077)])
 @synchronous
-async def test_the_landscape_follows_the_keys():
-    async with using("--model wf --r 0.095") as user:
+async def test_the_landscape_follows_the_keys(flags, critical):
+    async with using(flags) as user:
         await user.press("3")
-        await user.sees(r"(?s)Drift F\(x\).*r\* +0\.099946.*escape time +\d+")
+        await user.sees(rf"(?s)Drift F\(x\).*r\* +{critical}.*escape time +\d+.*━ unstable")
         await user.press("right")
         await user.sees("(?s)escape time +never.*● stable.*○ unstable.*● stable")
 

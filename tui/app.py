@@ -1,6 +1,7 @@
 """The Textual app: layout, keys, and the pace of redrawing."""
 
 import importlib
+import os
 from collections.abc import Iterable
 from dataclasses import asdict, replace
 from functools import partial
@@ -52,7 +53,8 @@ class TunnelApp(Actions, App[None]):
 
     def __init__(self, bench: Workbench, store: Store, look: Look, fps: float = 4) -> None:
         self.look, self.bytes_sent = look, 0
-        super().__init__(driver_class=SturdyDriver)
+        # Without ansi_color, Textual answers NO_COLOR with shades of grey.
+        super().__init__(driver_class=SturdyDriver, ansi_color="NO_COLOR" in os.environ or None)
         self.bench, self.store, self.notice = bench, store, ""
         self.preferences = Preferences(theme=look.theme)
         # A launch that only looked at the offer to resume must not push that session aside.

@@ -8,22 +8,22 @@ from dataclasses import dataclass
 from rich.style import Style
 from rich.text import Text
 
-# The series are Okabe and Ito's blue, orange and purple, which colour-blind people tell apart.
+# Blue, orange and purple differ in lightness too, so that colour-blind people can tell them apart.
 # fmt: off
 _PALETTES = {
     "dark": {
         "background": "#12161d", "text": "#dde3ea", "muted": "#8d99a8", "frame": "#465262",
-        "accent": "#56b4e9", "warning": "#f0c24b", "error": "#ff8a5c", "n0": "#56b4e9",
-        "n1": "#e69f00", "n2": "#f08fc6", "runs": "#2f6d99", "points": "#56b4e9",
-        "paper": "#f5b53d", "refined": "#ffffff", "deterministic": "#9aa5b1", "pinned": "#f08fc6",
-        "predicted": "#f08fc6",
+        "accent": "#56b4e9", "warning": "#f0c24b", "error": "#ff8a5c", "n0": "#3d9bff",
+        "n1": "#e08e00", "n2": "#ffb8d9", "runs": "#2f6d99", "points": "#56b4e9",
+        "paper": "#f5b53d", "refined": "#ffffff", "deterministic": "#9aa5b1", "pinned": "#c58cff",
+        "predicted": "#ffb8d9",
     },
     "light": {
         "background": "#fcfcfa", "text": "#1d232b", "muted": "#5c6673", "frame": "#aab3be",
-        "accent": "#0072b2", "warning": "#8f5c00", "error": "#b83a00", "n0": "#0072b2",
-        "n1": "#c47f00", "n2": "#a1266f", "runs": "#9ccbea", "points": "#0072b2",
-        "paper": "#c25200", "refined": "#101418", "deterministic": "#707a86", "pinned": "#a1266f",
-        "predicted": "#a1266f",
+        "accent": "#0072b2", "warning": "#8f5c00", "error": "#b83a00", "n0": "#1a8fd6",
+        "n1": "#c47f00", "n2": "#6b1d8f", "runs": "#9ccbea", "points": "#0072b2",
+        "paper": "#c25200", "refined": "#101418", "deterministic": "#707a86", "pinned": "#6b1d8f",
+        "predicted": "#6b1d8f",
     },
 }
 # With 16 colours, each of these is one of them exactly; the ones above would collapse into greys.
@@ -52,10 +52,9 @@ _WORDS = str.maketrans({
     "≥": ">=", "≤": "<=", "±": "+-", "…": "...", "⏎": "enter", "→": "->", "↑": "up", "↓": "down", "←": "left",
 })
 _CELLS = str.maketrans({
-    **dict.fromkeys("─━╌–−▔▁", "-"), **dict.fromkeys("│┃▏▕▎▊", "|"),
-    **dict.fromkeys("┤┬└┌┐┘├┴┼╭╮╰╯", "+"),
-    **dict.fromkeys("▅▆▇█", "#"), **dict.fromkeys("▂▃▄", "_"),
-    "┊": ":", "·": ".", "▸": ">", "●": "o", "○": "O", "◇": "P", "▲": "^", "△": "^", "≈": "~", "×": "x", "⚠": "!",
+    **dict.fromkeys("─━╌–−▔▁", "-"), **dict.fromkeys("│┃▏▕▎▊", "|"), **dict.fromkeys("┤┬└┌┐┘├┴┼╭╮╰╯", "+"),
+    **dict.fromkeys("▅▆▇█", "#"), **dict.fromkeys("▂▃▄", "_"), "┊": ":", "·": ".", "▸": ">", "●": "o",
+    "○": "O", "◇": "P", "▲": "^", "△": "^", "≈": "~", "×": "x", "…": ".",
 })
 # fmt: on
 

@@ -81,20 +81,26 @@ class Passage:
         return float(np.trapezoid(self.surviving, self.t) + self.surviving[-1] / self.last_hazard)
 
 
-def first_passage(params: Params, background: Background, level: float, timescale: float) -> Passage:
+def first_passage(
+    params: Params, background: Background, level: float, timescale: float, inflow: float
+) -> Passage:
+    """`inflow` is the greatest that matters before the level is reached."""
     t = timescale * np.sinh(_TIME_RATIO * np.arange(2500))
     rates = background.at(t)
-    n = _count_grid(level, rates.inflow[-1], rates.growth[-1], rates.birth[-1])
+    gain = _growth_gain(params, level / params.N)
+    fastest = abs(rates.growth[-1]) + np.abs(gain[1]).max()
+    n = _count_grid(level, inflow, fastest, rates.birth[-1])
     ahead, behind = np.diff(n), np.diff(n, prepend=-1.0)[:-1]
     n = n[:-1]
     room = 1 - n / params.N
     # Jumps between nodes with the drift and variance of single births and deaths; rows multiply
-    # (inflow, births, deaths). Where nodes are neighbours these are the true rates.
-    per_gain, per_loss = np.array([room, n * room, 0 * n]), np.array([0 * n, 0 * n, n * room])
+    # (inflow, births, deaths, 1). Where nodes are neighbours these are the true rates.
+    per_gain = np.array([room, n * room, 0 * n, 0 * n])
+    per_loss = np.array([0 * n, 0 * n, n * room, -n * room * np.interp(n / params.N, *gain)])
     variance, drift = per_gain + per_loss, per_gain - per_loss
     ups = (variance + drift * behind) / (ahead * (ahead + behind))
     downs = (variance - drift * ahead) / (behind * (ahead + behind))
-    factors = np.array([rates.inflow, rates.birth, rates.birth - rates.growth]).T
+    factors = np.array([rates.inflow, rates.birth, rates.birth - rates.growth, np.ones_like(t)]).T
 
     present = previous = np.eye(1, len(n))[0]
     surviving, hazards, steps = [1.0], [0.0], np.diff(t).tolist()
@@ -111,7 +117,17 @@ def first_passage(params: Params, background: Background, level: float, timescal
         if surviving[-1] < 1e-6 or (settled and t[k] * background.relaxation > 8):
             break
     curve = np.minimum.accumulate(np.clip(surviving, 0, 1))
-    return Passage(t[: len(curve)], curve, max(hazards[-1], 1e-300), _noiseless(params, t, rates, level))
+    return Passage(
+        t[: len(curve)], curve, max(hazards[-1], 1e-300), _noiseless(params, t, rates, gain, level)
+    )
+
+
+def _growth_gain(params: Params, end: float) -> tuple[Array, Array]:
+    """x, and how much faster than logistically AB grows there, with fewer wild types to break it up."""
+    x = np.linspace(1e-5, max(end, 1e-3), 40)
+    drift = Flow(params).slow_drift(np.concatenate([[0], x]))
+    growth = (drift[1:] / (1 - x) - drift[0]) / x
+    return x, np.clip(growth - growth[0], -0.1, 0.1)
 
 
 def _count_grid(level: float, inflow: float, growth: float, birth: float) -> Array:
@@ -127,12 +143,16 @@ def _count_grid(level: float, inflow: float, growth: float, birth: float) -> Arr
     return np.array(nodes)
 
 
-def _noiseless(params: Params, t: Array, rates: Coefficients, level: float) -> float | None:
-    """The odds x/(1 − x) follow a linear equation, which is solved step by step."""
+def _noiseless(
+    params: Params, t: Array, rates: Coefficients, gain: tuple[Array, Array], level: float
+) -> float | None:
+    """The odds x/(1 − x) follow a nearly linear equation, which is solved step by step."""
     inflow = (rates.smooth_inflow[1:] + rates.smooth_inflow[:-1]) / (2 * params.N)
     growth = (rates.growth[1:] + rates.growth[:-1]) / 2 + inflow
     target, odds = level / (params.N - level), 0.0
-    for start, step, g, rate in zip(t, np.diff(t), inflow, growth, strict=False):
+    for start, step, g, logistic in zip(t.tolist(), np.diff(t).tolist(), inflow, growth, strict=False):
+        halfway = max(odds + (g + logistic * odds) * step / 2, 0)
+        rate = logistic + np.interp(halfway / (1 + halfway), *gain)
         speed = g + rate * odds
         later = odds + speed * step * exprel(min(rate * step, 300))
         if later >= target:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sim.model import MORAN_MOVES, forces_of, moran_rates3, wf_map3
+from sim.model import MORAN_MOVES, as_given, forces_of, moran_rates3, wf_map3
 from sim.parameters import Params
 
 Array = NDArray[Any]
@@ -30,7 +30,7 @@ class Flow:
         """The Moran rates, or the Wright-Fisher frequencies of the next generation."""
         if self.discrete:
             return wf_map3(1.0 - x1 - x2, x1, x2, self.forces)
-        return moran_rates3(1.0 - x1 - x2, x1, x2, self.forces, float)
+        return moran_rates3(1.0 - x1 - x2, x1, x2, self.forces, as_given)
 
     def drift(self, x1: Any, x2: Any) -> tuple[Any, Any]:
         """The expected change of x1 and x2 per generation."""

@@ -61,20 +61,22 @@ def refined_law(params: Params) -> RefinedLaw | None:
         return None
     background = Background(params)
     late = background.at(np.array([path.crossing]))
-    growth, birth, inflow = float(late.growth[0]), float(late.birth[0]), float(late.inflow[0])
+    growth, birth = float(late.growth[0]), float(late.birth[0])
     variances, rates = _timing_noise(params, path)
     # The inflow while the founders arise, which is less than its final value if n1 builds up slowly.
     founding = min(path.crossing / 4, 1 / growth if growth > 0 else math.inf)
-    founders = float(background.at(np.array([2 * founding])).inflow[0]) / birth
+    early_inflow, inflow = background.at(founding * np.array([2.0, 8.0])).inflow.tolist()
+    variance = float(variances.sum())
+    narrow = variance * growth**2 < 0.1 and variance < (0.1 * path.crossing) ** 2
 
-    if founders >= _MANY_FOUNDERS:
-        variance, delay = float(variances.sum()), float(variances @ rates) / 2
+    if early_inflow / birth >= _MANY_FOUNDERS or (narrow and level * params.N > 100):
+        delay = float(variances @ rates) / 2
         mean = path.crossing + delay
         survival = _skewed_normal(mean, variance, 2 * delay / math.sqrt(variance))
     else:
         # Past this count the sweep is all but deterministic.
         handover = min(level * params.N, (30 + 8 * inflow / birth) * birth / max(growth, 1e-300))
-        passage = first_passage(params, background, handover, founding / 2)
+        passage = first_passage(params, background, handover, founding / 2, inflow)
         if passage.noiseless is None:
             return None
         # The share of each step of the path that lies past the handover.

@@ -133,7 +133,12 @@ def _fresh_numbers(streams: Words, scratch: Floats, width: int) -> None:
 
 
 def _stepper(event: Callable[..., Event], four: bool) -> Callable[..., int]:
-    @called
+    def variant(function: Callable[..., Any]) -> Callable[..., Any]:
+        # Cached kernels are linked by name, so two closures of one name would stand in for each other.
+        function.__qualname__ += "4" if four else "3"
+        return called(function)
+
+    @variant
     def settle(setting: Setting, state: Floats, streams: Words, scratch: Floats, i: int) -> None:
         n1 = state[at.SINGLE + i] + scratch[D1 + i]
         n2 = state[at.OTHER + i] + scratch[D2 + i]
@@ -148,7 +153,7 @@ def _stepper(event: Callable[..., Event], four: bool) -> Callable[..., int]:
         scratch[D2 + i] += d2
         scratch[D3 + i] += d3
 
-    @called
+    @variant
     def step(
         setting: Setting, state: Floats, streams: Words, scratch: Floats, width: int, trace: Floats
     ) -> int:

@@ -18,7 +18,7 @@ from scipy.special import stdtrit
 from sim.analytic.fixed_points import fixed_points, traps
 from sim.analytic.flow import Flow
 from sim.errors import Cancelled
-from sim.job import Job
+from sim.job import MIN_EXACT_MU, Job
 from sim.lanes import Lanes, States
 from sim.parameters import escape_count
 from sim.pool import Pool
@@ -211,6 +211,8 @@ def predict_splitting(
     report: Callable[[Prediction], None] = lambda prediction: None,
 ) -> Prediction:
     """Add replicates until the 95% interval is within ±precision, or the time is up."""
+    if job.params.mu < MIN_EXACT_MU:
+        raise NotApplicable(f"splitting needs mu of at least 1e-30, not {job.params.mu}: use method chain")
     deadline = time.monotonic() + seconds
     replicates: list[tuple[float, float, float]] = []
     best = None

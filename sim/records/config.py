@@ -12,6 +12,8 @@ from sim.records.text import located, open_text
 
 MAX_CONFIG_BYTES = 1_000_000
 _SECTIONS = ("params", "parameters", "tunneltui")
+# Valid TOML for 10, but typed by someone who means 10,000.
+_THOUSANDS = re.compile(r"=\s*\d{1,3}\.000\s*(#|$)")
 _ENTRY = re.compile(r"([^=:]+)[=:](.*)")
 
 
@@ -39,6 +41,10 @@ def read_config(path: Path) -> dict[str, Value]:
                 meant = likely_meant(key, SPECS)
                 hint = f"did you mean {meant}?" if meant else f"the keys are {', '.join(SPECS)}"
                 raise InputError(f"unknown key {quoted(key)}: {hint}")
+            if name == "N" and _THOUSANDS.search(lines[line - 1]):
+                raise InputError(
+                    "N ends in .000, which could be decimals or thousands: write it without the point"
+                )
             if name in values:
                 raise InputError(f"{name} is given twice")
             values[name] = (

@@ -64,7 +64,8 @@ def keys():
                 key = RIGHT if step > before else LEFT
                 delays.append(_latency(terminal, key, b"          %g\x1b" % (step * 0.005)))
                 terminal.read(gap)
-        yield f"{label}: median {1000 * statistics.median(delays):.0f} ms, worst {1000 * max(delays):.0f} ms (target 100 ms)"
+        median, worst = 1000 * statistics.median(delays), 1000 * max(delays)
+        yield f"{label}: median {median:.0f} ms, worst {worst:.0f} ms (target 100 ms)"
 
 
 def link():

@@ -25,7 +25,8 @@ def speed(params, engine="exact", seconds=3):
 
 
 def _beside(label, unit, ours, name, theirs, target):
-    return f"{label}: {ours / 1e6:.1f}e6 {unit}/s, {name} {theirs / 1e6:.2f}e6: {ours / theirs:.1f}x (target {target}x)"
+    speeds = f"{ours / 1e6:.1f}e6 {unit}/s, {name} {theirs / 1e6:.2f}e6"
+    return f"{label}: {speeds}: {ours / theirs:.1f}x (target {target}x)"
 
 
 def wright_fisher():

@@ -52,7 +52,8 @@ def commands():
     cases = [
         sim.Params(N=N, model=model, r=0.03) for N in (10**5, 10**7, 10**10) for model in ("moran", "wf")
     ]
-    yield f"refined law: {1000 * max(timed(refined_law, params) for params in cases):.0f} ms at most (target 100 ms)"
+    slowest = max(timed(refined_law, params) for params in cases)
+    yield f"refined law: {1000 * slowest:.0f} ms at most (target 100 ms)"
     yield f"barrier: {timed(sim.predict, PRESETS['trapped'].params, 'barrier'):.2f} s (target 1 s)"
     figure3 = "--preset fig3 --back-mu 0 --r 0.0925"
     for command, target in (

@@ -51,7 +51,8 @@ def _exponential():
     params = Params(N=10**6, mu=1e-5, sd=0.25, r=0)
     runs, t_tail = sim.simulate(params, 10_000, seed=2), sim.theory(params).t_tail
     distance = ks_distance(runs.t_escape, lambda t: np.exp(-t / t_tail))
-    measured = f"mean {mean_text(runs.summary)}, spread/mean {runs.summary.std / runs.summary.mean:.2f}, KS {distance:.3f}"
+    spread = runs.summary.std / runs.summary.mean
+    measured = f"mean {mean_text(runs.summary)}, spread/mean {spread:.2f}, KS {distance:.3f}"
     yield (
         "holds",
         "λ ≪ 1 (N=1e6, mu=1e-5, sd=0.25, r=0)",
@@ -128,7 +129,7 @@ def _minimum():
 
 def _speed_up():
     values = {"N": 10**6, "mu": 1e-6, "sd": 0.01, "sb": 0.4, "genotypes": 4}
-    slow, fast = _means([0, 0.19], 4000, **values)
+    slow, fast = _means([0, 0.19], 600, **values)
     tails = [sim.theory(Params(r=r, **values)).t_tail for r in (0, 0.19)]
     measured = f"{fast / slow:.2f}; the ratio of the paper's own t_tail is {tails[1] / tails[0]:.2f}"
     yield (

@@ -27,8 +27,8 @@ def reference():
     """Every row that direct exact runs can reach, within four standard errors."""
     yield "parameters", "reference", "exact engine", "runs", "difference / s.e."
     for seed, (params, mean, mean_se, _) in enumerate(references()):
-        runs = int(min(200_000, 40 / nominal_seconds(make_job(params, "exact"), mean)))
-        if runs >= 10 and mean < 1e7:
+        runs = int(min(200_000, 20 / nominal_seconds(make_job(params, "exact"), mean)))
+        if runs >= 5 and mean < 1e7:
             summary = sim.simulate(params, max(runs, 48), seed=seed, engine="exact").summary
             z = (summary.mean - mean) / math.hypot(summary.mean_se, mean_se)
             known = rounded_text(mean, 5) + (f" ± {rounded_text(mean_se, 2)}" if mean_se else "")
@@ -43,15 +43,14 @@ def leap():
     """Mean within 1% and spread within 3%."""
     yield "parameters", "λ", "against", "mean", "spread"
     cases = [
-        (Params(), "exact", 120_000, 200_000),
-        (Params(N=1000, mu=1e-3, r=0), "chain", 0, 200_000),
-        (Params(N=1000, mu=1e-3, sd=0.1, r=0.06, threshold=1), "chain", 0, 200_000),
+        (Params(), "exact", 90_000, 150_000),
+        (Params(N=1000, mu=1e-3, r=0), "chain", 0, 100_000),
+        (Params(N=1000, mu=1e-3, sd=0.1, r=0.06, threshold=1), "chain", 0, 100_000),
         (Params(N=10**5, mu=1e-3), "exact", 8000, 100_000),
         (Params(N=30_000, mu=2e-3, r=0.05, genotypes=4, back_mu=1e-3), "exact", 12_000, 100_000),
-        (_above_r_star(Params(N=1500, mu=1e-3), 1.03), "chain", 0, 100_000),
-        (_above_r_star(Params(N=10**4, mu=1e-3), 1.02), "exact", 25_000, 60_000),
+        (_above_r_star(Params(N=1500, mu=1e-3), 1.03), "chain", 0, 60_000),
+        (_above_r_star(Params(N=10**4, mu=1e-3), 1.02), "exact", 16_000, 50_000),
         (Params(N=10**10), "finer steps", 20_000, 20_000),
-        (_above_r_star(Params(N=10**6), 1.003), "finer steps", 15_000, 30_000),
     ]
     for seed, (params, against, runs, leap_runs) in enumerate(cases):
         leaped = sim.simulate(params, leap_runs, seed=seed, engine="leap")

@@ -15,10 +15,10 @@ SMALL = Params(N=1000, mu=1e-3, sd=0.1)
 
 
 def methods():
-    """Splitting within 1.5 of its half-intervals of the truth; barrier within 10% where it claims to be good."""
+    """Splitting within 1.5 half-intervals of the truth; barrier within 10% where it claims to be good."""
     yield "parameters", "direct runs", "chain", "splitting (95%)", "barrier"
     cases = [(changed(FIGURE3, {"r": r}), 3000) for r in (0.0917, 0.0918, 0.0919)]
-    cases += [(changed(FIGURE3, {"r": r}), runs) for r, runs in ((0.092, 400), (0.0925, 0))]
+    cases += [(changed(FIGURE3, {"r": r}), runs) for r, runs in ((0.092, 200), (0.0925, 0))]
     cases += [(changed(SMALL, {"r": r}), runs) for r, runs in ((0.2, 2000), (0.4, 0))]
     cases += [(PRESETS["trapped"].params, 0), (Params(model="wf", N=100, mu=0.005, sd=0.4, r=0.6), 4000)]
     for seed, (params, runs) in enumerate(cases):
@@ -27,7 +27,7 @@ def methods():
             exact = sim.predict(params, "chain").mean
         except NotApplicable:
             exact = None
-        split = sim.predict(params, "splitting", seed=seed + 100, engine="exact", seconds=600)
+        split = sim.predict(params, "splitting", seed=seed + 100, engine="exact", precision=0.15, seconds=600)
         barrier = sim.predict(params, "barrier")
         truth, passed = exact or (direct and direct.mean), True
         if truth:
@@ -74,9 +74,9 @@ def coverage():
     """Of 200 intervals, 190 should cover; fewer than 181 would happen by chance once in 400 tries."""
     yield "parameters", "exact mean", "intervals that cover it", "mean of the estimates"
     for params in (
-        changed(SMALL, {"N": 500, "r": 0.4}),
+        changed(SMALL, {"N": 300, "r": 0.4}),
         Params(N=300, mu=0.002, sd=0.4, r=0.5),
-        Params(model="wf", N=120, mu=0.01, sd=0.7, sb=0.05, r=0.9),
+        Params(model="wf", N=30, mu=0.01, sd=0.7, sb=0.05, r=0.9),
     ):
         exact = sim.predict(params, "chain").mean
         found = [

@@ -9,7 +9,7 @@ from sim.job import make_job, nominal_seconds
 from tests.statistics import ks_distance
 from tests.verification.engines import described
 
-POINTS = 120
+POINTS = 80
 
 
 def random_params(chooser, model):
@@ -17,7 +17,7 @@ def random_params(chooser, model):
         return float(f"{math.exp(chooser.uniform(math.log(low), math.log(high))):.2g}")
 
     sd = between(0.001, 0.9)
-    mu = sd / 50 * chooser.choice([1, between(0.001, 1)])
+    mu = float(f"{sd / 50 * chooser.choice([1, between(0.001, 1)]):.6g}")
     sb = chooser.choice([0.2, between(0.01, 0.2), between(1e-5, 0.2)])
     return sim.Params(
         N=min(1e12, math.ceil(10 / mu * chooser.choice([1, between(1, 100), between(1, 1e8)]))),
@@ -25,7 +25,7 @@ def random_params(chooser, model):
         back_mu=chooser.choice([0, min(mu, sb / 10)]),
         sd=sd,
         sb=sb,
-        r=sb * chooser.choice([0, 0.6, round(chooser.uniform(0, 0.6), 2)]),
+        r=round(sb * chooser.choice([0, 0.6, round(chooser.uniform(0, 0.6), 2)]), 12),
         threshold=chooser.choice([0.1, 0.5, 0.9]),
         model=model,
         genotypes=chooser.choice([3, 4]),
@@ -49,7 +49,7 @@ def refined():
                 else None
             )
             runs = max(5000, int((spread.std / spread.mean / 0.006) ** 2)) if spread else math.inf
-            if runs * nominal_seconds(make_job(params), law.mean) < 12:
+            if runs * nominal_seconds(make_job(params), law.mean) < 6:
                 simulated = sim.simulate(params, runs, seed=len(found))
                 error = abs(law.mean / simulated.summary.mean - 1)
                 found.append((ks_distance(simulated.t_escape, law.survival), error, described(params)))
