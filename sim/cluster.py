@@ -1,5 +1,6 @@
 """The same work on a Dask cluster. Tasks are pure, so Dask may repeat those of a lost worker."""
 
+import contextlib
 import logging
 import pickle
 import queue
@@ -119,6 +120,9 @@ class ClusterPool(Pool):
                     self._changed.notify_all()
         except BaseException as error:  # Dask's cancellation is no Exception.
             raise _explained(error) from None
+        finally:
+            with contextlib.suppress(Exception):  # The client may be closed already, which cancels too.
+                self._client.cancel(list(pending))
 
     def map(
         self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]], stop: Callable[[], bool]

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import shutil
-import socket
 import subprocess
 import sys
 import time
@@ -14,16 +13,15 @@ import pytest
 from distributed import Client
 
 import sim
+from sim.ensemble import Ensemble
+from sim.job import make_job
+from sim.parameters import PRESETS
+from sim.pool import open_pool
 from sim.version import VERSION
-from tests.terminal import PROGRAM
+from tests.terminal import PROGRAM, free_port, until
 
 DASK = [sys.executable, "-m", "dask"]
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 class Cluster:
@@ -97,3 +95,15 @@ def test_an_unreachable_scheduler_is_named(cli):
     address = f"tcp://127.0.0.1:{free_port()}"
     assert cli(f"run --scheduler {address} --out log.csv").refused("cannot reach", address)
     assert not Path("log.csv").exists()
+
+
+def test_an_abandoned_endless_job_frees_the_workers(cluster):
+    def executing():
+        return sum(cluster.client.run(lambda dask_worker: dask_worker.state.executing_count).values())
+
+    cluster.add_workers(1)
+    with open_pool(client=cluster.client) as pool:
+        pool.work_on([Ensemble(make_job(PRESETS["trapped"].params), 100)])
+        until(executing)
+    until(lambda: not executing())
+    assert len(sim.simulate(sim.Params(N=100, mu=0.01), 10, client=cluster.client)) == 10

@@ -11,9 +11,8 @@ from pathlib import Path
 import psutil
 import pytest
 
-from tests.terminal import ENTER, PROGRAM, RIGHT, Terminal
-from tests.test_cluster import free_port
-from tests.test_terminals import DONE, QUICK, until
+from tests.terminal import ENTER, PROGRAM, RIGHT, Terminal, free_port, until
+from tests.test_terminals import DONE, QUICK
 
 SSHD = shutil.which("sshd", path=os.environ["PATH"] + ":/usr/sbin")
 pytestmark = pytest.mark.skipif(

@@ -7,13 +7,12 @@ import shutil
 import signal
 import subprocess
 import termios
-import time
 from pathlib import Path
 
 import psutil
 import pytest
 
-from tests.terminal import ENTER, PROGRAM, RIGHT, Terminal
+from tests.terminal import ENTER, PROGRAM, RIGHT, Terminal, until
 from tui.session.store import read_session, state_directory
 
 QUICK = [PROGRAM, "--model", "wf", "--runs", "300", "--seed", "7"]
@@ -24,13 +23,6 @@ LEAVE_ALTERNATE_SCREEN = b"\x1b[?1049l"
 def saved_current():
     files = list(state_directory().glob("*.npz"))
     return read_session(files[0]).history.current if files else None
-
-
-def until(condition):
-    deadline = time.monotonic() + 90
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.1)
 
 
 @pytest.mark.parametrize("key", ["q", "\x03"])

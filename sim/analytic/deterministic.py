@@ -1,6 +1,7 @@
 """The trajectory of an infinite population, from the wild type to a given share of AB."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -17,6 +18,10 @@ HORIZON = 1e15
 _ITERATIONS = 4000
 _SLOW_GROWTH = 2e-3
 _MAX_EVALUATIONS = 40_000
+
+
+# The solver gives up only where the drift is lost in rounding, and the path then simply ends.
+warnings.filterwarnings("ignore", "lsoda", UserWarning)
 
 
 @dataclass(frozen=True)
@@ -96,7 +101,7 @@ def _integrate(flow: Flow, points: list[tuple[float, float, float]], level: floa
         solution = solve_ivp(
             velocity, (start, HORIZON), state, "LSODA", rtol=1e-9, atol=tolerance, events=events
         )
-    except _Stalled:
+    except (_Stalled, ValueError):  # The search for an event fails likewise, on pure noise.
         return False
     points.extend(zip(solution.t[1:], *solution.y[:, 1:], strict=True))
     if solution.status != 1:

@@ -11,6 +11,7 @@ PARTS = {
     "leap": kernels.leap,
     "simd": kernels.assembly,
     "workers": scale.workers,
+    "pause": scale.pausing,
     "csv": scale.long_logs,
     "commands": scale.commands,
     "launch": app.launch,

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import sim
 from sim.analytic.refined import refined_law
+from sim.ensemble import Ensemble
+from sim.job import make_job
 from sim.parameters import PRESETS
 from tests.benchmark.kernels import FIGURE3
 from tests.terminal import PROGRAM
@@ -36,6 +38,15 @@ def workers():
         sim.simulate(params, 2, seed=1)
         one, two = (timed(sim.simulate, params, runs, seed=1, workers=count) for count in (1, 2))
         yield f"{name}: two workers give {one / two:.2f}x one (target 1.8x)"
+
+
+def pausing():
+    """The longest that a worker is out of reach, in the middle of runs that never end."""
+    for model, engine in (("wf", "exact"), ("moran", "exact"), ("moran", "leap")):
+        ensemble = Ensemble(make_job(sim.Params(N=10**12, r=0.5, model=model), engine, seed=1), 1000)
+        ensemble.work(1)
+        longest = max(timed(ensemble.work, 1) for _ in range(100))
+        yield f"{model}, {engine}: {1000 * longest:.0f} ms at most (target 100 ms)"
 
 
 def long_logs():

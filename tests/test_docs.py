@@ -1,0 +1,48 @@
+"""The manual must keep up with the product."""
+
+import re
+import shlex
+from pathlib import Path
+
+import sim
+from sim.parameters import PRESETS
+from sim.records.run_log import LOG_COLUMNS
+from sim.sweep import SWEEP_COLUMNS
+from tui.arguments import parse
+from tui.keys import ACTIONS
+
+ROOT = Path(__file__).parents[1]
+PAGES = {
+    path.stem: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+}
+
+
+def unmentioned(page, names):
+    quoted = " ".join(re.findall("`([^`]+)`", PAGES[page]))
+    return [name for name in names if not re.search(rf"(?<!\w){re.escape(name)}(?!\w)", quoted)]
+
+
+def test_every_key_column_preset_and_function_is_documented():
+    keys = [key for action in ACTIONS for key in action.keys.split(",") if len(key) == 1]
+    assert unmentioned("app", [*keys, *PRESETS]) == []
+    assert unmentioned("files", [*LOG_COLUMNS, *SWEEP_COLUMNS]) == []
+    assert unmentioned("api", sim.__all__) == []
+
+
+def test_every_command_in_the_docs_parses():
+    commands = re.findall(r"(?m)^tunnel-tui ?([^#\n]*)", "\n".join(PAGES.values()))
+    assert len([parse(shlex.split(command)) for command in commands]) > 10
+
+
+def test_the_api_example_runs():
+    names = {}
+    exec(re.search(r"(?s)```python\n(.*?)```", PAGES["api"])[1], names)
+    assert len(names["runs"].t_escape) == 2000 and names["path"].t[-1] == names["runs"].t_escape.max()
+
+
+def test_links_lead_somewhere():
+    for name, text in PAGES.items():
+        folder = ROOT if name == "README" else ROOT / "docs"
+        assert [
+            link for link in re.findall(r"\]\((?!http)([^)#]+)", text) if not (folder / link).exists()
+        ] == []
