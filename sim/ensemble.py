@@ -24,7 +24,7 @@ _STREAM_WINDOW = 500_000
 class Snapshot:
     runs: Runs
     target: int
-    # The mean of all started runs, with those under way counted up to now: a lower bound on the mean.
+    # While run 0 is still going: the mean of all started runs, counted up to now. A lower bound.
     mean_so_far: float | None
 
     @property
@@ -128,7 +128,7 @@ class Ensemble:
                 self._runs = Runs(self.job, self._table[: self._finished - self._base], self._base)
             ended = self._table[: self._claimed - self._base, 0]
             runs, running = self._runs, list(self._running_times.values())
-        times = np.concatenate([ended[~np.isnan(ended)], *running])
+        times = np.empty(0) if len(runs) else np.concatenate([ended[~np.isnan(ended)], *running])
         return Snapshot(runs, self.target, float(times.mean()) if len(times) else None)
 
     def take(self) -> Runs:

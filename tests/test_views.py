@@ -32,6 +32,7 @@ async def test_any_parameter_can_be_swept():
     async with using() as user:
         await user.press("2", "up", "up")
         await user.sees(r"(?s)against sd.*sd \(swept\).*●")
+        assert "━ paper (Moran)" in user.screen and "━ refined" in user.screen
         await user.enter("vmodel=wf,moran")
         await user.sees("the app sweeps 2 to 200")
 

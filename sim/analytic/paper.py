@@ -79,6 +79,13 @@ def caveats(params: Params) -> list[Caveat]:
     return found
 
 
+def why_paper_differs(params: Params) -> str | None:
+    """Even where its assumptions hold, the paper's curve misses a narrow histogram."""
+    if (scales(params).lam or 0) < 1 or params.r >= params.sb:
+        return None
+    return "the paper's curve leaves out the build-up of n1 and the slowing of the sweep"
+
+
 def regime(params: Params, r_star: float | None) -> str:
     """What limits the escape, in plain words."""
     lam = scales(params).lam
@@ -90,4 +97,4 @@ def regime(params: Params, r_star: float | None) -> str:
         return "r ≥ sb: AB barely grows"
     if lam < 1 / 3:
         return "λ≪1: waiting for AB"
-    return "λ≫1: AB's growth limits" if lam > 3 else "λ≈1: waiting and growth"
+    return "λ≫1: AB must grow" if lam > 3 else "λ≈1: waiting and growth"

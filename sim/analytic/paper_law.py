@@ -13,8 +13,7 @@ from sim.parameters import Params, escape_count
 Array = NDArray[np.float64]
 
 
-def _stirling_rest(x: ArrayLike) -> Array:
-    x = np.asarray(x, float)
+def _stirling_rest(x: Array) -> Array:
     small = np.minimum(x, 1e3)
     direct = special.gammaln(small) - (small - 0.5) * np.log(small) + small - 0.5 * math.log(2 * math.pi)
     return np.where(x < 1e3, direct, 1 / (12 * np.maximum(x, 1e3)))
@@ -22,7 +21,7 @@ def _stirling_rest(x: ArrayLike) -> Array:
 
 def _log_beta(a: float, b: float | Array) -> Array:
     """ln B(a, b). scipy's betaln subtracts huge log-gammas when both arguments are large."""
-    small, large = np.asarray(np.minimum(a, b), float), np.asarray(np.maximum(a, b), float)
+    small, large = np.sort(np.array(np.broadcast_arrays(a, b), float), axis=0)
     total = small + large
     main = (small - 0.5) * (np.log(small) - np.log(total)) + (large - 0.5) * np.log1p(-small / total)
     rest = _stirling_rest(small) + _stirling_rest(large) - _stirling_rest(total)

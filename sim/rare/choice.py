@@ -1,4 +1,7 @@
-"""Which method to use, and how long direct runs would take."""
+"""Which method to use, and how long direct runs would take.
+
+What needs scipy or numba is imported late, so that `barrier` answers without either.
+"""
 
 import contextlib
 import math
@@ -7,13 +10,11 @@ from dataclasses import replace
 from functools import lru_cache
 
 from sim.analytic.fixed_points import r_star
-from sim.analytic.refined import refined_law
 from sim.errors import InputError, quoted
 from sim.job import Job, nominal_seconds
 from sim.notation import checked_number
 from sim.parameters import Params
 from sim.pool import Pool
-from sim.rare import chain
 from sim.rare.barrier import predict_barrier
 from sim.rare.result import METHODS, NotApplicable, Prediction
 
@@ -24,6 +25,8 @@ _DEEPEST_SPLITTING = 150
 @lru_cache(maxsize=64)
 def quick_prediction(params: Params) -> Prediction | None:
     """The best that needs no sampling and well under a second."""
+    from sim.rare import chain
+
     with contextlib.suppress(NotApplicable):
         if chain.is_quick(params):
             return chain.predict_chain(params, distribution=False)
@@ -34,6 +37,8 @@ def quick_prediction(params: Params) -> Prediction | None:
 
 def expected_log10(params: Params) -> float:
     """log10 of the mean escape time, good enough for planning."""
+    from sim.analytic.refined import refined_law
+
     critical = r_star(params)
     if (critical is None or params.r < 0.9 * critical) and (law := refined_law(params)):
         return math.log10(law.mean)
@@ -67,10 +72,12 @@ def best_prediction(
         checked_number("precision", precision, 1e-3, 1),
         checked_number("seconds", seconds, 0.1, 1e7),
     )
-    if method == "chain":
-        return chain.predict_chain(job.params)
     if method == "barrier":
         return predict_barrier(job.params)
+    from sim.rare import chain
+
+    if method == "chain":
+        return chain.predict_chain(job.params)
     if method == "auto":
         with contextlib.suppress(NotApplicable):
             return chain.predict_chain(job.params)

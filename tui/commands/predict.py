@@ -2,6 +2,7 @@
 
 import math
 from argparse import Namespace
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 
 from sim.job import make_job, nominal_seconds
@@ -31,10 +32,11 @@ def execute(arguments: Namespace) -> None:
     job = make_job(chosen_params(arguments), arguments.engine, arguments.seed)
     with chosen_pool(arguments) as pool, progress(None) as update:
         update(0, "predicting")
-        found = best_prediction(
-            job, pool, arguments.method, arguments.precision, arguments.seconds,
+        # On another thread, since ctrl+c cannot interrupt a long factorisation on this one.
+        found = ThreadPoolExecutor(1).submit(
+            best_prediction, job, pool, arguments.method, arguments.precision, arguments.seconds,
             report=lambda so_far: update(0, prediction_text(so_far)),
-        )  # fmt: skip
+        ).result()  # fmt: skip
     if arguments.json:
         print_json(asdict(found))
         return

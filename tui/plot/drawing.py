@@ -100,7 +100,12 @@ def draw(chart: Chart, width: int, height: int, look: Look) -> Drawing:
             page.write(roomy + rows - 1 - cell, 0, label.rjust(margin - 1), "muted")
             page.write(roomy + rows - 1 - cell, margin - 1, "┤", "frame")
     _draw_x_axis(page, x, margin, columns, look)
-    return Drawing(title, _legend(chart, width, look), page.rows())
+    legend, overflow = _legend(chart, width, look)
+    column = width - sum(len(text) for text, _ in overflow)
+    for text, role in overflow:
+        page.write(0, column, text, role)
+        column += len(text)
+    return Drawing(title, legend, page.rows())
 
 
 def _draw_x_axis(page: _Grid, x: Axis, margin: int, columns: int, look: Look) -> None:
@@ -162,20 +167,22 @@ def _draw_bars(grid: _Grid, bars: Bars, x: Axis, y: Axis) -> None:
                 grid.cells[-1 - row][column] = _EIGHTHS[min(8, eighths - 8 * row)], bars.role
 
 
-def _legend(chart: Chart, width: int, look: Look) -> Row:
+def _legend(chart: Chart, width: int, look: Look) -> tuple[Row, Row]:
+    """What fits in the frame's lower edge, and the rest."""
     entries = {chart.bars.label: ("█", chart.bars.role)} if chart.bars else {}
     entries |= {dot.label: (dot.glyph, dot.role) for dot in chart.dots}
     for line in sorted(chart.lines, key=lambda line: line.dashed):
         entries.setdefault(line.label, (look.marker(line.role) or ("╌" if line.dashed else "━"), line.role))
     labels = {label: look.words(label) for label in entries if label}
-    # Where room is short, labels lose what follows their comma, and then the last ones go.
+    # Where room is short, labels lose what follows their comma.
     if sum(len(text) + 4 for text in labels.values()) > width - 4:
         labels = {label: text.partition(",")[0] for label, text in labels.items()}
-    pieces: list[tuple[str, str]] = []
+    edge: list[tuple[str, str]] = []
+    rest: list[tuple[str, str]] = []
     for label, text in labels.items():
-        if sum(len(piece) for piece, _ in pieces) + len(text) + 3 <= width - 3:
-            pieces += [(entries[label][0], entries[label][1]), (f" {text}  ", "muted")]
-    return (*pieces[:-1], (pieces[-1][0].rstrip(), "muted")) if pieces else ()
+        fits = sum(len(piece) for piece, _ in edge) + len(text) + 3 <= width - 3
+        (edge if fits else rest).extend([entries[label], (f" {text}  ", "muted")])
+    return (*edge[:-1], *((text.rstrip(), role) for text, role in edge[-1:])), tuple(rest)
 
 
 def _paragraphs(chart: Chart, width: int, height: int, look: Look) -> tuple[Row, ...]:

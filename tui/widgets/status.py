@@ -3,7 +3,7 @@
 import time
 from collections import deque
 
-from sim.analytic.paper import caveats
+from sim.analytic.paper import caveats, why_paper_differs
 from sim.notation import exact_text, rounded_text
 from sim.parameters import Params
 from tui.look import Look
@@ -19,6 +19,8 @@ def notes(params: Params, notice: str, width: int, look: Look) -> Drawing:
     rows = wrapped(notice, "bold accent", width, look) if notice else []
     if found := caveats(params):
         rows += wrapped(" · ".join(caveat.brief for caveat in found), "warning", width, look, "! ")
+    elif reason := why_paper_differs(params):
+        rows += wrapped(reason, "muted", width, look)
     return Drawing(rows=tuple(rows))
 
 
