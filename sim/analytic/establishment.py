@@ -35,10 +35,34 @@ class Background:
         self._balance = float(self._flow.slaved_x1(0.0))
         rate = self._flow.drift(0.0, 0.0)[0] / self._balance
         self.relaxation = -math.log1p(-min(rate, 0.99)) if self._flow.discrete else rate
+        # n1 is about gamma distributed, with this shape.
+        self._shape = 2 * params.N * params.mu * (2 if self._flow.discrete else 1)
+
+    def _x1(self, t: Array) -> Array:
+        return -self._balance * np.expm1(-self.relaxation * t)
+
+    def surviving_inflow(self, t: Array, rates: Coefficients) -> Array:
+        """The inflow in populations that are still waiting, which have had fewer single mutants than most.
+
+        To first order it falls by its covariance with the expected number of lasting AB so far.
+        """
+        x1 = np.maximum(self._x1(t), 1e-150)
+        slope = self._flow.jacobian(x1, np.zeros_like(t))[1, 0] * self._params.N
+        sensitivity = slope * x1 / np.maximum(rates.smooth_inflow, 1e-300)
+        sources = rates.inflow * np.maximum(rates.growth, 0) / rates.birth * sensitivity * x1
+        steps = np.diff(t)
+        fading = np.exp(-self.relaxation * steps)
+        added = (sources[1:] + sources[:-1]) / 2 * steps * exprel(-self.relaxation * steps)
+        memory = [0.0]
+        for kept, new in zip(fading.tolist(), added.tolist(), strict=True):
+            memory.append(memory[-1] * kept + new)
+        covariance = sensitivity * np.array(memory) / (x1 * max(self._shape, 1))
+        # Where founders are many, each counts for less; 1 + 2λ gives the right delay in both limits.
+        return rates.inflow / (1 + np.maximum(covariance, 0) / (1 + 2 * rates.inflow / rates.birth))
 
     def at(self, t: Array) -> Coefficients:
         params, flow = self._params, self._flow
-        x1, none = -self._balance * np.expm1(-self.relaxation * t), np.zeros_like(t)
+        x1, none = self._x1(t), np.zeros_like(t)
         leading = flow.eigenvalues(x1, none)[0]
         # The leading mode's left and right eigenvectors are (worth, 1) and (escort, 1).
         (a, b), _ = flow.jacobian(x1, none)
@@ -56,8 +80,7 @@ class Background:
         inflow = smooth
         if params.genotypes == 3:
             # Lumped single mutants recombine with one another, so the variance of n1 adds to the inflow.
-            shape = 2 * params.N * params.mu * (2 if flow.discrete else 1)
-            spread = np.minimum(np.sqrt(x1 / params.N + x1 * x1 / shape), np.minimum(x1, 1 - x1))
+            spread = np.minimum(np.sqrt(x1 / params.N + x1 * x1 / self._shape), np.minimum(x1, 1 - x1))
             inflow = params.N * (flow.drift(x1 - spread, none)[1] + flow.drift(x1 + spread, none)[1]) / 2
         return Coefficients(growth, np.maximum(birth, np.maximum(growth, 0.1)), inflow, smooth)
 
@@ -100,7 +123,8 @@ def first_passage(
     variance, drift = per_gain + per_loss, per_gain - per_loss
     ups = (variance + drift * behind) / (ahead * (ahead + behind))
     downs = (variance - drift * ahead) / (behind * (ahead + behind))
-    factors = np.array([rates.inflow, rates.birth, rates.birth - rates.growth, np.ones_like(t)]).T
+    waiting_inflow = background.surviving_inflow(t, rates)
+    factors = np.array([waiting_inflow, rates.birth, rates.birth - rates.growth, np.ones_like(t)]).T
 
     present = previous = np.eye(1, len(n))[0]
     surviving, hazards, steps = [1.0], [0.0], np.diff(t).tolist()

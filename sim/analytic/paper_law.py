@@ -21,7 +21,7 @@ def _stirling_rest(x: Array) -> Array:
 
 def _log_beta(a: float, b: float | Array) -> Array:
     """ln B(a, b). scipy's betaln subtracts huge log-gammas when both arguments are large."""
-    small, large = np.sort(np.array(np.broadcast_arrays(a, b), float), axis=0)
+    small, large = np.minimum(a, b), np.maximum(a, b)
     total = small + large
     main = (small - 0.5) * (np.log(small) - np.log(total)) + (large - 0.5) * np.log1p(-small / total)
     rest = _stirling_rest(small) + _stirling_rest(large) - _stirling_rest(total)
@@ -29,9 +29,9 @@ def _log_beta(a: float, b: float | Array) -> Array:
 
 
 def _log_kappa(params: Params, t: ArrayLike) -> Array:
-    t = np.maximum(np.asarray(t, float), 1e-300)
-    exponent = (params.sb - params.r) * t
-    return np.log(birth_rate(params) * t * special.exprel(-np.abs(exponent))) + np.maximum(exponent, 0)
+    times = np.maximum(np.asarray(t, float), 1e-300)
+    exponent = (params.sb - params.r) * times
+    return np.log(birth_rate(params) * times * special.exprel(-np.abs(exponent))) + np.maximum(exponent, 0)
 
 
 def count_probability(params: Params, n: ArrayLike, t: ArrayLike) -> Array:

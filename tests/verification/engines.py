@@ -48,8 +48,8 @@ def leap():
         (Params(N=1000, mu=1e-3, sd=0.1, r=0.06, threshold=1), "chain", 0, 100_000),
         (Params(N=10**5, mu=1e-3), "exact", 8000, 100_000),
         (Params(N=30_000, mu=2e-3, r=0.05, genotypes=4, back_mu=1e-3), "exact", 12_000, 100_000),
-        (_above_r_star(Params(N=1500, mu=1e-3), 1.03), "chain", 0, 60_000),
-        (_above_r_star(Params(N=10**4, mu=1e-3), 1.02), "exact", 16_000, 50_000),
+        (_above_r_star(Params(N=1500, mu=1e-3, sd=0.1), 1.03), "chain", 0, 60_000),
+        (_above_r_star(Params(N=10**4, mu=1e-3, sd=0.1), 1.02), "exact", 20_000, 40_000),
         (Params(N=10**10), "finer steps", 20_000, 20_000),
     ]
     for seed, (params, against, runs, leap_runs) in enumerate(cases):

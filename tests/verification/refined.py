@@ -34,7 +34,7 @@ def random_params(chooser, model):
 
 def refined():
     """Mean within 3% and Kolmogorov-Smirnov distance within 0.05, sampling error included."""
-    yield "model", "points", "worst error of the mean", "worst KS distance", "where the distance is worst"
+    yield "model", "points", "worst error of the mean", "worst KS distance", "where the mean is worst"
     for model in ("wf", "moran"):
         chooser, found = random.Random(model), []
         while len(found) < POINTS:
@@ -53,5 +53,5 @@ def refined():
                 simulated = sim.simulate(params, runs, seed=len(found))
                 error = abs(law.mean / simulated.summary.mean - 1)
                 found.append((ks_distance(simulated.t_escape, law.survival), error, described(params)))
-        (distance, _, where), error = max(found), max(error for _, error, _ in found)
+        (_, error, where), distance = max(found, key=lambda point: point[1]), max(found)[0]
         yield error < 0.03 and distance < 0.05, model, str(POINTS), f"{error:.1%}", f"{distance:.3f}", where
