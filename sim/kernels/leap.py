@@ -30,6 +30,8 @@ _FEW_PAIR_EVENTS = 3.0
 # From this variance on, a skewed normal stands in for the birth-death law.
 _NORMAL_VARIANCE = 400.0
 _LARGE_CLASS = 200.0
+# Here the noise is so small that even the error of one Runge-Kutta step would show.
+_HUGE_POPULATION = 1e9
 _SHORTEST_STEP = 1e-4
 # A Poisson variable is a binomial one with this many trials, to far below rounding.
 _POISSON_TRIALS = 2.0**100
@@ -214,7 +216,9 @@ def _leap(setting: Setting, streams: Words, i: int, before: Counts, span: float,
     if min(counts[0], counts[1], counts[3], counts[genotypes - 2]) < _LARGE_CLASS:
         return counts
     # In large classes the splitting's error in the drift would outgrow the noise, so it is taken out.
-    wanted = _runge_kutta(setting, before, span, genotypes)
+    wanted, parts = before, 3 if setting.N > _HUGE_POPULATION else 1
+    for _ in range(parts):
+        wanted = _runge_kutta(setting, wanted, span / parts, genotypes)
     expected = _exchange_all(setting, streams, i, before, span, genotypes, _WITHOUT_NOISE)
     for index in range(1, 4):
         defect = np.floor(wanted[index] - expected[index] + next_uniform(streams, i))
@@ -229,7 +233,8 @@ def _safe_span(setting: Setting, counts: Counts, drift: float, flux: float) -> f
     span = min(setting.leap_step, gap * gap / (25.0 * (flux + 4.0 * gap)))
     if drift > 0.0:
         span = min(span, 0.7 * gap / drift)
-    return max(span, _SHORTEST_STEP)
+    # Overshooting by the shortest step stays well within the spread of the escape times.
+    return max(span, min(_SHORTEST_STEP, 1.0 / math.sqrt(flux + 1.0)))
 
 
 @called
