@@ -18,7 +18,7 @@ PAGES = {
 
 
 def unmentioned(page, names):
-    quoted = " ".join(re.findall("`([^`]+)`", PAGES[page]))
+    quoted = " ".join(re.findall("`([^`\n]+)`", PAGES[page]))
     return [name for name in names if not re.search(rf"(?<!\w){re.escape(name)}(?!\w)", quoted)]
 
 

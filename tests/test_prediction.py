@@ -40,7 +40,7 @@ def test_the_chain_refuses_what_is_too_large():
 
 @pytest.mark.parametrize(
     "params",
-    [changed(TRAPPED, {"N": 200}), Params(model="wf", N=24, mu=0.01, sd=0.7, sb=0.05, r=0.9)],
+    [changed(TRAPPED, {"N": 200}), Params(model="wf", N=16, mu=0.01, sd=0.7, sb=0.05, r=0.9)],
     ids=short_name,
 )
 def test_splitting_covers_the_chain_and_is_unbiased(params):

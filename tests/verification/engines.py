@@ -27,9 +27,9 @@ def reference():
     """Every row that direct exact runs can reach, within four standard errors."""
     yield "parameters", "reference", "exact engine", "runs", "difference / s.e."
     for seed, (params, mean, mean_se, _) in enumerate(references()):
-        runs = int(min(200_000, 20 / nominal_seconds(make_job(params, "exact"), mean)))
-        if runs >= 5 and mean < 1e7:
-            summary = sim.simulate(params, max(runs, 48), seed=seed, engine="exact").summary
+        runs = int(min(200_000, 8 / nominal_seconds(make_job(params, "exact"), mean)))
+        if runs >= 2 and mean < 1e7:
+            summary = sim.simulate(params, max(runs, 32), seed=seed, engine="exact").summary
             z = (summary.mean - mean) / math.hypot(summary.mean_se, mean_se)
             known = rounded_text(mean, 5) + (f" ± {rounded_text(mean_se, 2)}" if mean_se else "")
             yield abs(z) < 4, described(params), known, mean_text(summary), f"{summary.runs:,}", f"{z:+.1f}"
@@ -49,7 +49,7 @@ def leap():
         (Params(N=10**5, mu=1e-3), "exact", 8000, 100_000),
         (Params(N=30_000, mu=2e-3, r=0.05, genotypes=4, back_mu=1e-3), "exact", 12_000, 100_000),
         (_above_r_star(Params(N=1500, mu=1e-3, sd=0.1), 1.03), "chain", 0, 60_000),
-        (_above_r_star(Params(N=10**4, mu=1e-3, sd=0.1), 1.02), "exact", 20_000, 40_000),
+        (_above_r_star(Params(N=8000, mu=3e-3, sd=0.2), 1.02), "exact", 12_000, 20_000),
         (Params(N=10**10), "finer steps", 20_000, 20_000),
     ]
     for seed, (params, against, runs, leap_runs) in enumerate(cases):

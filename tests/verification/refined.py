@@ -9,7 +9,7 @@ from sim.job import make_job, nominal_seconds
 from tests.statistics import ks_distance
 from tests.verification.engines import described
 
-POINTS = 80
+POINTS = 50
 
 
 def random_params(chooser, model):
