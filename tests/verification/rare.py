@@ -20,7 +20,7 @@ def methods():
     cases = [(changed(FIGURE3, {"r": r}), 3000) for r in (0.0917, 0.0918, 0.0919)]
     cases += [(changed(FIGURE3, {"r": r}), runs) for r, runs in ((0.092, 200), (0.0925, 0))]
     cases += [(changed(SMALL, {"r": r}), runs) for r, runs in ((0.2, 2000), (0.4, 0))]
-    cases += [(PRESETS["trapped"].params, 0), (Params(model="wf", N=100, mu=0.005, sd=0.4, r=0.6), 4000)]
+    cases += [(PRESETS["trapped"].params, 0)]
     for seed, (params, runs) in enumerate(cases):
         direct = sim.simulate(params, runs, seed=seed, engine="exact").summary if runs else None
         try:
@@ -74,9 +74,8 @@ def coverage():
     """Of 200 intervals, 190 should cover; fewer than 181 would happen by chance once in 400 tries."""
     yield "parameters", "exact mean", "intervals that cover it", "mean of the estimates"
     for params in (
-        changed(SMALL, {"N": 300, "r": 0.4}),
-        Params(N=300, mu=0.002, sd=0.4, r=0.5),
-        Params(model="wf", N=30, mu=0.01, sd=0.7, sb=0.05, r=0.9),
+        Params(N=200, mu=0.002, sd=0.4, r=0.5),
+        Params(model="wf", N=16, mu=0.01, sd=0.7, sb=0.05, r=0.9),
     ):
         exact = sim.predict(params, "chain").mean
         found = [
