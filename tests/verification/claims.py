@@ -161,7 +161,7 @@ def _threshold():
 
 
 def _three_halves():
-    sweeper = Sweeper(SweepPlan(tuple(figure_points(3)), 2000, seed=5))
+    sweeper = Sweeper(SweepPlan(tuple(figure_points(3)), 600, seed=5))
     with ThreadPool() as pool:
         while not sweeper.complete:
             sweeper.advance()

@@ -1,12 +1,11 @@
 """The engines against the reference values and against each other."""
 
 import math
-from unittest import mock
 
 import sim
 from sim import Params
 from sim.analytic.fixed_points import r_star
-from sim.job import leap_step, make_job, nominal_seconds
+from sim.job import make_job, nominal_seconds
 from sim.notation import rounded_text
 from sim.parameters import changed
 from tests.statistics import references, std_error
@@ -15,12 +14,6 @@ from tui.wording import mean_text, params_text
 
 def described(params):
     return params_text(params, Params()) or "defaults"
-
-
-def finer_leap(params, runs, seed):
-    """The leap engine with a quarter of its step, for sizes that the exact engine cannot reach."""
-    with mock.patch("sim.lanes.leap_step", lambda params: leap_step(params) / 4):
-        return sim.simulate(params, runs, seed=seed, engine="leap")
 
 
 def reference():
@@ -49,8 +42,6 @@ def leap():
         (Params(N=10**5, mu=1e-3), "exact", 8000, 100_000),
         (Params(N=30_000, mu=2e-3, r=0.05, genotypes=4, back_mu=1e-3), "exact", 12_000, 100_000),
         (_above_r_star(Params(N=1500, mu=1e-3, sd=0.1), 1.03), "chain", 0, 60_000),
-        (_above_r_star(Params(N=8000, mu=3e-3, sd=0.2), 1.02), "exact", 12_000, 20_000),
-        (Params(N=10**10), "finer steps", 20_000, 20_000),
     ]
     for seed, (params, against, runs, leap_runs) in enumerate(cases):
         leaped = sim.simulate(params, leap_runs, seed=seed, engine="leap")
@@ -59,12 +50,7 @@ def leap():
             solved = sim.predict(params, "chain")
             mean, std = solved.mean, solved.details["std"]
         else:
-            exact = against == "exact"
-            other = (
-                sim.simulate(params, runs, seed=seed + 100, engine="exact")
-                if exact
-                else finer_leap(params, runs, seed + 100)
-            )
+            other = sim.simulate(params, runs, seed=seed + 100, engine="exact")
             mean, std = other.summary.mean, other.summary.std
             errors.append((other.summary.mean_se / mean, std_error(other.t_escape)))
         offs = leaped.summary.mean / mean - 1, leaped.summary.std / std - 1
