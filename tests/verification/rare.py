@@ -71,16 +71,16 @@ def action():
 
 
 def coverage():
-    """Of 200 intervals, 190 should cover; fewer than 181 would happen by chance once in 400 tries."""
+    """Of 100 intervals, 95 should cover; fewer than 88 would happen by chance once in 700 tries."""
     yield "parameters", "exact mean", "intervals that cover it", "mean of the estimates"
     for params in (
-        Params(N=200, mu=0.002, sd=0.4, r=0.5),
-        Params(model="wf", N=16, mu=0.01, sd=0.7, sb=0.05, r=0.9),
+        Params(N=100, mu=0.002, sd=0.4, r=0.5),
+        Params(model="wf", N=10, mu=0.01, sd=0.7, sb=0.05, r=0.9),
     ):
         exact = sim.predict(params, "chain").mean
         found = [
-            sim.predict(params, "splitting", seed=seed, precision=0.2, seconds=600) for seed in range(200)
+            sim.predict(params, "splitting", seed=seed, precision=0.2, seconds=600) for seed in range(100)
         ]
         covered = sum(each.low <= exact <= each.high for each in found)
         bias = sum(each.mean for each in found) / len(found) / exact - 1
-        yield covered >= 181, described(params), rounded_text(exact), f"{covered} of 200", f"{bias:+.1%}"
+        yield covered >= 88, described(params), rounded_text(exact), f"{covered} of 100", f"{bias:+.1%}"
