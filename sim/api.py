@@ -12,8 +12,8 @@ from sim.job import MAX_RUNS, make_job
 from sim.notation import checked_count
 from sim.parameters import Params
 from sim.pool import open_pool
-from sim.rare.choice import best_prediction
-from sim.rare.result import DEFAULT_PRECISION, DEFAULT_SECONDS, Prediction
+from sim.prediction.choice import best_prediction
+from sim.prediction.result import DEFAULT_PRECISION, DEFAULT_SECONDS, Prediction
 from sim.runs import Runs
 from sim.trajectory import Trajectory, whole_trajectory
 

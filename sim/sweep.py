@@ -7,8 +7,8 @@ from typing import Any
 from sim.analytic.overview import Theory, theory
 from sim.analytic.refined import outside_verified_range
 from sim.job import Job, nominal_seconds
-from sim.rare.choice import expected_log10, quick_prediction
-from sim.rare.result import Prediction
+from sim.prediction.choice import expected_log10, quick_prediction
+from sim.prediction.result import Prediction
 from sim.records.output import row_text
 from sim.records.run_log import JOB_COLUMNS, VERSION_COLUMNS, job_fields, significant
 from sim.runs import Summary

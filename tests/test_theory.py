@@ -13,7 +13,7 @@ from sim.analytic.fixed_points import fixed_points, r_star
 from sim.analytic.flow import Flow
 from sim.analytic.paper import caveats
 from sim.parameters import changed
-from sim.rare.choice import expected_log10
+from sim.prediction.choice import expected_log10
 from sim.sweep import theory_fields
 from tests.statistics import ks_distance, short_name
 

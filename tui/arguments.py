@@ -8,7 +8,7 @@ from typing import NoReturn
 
 from sim.errors import InputError, quoted
 from sim.parameters import PRESETS, SPECS, Params, changed, value_text
-from sim.rare.result import DEFAULT_PRECISION, DEFAULT_SECONDS, METHODS
+from sim.prediction.result import DEFAULT_PRECISION, DEFAULT_SECONDS, METHODS
 from sim.version import VERSION
 
 # What each command does, and examples of it.

@@ -5,7 +5,7 @@ import shlex
 from sim.job import Job
 from sim.notation import exact_text, power_text, rounded_text
 from sim.parameters import SPECS, Params, value_text
-from sim.rare.result import Prediction
+from sim.prediction.result import Prediction
 from sim.runs import Summary
 
 _UNITS = (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60))

@@ -6,7 +6,7 @@ import sim
 from sim import Params
 from sim.notation import power_text, rounded_text
 from sim.parameters import PRESETS, changed
-from sim.rare.result import NotApplicable
+from sim.prediction.result import NotApplicable
 from tests.verification.engines import described
 from tui.wording import mean_text
 

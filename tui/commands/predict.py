@@ -7,7 +7,7 @@ from dataclasses import asdict
 
 from sim.job import make_job, nominal_seconds
 from sim.notation import power_text, rounded_text
-from sim.rare.choice import best_prediction
+from sim.prediction.choice import best_prediction
 from tui.arguments import chosen_params
 from tui.commands.common import chosen_pool
 from tui.report import print_facts, print_json, progress, warn

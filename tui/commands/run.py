@@ -13,7 +13,7 @@ from sim.errors import Cancelled, InputError
 from sim.job import MAX_RUNS, Job, make_job
 from sim.notation import checked_count, power_text
 from sim.pool import Pool
-from sim.rare.choice import expected_log10, log10_seconds_per_run
+from sim.prediction.choice import expected_log10, log10_seconds_per_run
 from sim.records import run_log
 from sim.records.output import Output
 from sim.runs import Summary, summarise

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from sim.errors import Cancelled
 from sim.job import Job
 from sim.pool import Pool
-from sim.rare.result import NotApplicable, Prediction
+from sim.prediction.result import NotApplicable, Prediction
 from tui.session.latest import Stop
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ def analyse(
     from sim.analytic.deterministic import path
     from sim.analytic.overview import paper_law, theory
     from sim.analytic.refined import outside_verified_range, refined_law
-    from sim.rare import choice
+    from sim.prediction import choice
     from sim.sweep import is_hopeless
     from tui.charts.escape_times import Curve
     from tui.charts.sweep import paper_label
@@ -71,7 +71,7 @@ def analyse(
     publish(analysis)
     if not sharpen:
         return
-    from sim.rare.splitting import predict_splitting
+    from sim.prediction.splitting import predict_splitting
 
     def stop_unless_paused() -> bool:
         while not unpaused.wait(0.1) and not stop():

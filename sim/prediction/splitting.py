@@ -22,7 +22,7 @@ from sim.job import MIN_EXACT_MU, Job
 from sim.lanes import Lanes, States
 from sim.parameters import escape_count
 from sim.pool import Pool
-from sim.rare.result import NotApplicable, Prediction, from_log
+from sim.prediction.result import NotApplicable, Prediction, from_log
 
 Stop = Callable[[], bool]
 

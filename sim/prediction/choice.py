@@ -15,8 +15,8 @@ from sim.job import Job, nominal_seconds
 from sim.notation import checked_number
 from sim.parameters import Params
 from sim.pool import Pool
-from sim.rare.barrier import predict_barrier
-from sim.rare.result import METHODS, NotApplicable, Prediction
+from sim.prediction.barrier import predict_barrier
+from sim.prediction.result import METHODS, NotApplicable, Prediction
 
 # Past this height of the barrier, in natural logarithms, splitting takes many minutes.
 _DEEPEST_SPLITTING = 150
@@ -25,7 +25,7 @@ _DEEPEST_SPLITTING = 150
 @lru_cache(maxsize=64)
 def quick_prediction(params: Params) -> Prediction | None:
     """The best that needs no sampling and well under a second."""
-    from sim.rare import chain
+    from sim.prediction import chain
 
     with contextlib.suppress(NotApplicable):
         if chain.is_quick(params):
@@ -74,7 +74,7 @@ def best_prediction(
     )
     if method == "barrier":
         return predict_barrier(job.params)
-    from sim.rare import chain
+    from sim.prediction import chain
 
     if method == "chain":
         return chain.predict_chain(job.params)
@@ -89,6 +89,6 @@ def best_prediction(
             except NotApplicable as refusal:
                 reason = str(refusal).partition(":")[0]
         return replace(barrier, warnings=(*barrier.warnings, f"chain does not apply, and {reason}"))
-    from sim.rare.splitting import predict_splitting
+    from sim.prediction.splitting import predict_splitting
 
     return predict_splitting(job, pool, precision, seconds, report=report)

@@ -7,9 +7,9 @@ from typing import Any
 from sim.analytic.fixed_points import fixed_points, r_star, traps
 from sim.analytic.flow import Flow
 from sim.parameters import Params, escape_count
-from sim.rare import slow_manifold
-from sim.rare.action import least_action
-from sim.rare.result import NotApplicable, Prediction, from_log
+from sim.prediction import slow_manifold
+from sim.prediction.action import least_action
+from sim.prediction.result import NotApplicable, Prediction, from_log
 
 # n1 counts as slaved while x2 moves this much more slowly. Below the second ratio, the one-dimensional
 # action is more accurate than the discretised two-dimensional one.

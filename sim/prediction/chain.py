@@ -16,8 +16,8 @@ from scipy.sparse.linalg import splu
 
 from sim.analytic.fixed_points import traps
 from sim.parameters import Params, escape_count
-from sim.rare.lattice import Lattice, dissection_order, lattice, state_count
-from sim.rare.result import NotApplicable, Prediction
+from sim.prediction.lattice import Lattice, dissection_order, lattice, state_count
+from sim.prediction.result import NotApplicable, Prediction
 
 Array = NDArray[np.float64]
 
