@@ -1,14 +1,20 @@
 """What every method of prediction returns."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import InitVar, dataclass, field
 from typing import Any
 
-from sim.errors import InputError
+import numpy as np
+from numpy.typing import ArrayLike
 
-METHODS = ("auto", "chain", "splitting", "barrier")
+from sim.analytic.flow import Array
+from sim.errors import InputError, quoted
+from sim.prediction.law import Law
+
+METHODS = ("auto", "chain", "grid", "refined", "direct", "splitting", "barrier")
 DEFAULT_PRECISION = 0.1
 DEFAULT_SECONDS = 45.0
+_QUANTILES = (0.01, 0.05, 0.25, 0.75, 0.95, 0.99)
 
 
 class NotApplicable(InputError):
@@ -17,17 +23,98 @@ class NotApplicable(InputError):
 
 @dataclass(frozen=True)
 class Prediction:
-    """A mean escape time in generations. `mean`, `low` and `high` are None past the range of a float."""
+    """An escape time in generations. A time is None past the range of a float; its log10 never is."""
 
     method: str
     log10_mean: float
     mean: float | None
-    # The 95% interval of `splitting`. The other methods have none.
+    # The mean's 95% interval.
     low: float | None = None
     high: float | None = None
     warnings: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
+    log10_low: float = math.nan
+    log10_high: float = math.nan
+    median: float | None = None
+    quantiles: dict[str, float | None] = field(default_factory=dict)
+    # How this population crosses, in one sentence.
+    crossing: str = ""
+    # The chance of escape within `by` generations and its 95% interval, if that was asked for.
+    by: float | None = None
+    chance: float | None = None
+    chance_low: float | None = None
+    chance_high: float | None = None
+    # Not a field, so that the fields are plain data.
+    _law: InitVar[Law | None] = None
+
+    def __post_init__(self, _law: Law | None) -> None:
+        object.__setattr__(self, "_law", _law)
+
+    def survival(self, t: ArrayLike) -> Array:
+        """P(escape time > t)."""
+        law = law_of(self)
+        return law.survival(in_means(self, _numbers("t", t, -math.inf, math.inf), law.whole))
+
+    def quantile(self, share: ArrayLike) -> Array:
+        """The time by which this share of populations has escaped."""
+        law = law_of(self)
+        with np.errstate(over="ignore", invalid="ignore"):
+            t = law.quantile(_numbers("share", share, 0, 1)) * (self.mean or math.inf)
+        return np.maximum(np.ceil(t * (1 - 1e-12)), 1) if law.whole else np.where(np.isnan(t), 0, t)[()]
+
+
+def _numbers(name: str, values: ArrayLike, low: float, high: float) -> Array:
+    try:
+        numbers = np.asarray(values, float)
+        if np.all((numbers >= low) & (numbers <= high)):
+            return numbers
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"{name} must be numbers{' from 0 to 1' * (high == 1)}, not {quoted(values)}")
+
+
+def law_of(prediction: Prediction) -> Law:
+    return vars(prediction)["_law"]
+
+
+def in_means(prediction: Prediction, t: Array, whole: bool) -> Array:
+    t = np.floor(t) if whole else t
+    with np.errstate(over="ignore", invalid="ignore"):
+        scaled = t / prediction.mean if prediction.mean else t * 10**-prediction.log10_mean
+    return np.where(np.isinf(t), t, scaled)
+
+
+def margin_of(prediction: Prediction) -> float:
+    """The natural logarithm of the factor by which the mean may be off."""
+    middle = prediction.log10_mean
+    return math.log(10) * max(prediction.log10_high - middle, middle - prediction.log10_low)
 
 
 def from_log(log_value: float) -> float | None:
     return math.exp(log_value) if log_value < 709 else None
+
+
+def predicted(
+    method: str,
+    log_mean: float,
+    margin: float | tuple[float, float],
+    law: Law,
+    details: dict[str, Any],
+    warnings: tuple[str, ...] = (),
+) -> Prediction:
+    """From the natural logarithm of the mean, and that of the factor by which it may be too high or low."""
+    below, above = margin if isinstance(margin, tuple) else (margin, margin)
+    ends = log_mean - below, log_mean + above
+    common = method, log_mean / math.log(10), from_log(log_mean), from_log(ends[0]), from_log(ends[1])
+    times = Prediction(*common, _law=law).quantile([0.5, *_QUANTILES]).tolist()
+    median, *others = (t if math.isfinite(t) else None for t in times)
+    return Prediction(
+        *common,
+        warnings,
+        details | {"ks_error": law.error},
+        ends[0] / math.log(10),
+        ends[1] / math.log(10),
+        median,
+        dict(zip(map(str, _QUANTILES), others, strict=True)),
+        _law=law,
+    )

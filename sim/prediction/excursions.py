@@ -1,0 +1,59 @@
+"""Sums along a Markov chain's path until escape, without losing digits where escape is rare.
+
+A plain solve subtracts nearly equal numbers wherever the population is trapped. Here the path is cut into
+excursions between a few anchor states, one in each trap. Excursions are short, so their equations are
+well conditioned, and the small chain between the anchors is solved without any subtraction.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from sim.analytic.flow import Array
+
+
+class Excursions:
+    """State 0 is the start."""
+
+    def __init__(
+        self,
+        solve: Callable[[Array], Array],
+        anchors: Sequence[int],
+        setting_out: Any,
+        escapes: Array,
+        decay: float = 0.0,
+    ) -> None:
+        """`solve(f)` sums f until an anchor is met, and adds f's value there. `setting_out` has the rates
+        out of each anchor. Paths also end at the rate `decay`, which does not count as escape.
+        """
+        self._solve, self._anchors, self._setting_out, self.escapes = solve, list(anchors), setting_out, escapes
+        # Where an excursion ends: a column for each anchor, and a last one for the path's end.
+        ends = np.zeros((len(escapes), len(anchors) + 1))
+        ends[:, -1] = escapes + decay
+        ends[self._anchors] = np.eye(len(anchors), len(anchors) + 1)
+        self._ends = solve(ends)
+        self._between = setting_out @ self._ends
+        self._between[:, -1] += escapes[self._anchors] + decay
+
+    def accumulate(self, reward: Array) -> Array:
+        """The expected integral of `reward` along the path, from each state."""
+        inner = reward.copy()
+        inner[self._anchors] = 0
+        on_the_way = self._solve(inner)
+        each_excursion = reward[self._anchors] + self._setting_out @ on_the_way
+        return on_the_way + self._ends[:, :-1] @ _without_subtraction(self._between.copy(), each_excursion)
+
+
+def _without_subtraction(rates: Array, reward: Array) -> Array:
+    """Grassmann, Taksar and Heyman's elimination: a pivot is the sum of the rates out of its state."""
+    size = len(reward)
+    for k in range(size):
+        leaving = rates[k, k + 1 :].sum()
+        rates[k] /= leaving
+        reward[k] /= leaving
+        reward[k + 1 :] += rates[k + 1 :, k] * reward[k]
+        rates[k + 1 :, k + 1 :] += np.outer(rates[k + 1 :, k], rates[k, k + 1 :])
+    for k in reversed(range(size)):
+        reward[k] += rates[k, k + 1 : size] @ reward[k + 1 :]
+    return reward

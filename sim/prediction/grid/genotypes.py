@@ -1,0 +1,165 @@
+"""Either model's own steps, from each node of a grid over the genotypes' shares."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sim.analytic.flow import Array
+from sim.model import MORAN_MOVES, forces_of, moran_rates, wf_map
+from sim.parameters import Params, escape_count
+from sim.prediction.grid.axis import Indices, gathered, interpolated
+from sim.prediction.grid.draws import Draw, steepness
+from sim.prediction.grid.layout import genotype_axes, resting_points
+from sim.prediction.grid.planes import Rates
+
+_NODES_AT_ONCE = 2000
+# The far tails of a draw would tie many planes together.
+_NEGLIGIBLE = 1e-12
+
+# The rates from node i are the sum over t of across[i, t] ⊗ within[i, t]. The last entry is escape.
+Terms = tuple[Array, Array, Array]
+
+
+class Jumps(NamedTuple):
+    """The Moran moves, a column for each."""
+
+    rates: Array
+    # For each axis, the nodes and weights at which a move lands.
+    landings: list[tuple[Indices, Array]]
+    # The change in the count of AB, and whether that is an escape.
+    doubles: Indices
+    leaves: Array
+
+
+class GenotypeGrid:
+    """A plane holds the nodes with one count of AB. Ab and aB are alike, so half of the last axis is kept."""
+
+    def __init__(self, params: Params, spacing: float) -> None:
+        self._params, self._axes = params, genotype_axes(params, spacing)
+        self._four = len(self._axes) == 3
+        self.discrete = params.model == "wf"
+        self.shape = tuple(
+            axis.size if index < 2 else (axis.size + 1) // 2 for index, axis in enumerate(self._axes)
+        )
+        self._homes = np.indices(self.shape).reshape(len(self.shape), -1)
+        self.dead = np.zeros(self._homes.shape[1], bool)
+
+    def anchors(self) -> list[int]:
+        """The wild type, a fixed single mutant and the stable points: where a population may stay long."""
+        doubles, singles = self._axes[:2]
+        places = [(0, 0, 0), (0, singles.size - 1, 0)][: 1 + int(singles.nodes[-1] == 1)]
+        mixed = (self._params.N * self._params.mu > 0.3) * (self.shape[-1] - 1)
+        for x1, x2 in resting_points(self._params):
+            places.append((doubles.nearest(np.array(x2)), singles.nearest(np.array(x1 / (1 - x2))), mixed))
+        nodes = [int(np.ravel_multi_index(place[: len(self.shape)], self.shape)) for place in places]
+        return list(dict.fromkeys(nodes))
+
+    def _shares(self, homes: Indices) -> list[Array]:
+        u, v, *w = (axis.nodes[home] for axis, home in zip(self._axes, homes, strict=True))
+        singles = (1 - u) * v
+        return [(1 - u) * (1 - v), *([singles * (1 - w[0]), singles * w[0]] if w else [singles]), u]
+
+    def planes(self) -> Iterator[Rates]:
+        size = self._homes.shape[1] // self.shape[0]
+        step = max(1, _NODES_AT_ONCE // size)
+        for end in range(self.shape[0], 0, -step):
+            start = max(0, end - step)
+            homes = self._homes[:, start * size : end * size]
+            across, within, escapes = (self._generation if self.discrete else self._events)(homes)
+            for plane in reversed(range(start, end)):
+                own = slice((plane - start) * size, (plane - start + 1) * size)
+                reach = np.abs(across[own]).max(axis=1)
+                reach[:, plane] = 0
+                felt = (reach > _NEGLIGIBLE * reach.max(axis=1, keepdims=True)).any(axis=0)
+                reached = [plane, *np.flatnonzero(felt)]
+                first, last = min(reached), max(reached)
+                moves = across[own, :, first : last + 1].transpose(0, 2, 1) @ within[own]
+                yield Rates(plane, first, moves, escapes[own])
+
+    def _folded(self, weights: Array) -> Array:
+        half = self.shape[2]
+        weights[..., : half - 1] += weights[..., : half - 1 : -1]
+        return weights[..., :half]
+
+    def _draws(self, homes: Indices) -> list[Draw]:
+        wild, *singles, doubles = np.maximum(wf_map(self._shares(homes), forces_of(self._params)), 1e-300)
+        N, single, axes = float(self._params.N), sum(singles), self._axes
+        rest = wild + single
+        draws = [
+            Draw(axes[0], homes[0], np.full_like(rest, N), doubles, rest, escape_count(self._params)),
+            Draw(axes[1], homes[1], np.maximum(N * rest, 1), single / rest, wild / rest),
+        ]
+        if self._four:
+            # The trials are themselves drawn. One more than their mean keeps the mean of Ab·aB exact.
+            trials = (N - 1) * single + 1
+            draws.append(Draw(axes[2], homes[2], trials, singles[1] / single, singles[0] / single))
+        return draws
+
+    def _generation(self, homes: Indices) -> Terms:
+        doubles, singles, *sides = self._draws(homes)
+        within = singles.weights
+        if sides:
+            within = (within[:, :, None] * self._folded(sides[0].weights)[:, None]).reshape(len(within), -1)
+        return doubles.weights[:, None], within[:, None], doubles.escapes
+
+    def _jumps(self, homes: Indices) -> Jumps:
+        N, shares, axes = self._params.N, self._shares(homes), self._axes
+        sources, targets = np.array(MORAN_MOVES[len(shares)]).T
+        change = np.eye(len(shares))[:, targets] - np.eye(len(shares))[:, sources]
+        # A node may hold less than one individual of a class. It then loses what it has, that much more often.
+        sizes = np.where(change[-1] == 0, np.clip(N * np.array(shares).T[:, sources], 1e-30, 1), 1)
+        rates = N * np.array(moran_rates(shares, forces_of(self._params))).T / sizes
+        u, v, *w = (axis.nodes[home, None] for axis, home in zip(axes, homes, strict=True))
+        singles, rest = sizes * change[1:-1].sum(axis=0), N * (1 - u)
+        shifts = [change[-1] / N + 0 * u, (singles + v * change[-1]) / np.maximum(rest - change[-1], 1)]
+        if w:
+            shifts.append((sizes * change[2] - w[0] * singles) / np.maximum(rest * v + singles, 1e-30))
+        landings = []
+        for index, (axis, home, x, shift) in enumerate(zip(axes, homes, [u, v, *w], shifts, strict=True)):
+            inside = np.clip(shift, -x, axis.nodes[-1] - x)
+            felt = inside if index else shift
+            lean = steepness(axis, home, (rates * felt).sum(axis=1), (rates * felt**2).sum(axis=1), index == 0)
+            landings.append(axis.interpolation(home, inside, lean))
+        doubles = change[-1].astype(np.intp)
+        return Jumps(rates, landings, doubles, (homes[0, :, None] == axes[0].size - 1) & (doubles > 0))
+
+    def _events(self, homes: Indices) -> Terms:
+        rates, landings, doubles, leaves = self._jumps(homes)
+
+        def spread(index: int, moves: list[int] | slice = slice(None)) -> Array:
+            nodes, weights = (each[:, moves].reshape(-1, each.shape[-1]) for each in landings[index])
+            return gathered(nodes, weights, self._axes[index].size).reshape(len(rates), -1, self._axes[index].size)
+
+        across = spread(0, [list(doubles).index(k) for k in (-1, 0, 1)])
+        singles = spread(1) * (rates * ~leaves)[:, :, None]
+        sides = self._folded(spread(2)) if self._four else np.ones((*rates.shape, 1))
+        within = [singles[:, doubles == k].transpose(0, 2, 1) @ sides[:, doubles == k] for k in (-1, 0, 1)]
+        return across, np.stack(within, axis=1).reshape(len(rates), 3, -1), (rates * leaves).sum(axis=1)
+
+    def surprises(self, values: Array) -> tuple[Array, Array]:
+        """From each node: the rate of each outcome, and what it does to a function that is 0 after escape."""
+        table = values.reshape(self.shape)
+        table = np.concatenate([table, table[..., -2::-1]], axis=-1) if self._four else table
+        parts = np.array_split(self._homes, -(-len(values) // _NODES_AT_ONCE), axis=1)
+        found = [(self._drawn_surprises if self.discrete else self._jump_surprises)(each, table) for each in parts]
+        rates, changes = zip(*found, strict=True)
+        return np.vstack(rates), np.vstack(changes)
+
+    def _drawn_surprises(self, homes: Indices, table: Array) -> tuple[Array, Array]:
+        """One draw at a time, with the function averaged over the others."""
+        draws, found = self._draws(homes), []
+        for index, draw in enumerate(draws):
+            first, *others = (each.weights for each in draws if each is not draw)
+            rows = np.tensordot(first, np.moveaxis(table, index, -1), 1)
+            found.append(draw.surprises(np.einsum("nj,nji->ni", others[0], rows) if others else rows))
+        chances, changes = zip(*found, strict=True)
+        return np.hstack(chances), np.hstack(changes)
+
+    def _jump_surprises(self, homes: Indices, table: Array) -> tuple[Array, Array]:
+        rates, landings, _, leaves = self._jumps(homes)
+        own, changes = table[tuple(homes)][:, None], np.zeros_like(rates)
+        for index, landing in enumerate(landings):
+            rows = np.moveaxis(table, index, -1)[tuple(np.delete(homes, index, axis=0))]
+            changes += interpolated(rows - own, *landing)
+        return rates, np.where(leaves, -own, changes)

@@ -1,0 +1,66 @@
+"""The escape time on one grid: its mean, its spread and its law."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sim.analytic.flow import Array
+from sim.prediction import law as laws
+from sim.prediction.excursions import Excursions
+from sim.prediction.grid.genotypes import GenotypeGrid
+from sim.prediction.grid.planes import Eliminated
+from sim.prediction.grid.unlinked import AlleleGrid
+
+Grid = GenotypeGrid | AlleleGrid
+
+# Spreads over the mean. A narrow law follows from three cumulants, and a wide one from the slowest modes.
+_NARROW, _WIDE = 0.25, 0.7
+
+
+@dataclass(frozen=True)
+class Solution:
+    mean: float
+    std: float
+    law: laws.Law
+
+
+def sums_on(grid: Grid, decay: float = 0.0) -> Excursions:
+    anchors = grid.anchors()
+    system = Eliminated(grid.planes(), grid.shape[0], anchors, decay)
+    return Excursions(system.solve, anchors, system.setting_out, system.escapes, decay)
+
+
+def solved(grid: Grid, whole: bool) -> Solution | None:
+    """None where the grid is too coarse to give a time at all."""
+    with np.errstate(all="ignore"):
+        try:
+            return _solved(grid, whole)
+        except np.linalg.LinAlgError:
+            return None
+
+
+def _solved(grid: Grid, whole: bool) -> Solution | None:
+    sums, alive = sums_on(grid), 1.0 * ~grid.dead
+
+    def accumulate(reward: Array) -> Array:
+        return sums.accumulate(reward * alive)
+
+    means = accumulate(alive)
+    mean = float(means[0])
+    if not 0 < mean < 1e280:
+        return None
+    spread = accumulate((2 * means - grid.discrete) / mean)[0] / mean - 1
+    if not math.isfinite(spread):
+        return None
+    law = laws.of_chain(accumulate, means, spread, grid.discrete) if spread > _NARROW**2 else None
+    if law is not None and (law.error < laws.FAMILY_ERROR or spread > _WIDE**2):
+        return Solution(mean, mean * math.sqrt(spread), law)
+    # Summed along the path, a small variance is no longer a difference of large moments.
+    rates, changes = grid.surprises(means)
+    variances = accumulate((rates * changes**2).sum(axis=1))
+    third = accumulate((rates * changes * (changes**2 + 3 * grid.surprises(variances)[1])).sum(axis=1))[0]
+    variance = float(variances[0])
+    if not (variance >= 0 and math.isfinite(variance + third)):
+        return None
+    return Solution(mean, math.sqrt(variance), laws.of_cumulants(mean, variance, third, whole))

@@ -1,0 +1,133 @@
+"""Loci that recombine much faster than anything else happens: only the alleles' shares need a grid.
+
+Linkage disequilibrium is held at its balance, and the shares diffuse with the model's own drift and noise
+there. With three classes, both alleles have one share.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from sim.analytic.flow import Array
+from sim.model import MORAN_MOVES, forces_of, moran_rates, wf_map
+from sim.parameters import Params, escape_count
+from sim.prediction.grid.axis import Indices, gathered, interpolated
+from sim.prediction.grid.layout import allele_axis, resting_points
+from sim.prediction.grid.planes import Rates
+
+# How much of each allele each class carries.
+_DOSES = {3: np.array([[0, 0.5, 1]]), 4: np.array([[0.0, 1, 0, 1], [0, 0, 1, 1]])}
+
+
+def looseness(params: Params) -> float:
+    """How many times faster recombination is than any other force."""
+    return params.r / max(params.sb + 2 * params.sd, 2 * (params.mu + params.back_mu), 5 / params.N)
+
+
+def _motion(params: Params, alleles: Array) -> tuple[Array, Array, Array]:
+    """Each allele's drift and variance per generation, and the disequilibrium."""
+    doses, forces, (a, b) = _DOSES[params.genotypes], forces_of(params), alleles[[0, -1]]
+    linkage = np.zeros_like(a)
+    for _ in range(10):
+        x = np.array([(1 - a) * (1 - b) + linkage, a * (1 - b) - linkage, (1 - a) * b - linkage, a * b + linkage])
+        x = x if params.genotypes == 4 else np.array([x[0], x[1] + x[2], x[3]])
+        if params.model == "wf":
+            after = np.array(wf_map(list(x), forces))
+            has, lacks = doses @ after, (1 - doses) @ after
+            drift = has * (1 - alleles) - alleles * lacks
+            variance = has * lacks - (doses * (1 - doses)) @ after
+            loosening = after[-1] - has[0] * has[-1] - linkage
+        else:
+            rates = np.array(moran_rates(list(x), forces))
+            sources, targets = np.array(MORAN_MOVES[params.genotypes]).T
+            jumps = doses[:, targets] - doses[:, sources]
+            drift, variance = jumps @ rates, jumps**2 @ rates
+            last = params.genotypes - 1
+            loosening = ((targets == last) * 1.0 - (sources == last)) @ rates - drift[0] * b - drift[-1] * a
+        linkage = linkage + loosening / params.r
+    return drift, variance / params.N, linkage
+
+
+def level_range(params: Params) -> tuple[float, float]:
+    """Bounds on the product of the alleles' shares at which AB first reaches the threshold.
+
+    AB's count flutters about its balance, and so gets there early; a whole generation can overshoot it.
+    """
+    N, r, level = params.N, params.r, (escape_count(params) - 0.5) / params.N
+    share = math.sqrt(level)
+    drift, variance, linkage = (float(each.flat[0]) for each in _motion(params, np.full((params.genotypes - 2, 1), share)))
+    discrete = params.model == "wf"
+    flutter = share * (1 - share) / math.sqrt(N * (r * (2 - r) if discrete else r / (1 + r)))
+    slow = level * variance * (2 if params.genotypes == 4 else 4)
+    lingering = min(flutter**2 / slow, flutter / (2 * share * abs(drift) + 1e-300))
+    early = flutter * math.sqrt(2 * math.log1p(r * lingering))
+    late = 0.6 * math.sqrt(level * (1 - level) / N) * discrete
+    low = level - max(linkage, 0) - max(early - late, 0) - 0.5 / N
+    return max(low, level / 10), min(level - min(linkage, 0) + late + 0.5 / N, 1 - 0.1 / N)
+
+
+class AlleleGrid:
+    """A plane holds the nodes with one share of A. Nodes on the threshold and past it are dead."""
+
+    discrete = False
+
+    def __init__(self, params: Params, spacing: float, level: float) -> None:
+        self._params, four = params, params.genotypes == 4
+        self._axis = axis = allele_axis(params, spacing, level)
+        self.shape = (axis.size, axis.size) if four else (1, axis.size)
+        self._homes = np.indices(self.shape).reshape(2, -1)[0 if four else 1 :]
+        # The last node that each node's stencil may use along each axis.
+        wall = np.minimum(axis.nearest(level / np.maximum(axis.nodes, 1e-300)), axis.size - 1)
+        self._lasts = wall[self._homes[::-1]] if four else np.full_like(self._homes, axis.size - 1)
+        if four:
+            first = axis.nearest(np.array(level))
+            self.dead = (self._homes >= first).all(axis=0) & (self._homes[0] >= self._lasts[0])
+        else:
+            self.dead = self._homes[0] == axis.size - 1
+        self._drift, self._variance, _ = _motion(params, axis.nodes[self._homes])
+
+    def anchors(self) -> list[int]:
+        size, four = self._axis.size, len(self._homes) == 2
+        shares = [self._axis.nearest(np.array(x2 + x1 / 2)) for x1, x2 in resting_points(self._params)]
+        nodes = [0, *([size - 1, size * (size - 1)] * four), *(int(at) * (size * four + 1) for at in shares)]
+        return [node for node in dict.fromkeys(nodes) if not self.dead[node]]
+
+    def _steps(self, index: int) -> tuple[Array, Indices, Array]:
+        """The rates of a small step either way along one axis, and the nodes and weights where each lands."""
+        axis, home = self._axis, self._homes[index]
+        drift, variance = self._drift[index], self._variance[index]
+        step = np.minimum(1 / self._params.N, axis.cells[home] / 8)[:, None] * [-1, 1]
+        rates = (variance[:, None] / step + drift[:, None]) / (2 * step) * ~self.dead[:, None]
+        lean = np.where((home == 0) | (home == axis.size - 1), 0, -2 * drift / (variance + 1e-300))
+        return rates, *axis.interpolation(home, step, lean, self._lasts[index])
+
+    def _moves(self, index: int) -> tuple[Indices, Array]:
+        rates, nodes, weights = self._steps(index)
+        return nodes[:, 0], (weights * rates[..., None]).sum(axis=1)
+
+    def planes(self) -> Iterator[Rates]:
+        count, size = self.shape
+        own, dead = np.arange(size), self.dead.reshape(self.shape)
+        nodes, weights = self._moves(-1)
+        across = self._moves(0) if count > 1 else (np.zeros((size, 1), int), np.zeros((size, 1)))
+        for plane in reversed(range(count)):
+            rows = slice(plane * size, (plane + 1) * size)
+            reached = np.where(across[1][rows] != 0, across[0][rows], plane)
+            first, last = min(reached.min(), plane), max(reached.max(), plane)
+            moves = np.zeros((size, last - first + 1, size))
+            moves[own, :, own] = gathered(reached - first, across[1][rows], last - first + 1)
+            moves[:, plane - first] = gathered(nodes[rows], weights[rows], size)
+            escapes = moves[:, dead[first : last + 1]].sum(axis=1) + dead[plane]
+            moves[:, dead[first : last + 1]] = 0
+            yield Rates(plane, first, moves, escapes)
+
+    def surprises(self, values: Array) -> tuple[Array, Array]:
+        """From each node: the rate of each step, and what it does to a function that is 0 after escape."""
+        table, rates, changes = values.reshape(self.shape), [], []
+        rows = [table.T[self._homes[1]], table[self._homes[0]]] if self.shape[0] > 1 else [table[0 * self._homes[0]]]
+        for index, along in enumerate(rows):
+            rate, *landing = self._steps(index)
+            rates.append(rate)
+            changes.append(interpolated(along - values[:, None], *landing))
+        return np.hstack(rates), np.hstack(changes)
