@@ -50,6 +50,7 @@ def predict(
     params: Params,
     method: str = "auto",
     *,
+    by: float | None = None,
     precision: float = DEFAULT_PRECISION,
     seconds: float = DEFAULT_SECONDS,
     seed: int | None = None,
@@ -57,10 +58,10 @@ def predict(
     workers: int | None = None,
     client: Any = None,
 ) -> Prediction:
-    """The mean escape time, without waiting for it. The keyword arguments concern `splitting` alone."""
+    """The escape time's mean and law, without waiting for it, and the chance of escape `by` a time."""
     job = make_job(params, engine, seed)
     with open_pool(workers, client) as pool:
-        return best_prediction(job, pool, method, precision, seconds)
+        return best_prediction(job, pool, method, precision, seconds, by)
 
 
 def survival(params: Params, t: ArrayLike, law: str = "paper") -> Array:

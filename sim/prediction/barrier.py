@@ -1,15 +1,17 @@
 """An analytic estimate: a first-passage integral, with its exponent set by the WKB action."""
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from sim.analytic.fixed_points import fixed_points, r_star, traps
+from sim.analytic.fixed_points import FixedPoint, fixed_points, r_star, traps
 from sim.analytic.flow import Flow
 from sim.parameters import Params, escape_count
 from sim.prediction import slow_manifold
 from sim.prediction.action import least_action
-from sim.prediction.result import NotApplicable, Prediction, from_log
+from sim.prediction.law import exponential
+from sim.prediction.result import NotApplicable, Prediction, predicted
 
 # n1 counts as slaved while x2 moves this much more slowly. Below the second ratio, the one-dimensional
 # action is more accurate than the discretised two-dimensional one.
@@ -23,11 +25,32 @@ def _slowness(flow: Flow, x2: float) -> float:
     return float(abs(j22 * j11 - j12 * j21) / max(j11 * j11, 1e-300))
 
 
+def _level(params: Params) -> float:
+    return min(escape_count(params) / params.N, 1 - 0.5 / params.N)
+
+
 @lru_cache(maxsize=64)
-def predict_barrier(params: Params) -> Prediction:
+def _steepest_climb(params: Params) -> tuple[float, FixedPoint, float] | None:
+    """Its action with n1 slaved, the trap at its foot, and x2 at its top."""
+    level, climbs = _level(params), []
+    for trap in traps(params, level):
+        end = min([point.x2 for point in fixed_points(params) if point.x2 > trap.x2] + [level])
+        climbs.append((slow_manifold.action_between(params, max(trap.x2, 1e-300), end), trap, end))
+    return max(climbs, key=lambda climb: climb[0], default=None)
+
+
+def barrier_height(params: Params) -> float:
+    """Roughly the natural logarithm of the factor by which a trap delays escape."""
+    climb = _steepest_climb(params)
+    return max(params.N * climb[0], 0) if climb else 0.0
+
+
+@lru_cache(maxsize=64)
+def predict_barrier(params: Params, vouched: bool = True) -> Prediction:
+    """Without a barrier there is no error estimate, so that a `vouched` answer is refused."""
     if params.mu < 1e-30:
         raise NotApplicable(f"barrier needs mu of at least 1e-30, not {params.mu}")
-    flow, level = Flow(params), min(escape_count(params) / params.N, 1 - 0.5 / params.N)
+    flow, level = Flow(params), _level(params)
     log_mean = slow_manifold.log_mean_time(params)
     warnings = []
     details: dict[str, Any] = {
@@ -38,12 +61,9 @@ def predict_barrier(params: Params) -> Prediction:
     }
     details["C"] = slow_manifold.three_halves_constant(params)
 
-    climbs = []
-    for trap in traps(params, level):
-        end = min([point.x2 for point in fixed_points(params) if point.x2 > trap.x2] + [level])
-        climbs.append((slow_manifold.action_between(params, trap.x2, end), trap, end))
-    if climbs:
-        reduced_action, trap, end = max(climbs, key=lambda climb: climb[0])
+    margin = math.inf
+    if climb := _steepest_climb(params):
+        reduced_action, trap, end = climb
         slowness = max(_slowness(flow, trap.x2), _slowness(flow, end))
         action, x1 = reduced_action, float(flow.slaved_x1(end))
         if slowness > _FULLY_SLAVED or end == level:
@@ -58,6 +78,8 @@ def predict_barrier(params: Params) -> Prediction:
         # The prefactor is at least the time scale of one generation, whatever the correction.
         log_mean = max(log_mean + correction, min(log_mean, params.N * action))
         details.update(barrier_x1=x1, barrier_x2=end, action=action)
+        margin = 0.1*params.N*action+5
+        details.update(_slow=slowness,_red=reduced_action,_top=end==level)
         if slowness > _SLAVED or end == level:
             warnings.append(
                 "only the exponent is reliable: n1 is not slaved to n2 here, so the prefactor is rough"
@@ -67,14 +89,11 @@ def predict_barrier(params: Params) -> Prediction:
                 "the action is that of a path with Ab and aB equally common; another may be cheaper"
             )
     elif _slowness(flow, 0.0) > _SLAVED:
-        warnings.append(
-            "only the order of magnitude is reliable: there is no barrier, and n1 is not slaved to n2"
-        )
+        warnings.append("there is no barrier here, and n1 is not slaved to n2")
     if params.N * params.mu < 1:
-        warnings.append("only the exponent is reliable: at N·mu < 1 single mutants are mostly absent")
+        warnings.append("at N·mu < 1 single mutants are mostly absent, which the prefactor ignores")
     details["rough"] = bool(warnings)
-    if not math.isfinite(log_mean):
-        raise NotApplicable("barrier finds no finite estimate for these parameters: use method splitting")
-    return Prediction(
-        "barrier", log_mean / math.log(10), from_log(log_mean), None, None, tuple(warnings), details
-    )
+    if not math.isfinite(log_mean) or (vouched and margin == math.inf):
+        raise NotApplicable("barrier cannot vouch for a number at these parameters: use method auto")
+    law = replace(exponential(params.model == "wf"), error=min(margin / math.e, 1))
+    return predicted("barrier", log_mean, min(margin, 1e300), law, details, tuple(warnings))

@@ -1,13 +1,8 @@
-"""The exact mean from the master equation.
-
-A plain solve subtracts nearly equal numbers wherever the population is trapped. Here the path is cut into
-excursions between a few anchor states, one in each trap. Excursions are short, so their equations are
-well conditioned, and the small chain between the anchors is solved without any subtraction.
-"""
+"""The exact mean from the master equation, with every state of the population."""
 
 import math
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,42 +10,48 @@ from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
 from sim.analytic.fixed_points import traps
+from sim.analytic.flow import Array
 from sim.parameters import Params, escape_count
+from sim.prediction import law as laws
+from sim.prediction.excursions import Excursions
 from sim.prediction.lattice import Lattice, dissection_order, lattice, state_count
-from sim.prediction.result import NotApplicable, Prediction
-
-Array = NDArray[np.float64]
+from sim.prediction.result import NotApplicable, Prediction, predicted
 
 MAX_STATES = {("moran", 3): 2_010_000, ("moran", 4): 100_000, ("wf", 3): 6_000, ("wf", 4): 6_000}
 MAX_STATES_FOR_DISTRIBUTION = 1_000
 # An excursion of this many events still leaves about seven digits.
 _LONGEST_EXCURSION = 1e9
+_ROUNDING = 1e-7
 
 
-def is_quick(params: Params) -> bool:
-    """Whether the chain answers within about half a second."""
-    return state_count(params) <= (40_000 if (params.model, params.genotypes) == ("moran", 3) else 2_000)
-
-
-def predict_chain(params: Params, distribution: bool = True) -> Prediction:
-    size, limit = state_count(params), MAX_STATES[params.model, params.genotypes]
+def predict_chain(params: Params) -> Prediction:
+    size, limit, whole = state_count(params), MAX_STATES[params.model, params.genotypes], params.model == "wf"
     if size > limit:
-        raise NotApplicable(
-            f"chain would need {size:,} states, past its limit of {limit:,}: use method splitting"
-        )
-    states = lattice(params)
+        raise NotApplicable(f"chain would need {size:,} states, past its limit of {limit:,}: use method auto")
     with np.errstate(all="ignore"):
-        accumulate = _excursion_solver(states, _anchors(params, states))
+        accumulate = chain_sums(params).accumulate
         means = accumulate(np.ones(size))
         mean = float(means[0])
         if not 0 < mean < 1e280:
             raise NotApplicable("chain cannot hold a time beyond 1e280 generations: use method barrier")
-        # The second moment, in units of the mean so that it cannot overflow.
-        square = accumulate((2 * means - (params.model == "wf")) / mean)[0] / mean
-    details: dict[str, Any] = {"std": mean * math.sqrt(max(square - 1, 0)), "states": size}
-    if distribution and size <= MAX_STATES_FOR_DISTRIBUTION and mean < 1e8:
-        details["t"], details["survival"] = _survival(params, states, mean + 8 * details["std"])
-    return Prediction("chain", math.log10(mean), mean, details=details)
+        # Moments are in units of the mean, so that they cannot overflow.
+        squares = accumulate((2 * means - whole) / mean) / mean
+        spread = max(float(squares[0]) - 1, 0)
+        law = laws.of_chain(accumulate, means, spread, whole)
+        if law.error > laws.FAMILY_ERROR and spread < 0.25:
+            cube = accumulate(3 * squares - whole * (3 * means - 1) / mean / mean)[0] / mean
+            fitted = laws.of_cumulants(mean, spread * mean**2, (cube - 3 * spread - 1) * mean**3, whole)
+            law = min(law, fitted, key=lambda each: each.error)
+    return predicted("chain", math.log(mean), _ROUNDING, law, {"std": mean * math.sqrt(spread), "states": size})
+
+
+def with_table(prediction: Prediction, params: Params) -> Prediction:
+    """With the exact survival curve among the details, where that is cheap."""
+    mean, details = prediction.mean or math.inf, prediction.details
+    if details["states"] > MAX_STATES_FOR_DISTRIBUTION or mean >= 1e8:
+        return prediction
+    times, surviving = _survival(params, lattice(params), mean + 8 * details["std"])
+    return replace(prediction, details=details | {"t": times, "survival": surviving})
 
 
 def _anchors(params: Params, states: Lattice) -> list[int]:
@@ -78,48 +79,25 @@ def _factorised(states: Lattice, inner: NDArray[np.int64], leaving: Array) -> Ca
     return lambda known: linalg.lu_solve(factors, known, trans=1, check_finite=False)
 
 
-def _excursion_solver(states: Lattice, anchors: list[int]) -> Callable[[Array], Array]:
-    """Returns f ↦ the expected integral of f along the path until escape, from each state."""
-    leaving = states.moves.sum(axis=1) + states.escapes
-    order = dissection_order(states.counts[1:])
-    inner = order[~np.isin(order, anchors)]
-    solve = _factorised(states, inner, leaving) if len(inner) else np.copy
-    if len(inner) and not np.abs(solve(leaving[inner])).max() < _LONGEST_EXCURSION:
+def chain_sums(params: Params, decay: float = 0.0) -> Excursions:
+    try:
+        states = lattice(params)
+        anchors, leaving = _anchors(params, states), states.moves.sum(axis=1) + states.escapes + decay
+        order = dissection_order(states.counts[1:])
+        inner = order[~np.isin(order, anchors)]
+        solve_inner = _factorised(states, inner, leaving) if len(inner) else np.copy
+    except (MemoryError, RuntimeError):  # SuperLU reports a lack of memory as the latter.
+        raise NotApplicable("chain needs more memory than there is: use method auto") from None
+    if len(inner) and not np.abs(solve_inner(leaving[inner])).max() < _LONGEST_EXCURSION:
         raise NotApplicable("chain would lose its digits on these parameters: use method splitting")
+    to_anchors = states.moves[:, anchors][inner]
 
-    def dense(block: Any) -> Array:
-        return block.toarray() if sparse.issparse(block) else block
+    def solve(known: Array) -> Array:
+        found = known.copy()
+        found[inner] = solve_inner(known[inner] + to_anchors @ known[anchors])
+        return found
 
-    # Where an excursion ends: a column for each anchor, and a last one for escape.
-    ends = np.column_stack([dense(states.moves[:, anchors]), states.escapes])
-    inner_ends = solve(ends[inner])
-    setting_out = states.moves[anchors][:, inner]
-    between = ends[anchors] + setting_out @ inner_ends
-
-    def accumulate(reward: Array) -> Array:
-        on_the_way = solve(reward[inner])
-        total = np.empty(len(reward))
-        total[anchors] = _solve_without_subtraction(
-            between.copy(), reward[anchors] + setting_out @ on_the_way
-        )
-        total[inner] = on_the_way + inner_ends[:, :-1] @ total[anchors]
-        return total
-
-    return accumulate
-
-
-def _solve_without_subtraction(rates: Array, reward: Array) -> Array:
-    """Grassmann, Taksar and Heyman's elimination: a pivot is the sum of the rates out of its state."""
-    size = len(reward)
-    for k in range(size):
-        leaving = rates[k, k + 1 :].sum()
-        rates[k] /= leaving
-        reward[k] /= leaving
-        reward[k + 1 :] += rates[k + 1 :, k] * reward[k]
-        rates[k + 1 :, k + 1 :] += np.outer(rates[k + 1 :, k], rates[k, k + 1 :])
-    for k in reversed(range(size)):
-        reward[k] += rates[k, k + 1 : size] @ reward[k + 1 :]
-    return reward
+    return Excursions(solve, anchors, states.moves[anchors], states.escapes, decay)
 
 
 def _survival(params: Params, states: Lattice, horizon: float) -> tuple[list[float], list[float]]:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse, special
 
 from sim.model import MORAN_MOVES, forces_of, moran_rates, wf_map
 from sim.parameters import Params, escape_count
@@ -39,6 +38,8 @@ def lattice(params: Params) -> Lattice:
 
 
 def _moran(params: Params, counts: NDArray[np.int64]) -> Lattice:
+    from scipy import sparse
+
     size = counts.shape[1]
     strides = np.array([0, *((params.N + 1) ** np.arange(params.genotypes - 1))])
     codes = strides @ counts
@@ -56,6 +57,8 @@ def _moran(params: Params, counts: NDArray[np.int64]) -> Lattice:
 
 
 def _wright_fisher(params: Params, counts: NDArray[np.int64]) -> Lattice:
+    from scipy import special
+
     chances = np.clip(wf_map(list(counts.astype(float)), forces_of(params)), 0, 1)
     with np.errstate(divide="ignore"):
         logs = np.maximum(np.log(chances), -1e5)

@@ -37,6 +37,10 @@ class Law:
         cells = np.diff(self.times) * np.exp(-self.hazards[:-1]) * -np.expm1(-rises) / rises
         return float(self.times[0] + cells.sum() + math.exp(-self.hazards[-1]) / max(self._last_rate, 1e-300))
 
+    @property
+    def std(self) -> float:
+        return float(self.quantile((np.arange(2000) + 0.5) / 2000).std())
+
     def hazard(self, t: Array) -> Array:
         return np.interp(t, self.times, self.hazards) + self._last_rate * np.maximum(t - self.times[-1], 0)
 

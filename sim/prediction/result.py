@@ -1,7 +1,7 @@
 """What every method of prediction returns."""
 
 import math
-from dataclasses import InitVar, dataclass, field
+from dataclasses import InitVar, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,11 @@ from sim.analytic.flow import Array
 from sim.errors import InputError, quoted
 from sim.prediction.law import Law
 
-METHODS = ("auto", "chain", "grid", "refined", "direct", "splitting", "barrier")
+METHODS = ("auto", "chain", "grid", "direct", "splitting", "barrier")
 DEFAULT_PRECISION = 0.1
 DEFAULT_SECONDS = 45.0
+# The most by which the leap engine's mean has been found off.
+LEAP_ERROR = 0.01
 _QUANTILES = (0.01, 0.05, 0.25, 0.75, 0.95, 0.99)
 
 
@@ -44,7 +46,7 @@ class Prediction:
     chance: float | None = None
     chance_low: float | None = None
     chance_high: float | None = None
-    # Not a field, so that the fields are plain data.
+    # Not a field, so that the fields are plain data. `replace` still carries it over.
     _law: InitVar[Law | None] = None
 
     def __post_init__(self, _law: Law | None) -> None:
@@ -118,3 +120,16 @@ def predicted(
         dict(zip(map(str, _QUANTILES), others, strict=True)),
         _law=law,
     )
+
+
+def widened(prediction: Prediction, other: Prediction) -> Prediction:
+    """With the least interval that holds its own mean and the other's interval."""
+    low, high = min(prediction.log10_mean, other.log10_low), max(prediction.log10_mean, other.log10_high)
+    ends = from_log(low * math.log(10)), from_log(high * math.log(10))
+    law, truer = law_of(prediction), law_of(other)
+    ratio = 10 ** min(max(other.log10_mean - prediction.log10_mean, -30), 30)
+    error = min(law.distance(truer, ratio) + truer.error, 1)
+    return replace(
+        prediction, low=ends[0], high=ends[1], log10_low=low, log10_high=high,
+        details=prediction.details | {"ks_error": error}, _law=replace(law, error=error),
+    )  # fmt: skip

@@ -8,7 +8,7 @@ replicates on those fixed levels give the estimate and its interval.
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,7 +22,8 @@ from sim.job import MIN_EXACT_MU, Job
 from sim.lanes import Lanes, States
 from sim.parameters import escape_count
 from sim.pool import Pool
-from sim.prediction.result import NotApplicable, Prediction, from_log
+from sim.prediction.law import Law, exponential
+from sim.prediction.result import LEAP_ERROR, NotApplicable, Prediction, law_of, predicted
 
 Stop = Callable[[], bool]
 
@@ -33,6 +34,8 @@ _MAX_LEVELS = 400
 # The relative variance of one replicate. Much more would skew the replicates and spoil the interval.
 _REPLICATE_VARIANCE = 0.15
 _ROUND = 8
+# The replicates whose spread decides how many more are needed.
+_FIRST_STAGE = 24
 _SETTLING_CYCLES = 3
 # Each replicate has its own range of run numbers, which float64 must hold exactly.
 _RUNS_PER_REPLICATE = 2**36
@@ -176,67 +179,71 @@ def replicate(job: Job, ladder: Ladder, number: int, stop: Stop) -> tuple[float,
     return lead, float(remaining.mean()) * (climbing - math.expm1(log_chance) * rising), log_chance
 
 
-def _combined(job: Job, ladder: Ladder, replicates: list[tuple[float, float, float]]) -> Prediction:
+def _combined(job: Job, ladder: Ladder, replicates: list[tuple[float, float, float]], law: Law) -> Prediction:
     lead, cycle, log_chance = np.array(replicates).T
-    shift = log_chance.max()
+    shift, count = log_chance.max(), len(replicates)
     if shift == -math.inf:
         raise NotApplicable("no trial of splitting reached the threshold: use method barrier")
     chance = np.exp(log_chance - shift)
     # In units of exp(−shift) generations, so that nothing overflows.
     lead, waiting = lead * math.exp(shift), cycle.mean() / chance.mean()
     mean = lead.mean() + waiting
-    influence = (lead + (cycle - waiting * chance) / chance.mean()) / mean
-    margin = float(stdtrit(len(chance) - 1, 0.975) * influence.std(ddof=1) / math.sqrt(len(chance)))
-    log_mean = math.log(mean) - float(shift)
+    influence = (lead - lead.mean() + (cycle - waiting * chance) / chance.mean()) / mean
+    spread = float(influence.std(ddof=1)) + 1e-300
+    # A skewed sample that has missed its large values also understates its spread (Johnson's correction).
+    skewness = abs(float(np.mean((influence / spread) ** 3)))
+    quantile = float(stdtrit(min(count, _FIRST_STAGE) - 1, 0.975))
+    quantile += skewness * (2 * quantile**2 + 1) / (6 * math.sqrt(count))
+    margin = quantile * spread / math.sqrt(count)
     details = {
         "precision": math.expm1(margin),
         "levels": len(ladder.levels),
-        "replicates": len(chance),
+        "replicates": count,
         "seed": job.seed,
         "engine": job.engine,
     }
-    warnings = ("the leap engine is an approximation, and the interval leaves out its error",) * (
-        job.engine == "leap"
-    )
-    low, high = from_log(log_mean - margin), from_log(log_mean + margin)
-    return Prediction("splitting", log_mean / math.log(10), from_log(log_mean), low, high, warnings, details)
+    leap = job.engine == "leap"
+    warnings = ("the leap engine is an approximation, whose error grows with the barrier",) * leap
+    law = replace(law, error=min(law.error + law.distance(law, math.exp(margin)), 1))
+    margin += leap * LEAP_ERROR * max(1, -float(shift) / 3)
+    return predicted("splitting", math.log(mean) - float(shift), margin, law, details, warnings)
 
 
-def predict_splitting(
-    job: Job,
-    pool: Pool,
-    precision: float,
-    seconds: float,
-    stop: Stop = lambda: False,
-    report: Callable[[Prediction], None] = lambda prediction: None,
-) -> Prediction:
-    """Add replicates until the 95% interval is within ±precision, or the time is up."""
+def splitting(
+    job: Job, pool: Pool, precision: float, seconds: float, stop: Stop, known: Prediction | None = None
+) -> Iterator[Prediction]:
+    """Adds replicates until the 95% interval is within ±precision, or the time is up.
+
+    Splitting finds the mean alone. The law's shape is that of `known`, or else a trap's exponential.
+    """
     if job.params.mu < MIN_EXACT_MU:
-        raise NotApplicable(f"splitting needs mu of at least 1e-30, not {job.params.mu}: use method chain")
+        raise NotApplicable(f"splitting needs mu of at least 1e-30, not {job.params.mu}: use method auto")
+    law = exponential(job.params.model == "wf")
+    law = law_of(known) if known and known.method != "barrier" and law_of(known).error < 1 else law
     deadline = time.monotonic() + seconds
     replicates: list[tuple[float, float, float]] = []
-    best = None
+    best, wanted = None, _FIRST_STAGE
 
     def stop_or_late() -> bool:
         return stop() or time.monotonic() > deadline
 
     try:
         (ladder,) = pool.map(place_levels, [(job,)], stop_or_late)
-        while best is None or len(replicates) < 2 * _ROUND or best.details["precision"] > precision:
+        while len(replicates) < wanted:
             # The size of a round depends on the results alone, so the workers do not change the answer.
-            needed = len(replicates) * ((best.details["precision"] / precision) ** 2 - 1) if best else 0
-            count = _ROUND * max(1, int(min(needed, len(replicates) / 2)) // _ROUND)
+            count = _ROUND * max(1, min(wanted - len(replicates), len(replicates) // 2) // _ROUND)
             numbers = range(len(replicates) + 1, len(replicates) + 1 + count)
             replicates += pool.map(replicate, [(job, ladder, number) for number in numbers], stop_or_late)
-            best = _combined(job, ladder, replicates)
-            report(best)
+            yield (best := _combined(job, ladder, replicates, law))
+            # To stop at the first narrow interval would favour samples that understate their spread.
+            if len(replicates) >= wanted and best.details["precision"] > precision:
+                wanted = math.ceil(1.2 * len(replicates) * (best.details["precision"] / precision) ** 2)
     except Cancelled:
         if stop():
             raise
         if best is None:
             raise NotApplicable(
-                f"splitting found no estimate within {seconds:g} s: allow more seconds, or use method barrier"
+                f"splitting found no estimate within {seconds:g} s: allow more seconds, or use method auto"
             ) from None
         late = f"stopped after {seconds:g} s, at ±{best.details['precision']:.0%}"
-        return replace(best, warnings=(*best.warnings, late))
-    return best
+        yield replace(best, warnings=(*best.warnings, late))

@@ -9,6 +9,8 @@ from sim.analytic.flow import Array
 
 # Products of smaller numbers would be subnormal, and many times slower.
 _UNDERFLOW = 1e-140
+# The numbers kept at once: 400 MB.
+MOST_ENTRIES = 50_000_000
 
 
 class Rates(NamedTuple):
@@ -28,6 +30,7 @@ class Eliminated:
         self._inverse: dict[int, Array] = {}
         self._higher: dict[int, Array] = {}
         self._lower: dict[int, Array] = {}
+        self.entries = 0
         for rates in planes:
             size = len(rates.escapes)
             if not self._inverse:
@@ -57,6 +60,9 @@ class Eliminated:
             at, lower = (each - lowest) * size, self._lower[each]
             if lower.size:
                 moves[:, at - lower.shape[1] : at] += moves[:, at : at + size] @ lower
+        self.entries += moves.size
+        if self.entries > MOST_ENTRIES:
+            raise MemoryError
         at = (plane - lowest) * size
         block = moves[:, at : at + size]
         # Scaled and transposed, the diagonal dominates each column. Few pivots keep tiny entries accurate.

@@ -1,15 +1,17 @@
 """The escape time on one grid: its mean, its spread and its law."""
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from sim.analytic.flow import Array
+from sim.errors import Cancelled
 from sim.prediction import law as laws
 from sim.prediction.excursions import Excursions
 from sim.prediction.grid.genotypes import GenotypeGrid
-from sim.prediction.grid.planes import Eliminated
+from sim.prediction.grid.planes import Eliminated, Rates
 from sim.prediction.grid.unlinked import AlleleGrid
 
 Grid = GenotypeGrid | AlleleGrid
@@ -23,25 +25,34 @@ class Solution:
     mean: float
     std: float
     law: laws.Law
+    # How many planes each plane was tied to, on average.
+    reach: float
 
 
-def sums_on(grid: Grid, decay: float = 0.0) -> Excursions:
+def sums_on(grid: Grid, stop: Callable[[], bool], decay: float = 0.0) -> tuple[Excursions, float]:
+    def planes() -> Iterator[Rates]:
+        for plane in grid.planes():
+            if stop():
+                raise Cancelled
+            yield plane
+
     anchors = grid.anchors()
-    system = Eliminated(grid.planes(), grid.shape[0], anchors, decay)
-    return Excursions(system.solve, anchors, system.setting_out, system.escapes, decay)
+    system = Eliminated(planes(), grid.shape[0], anchors, decay)
+    reach = system.entries * grid.shape[0] / len(grid.dead) ** 2
+    return Excursions(system.solve, anchors, system.setting_out, system.escapes, decay), reach
 
 
-def solved(grid: Grid, whole: bool) -> Solution | None:
+def solved(grid: Grid, whole: bool, stop: Callable[[], bool]) -> Solution | None:
     """None where the grid is too coarse to give a time at all."""
     with np.errstate(all="ignore"):
         try:
-            return _solved(grid, whole)
+            return _solved(grid, whole, stop)
         except np.linalg.LinAlgError:
             return None
 
 
-def _solved(grid: Grid, whole: bool) -> Solution | None:
-    sums, alive = sums_on(grid), 1.0 * ~grid.dead
+def _solved(grid: Grid, whole: bool, stop: Callable[[], bool]) -> Solution | None:
+    (sums, reach), alive = sums_on(grid, stop), 1.0 * ~grid.dead
 
     def accumulate(reward: Array) -> Array:
         return sums.accumulate(reward * alive)
@@ -55,7 +66,7 @@ def _solved(grid: Grid, whole: bool) -> Solution | None:
         return None
     law = laws.of_chain(accumulate, means, spread, grid.discrete) if spread > _NARROW**2 else None
     if law is not None and (law.error < laws.FAMILY_ERROR or spread > _WIDE**2):
-        return Solution(mean, mean * math.sqrt(spread), law)
+        return Solution(mean, mean * math.sqrt(spread), law, reach)
     # Summed along the path, a small variance is no longer a difference of large moments.
     rates, changes = grid.surprises(means)
     variances = accumulate((rates * changes**2).sum(axis=1))
@@ -63,4 +74,4 @@ def _solved(grid: Grid, whole: bool) -> Solution | None:
     variance = float(variances[0])
     if not (variance >= 0 and math.isfinite(variance + third)):
         return None
-    return Solution(mean, math.sqrt(variance), laws.of_cumulants(mean, variance, third, whole))
+    return Solution(mean, math.sqrt(variance), laws.of_cumulants(mean, variance, third, whole), reach)

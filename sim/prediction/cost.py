@@ -1,0 +1,13 @@
+"""How long direct runs would take."""
+
+import math
+
+from sim.job import Job, nominal_seconds
+from sim.prediction.result import Prediction
+
+
+def log10_seconds_per_run(job: Job, prediction: Prediction) -> float:
+    """log10 of the time that one core would need for a direct run."""
+    generations = min(prediction.log10_mean, math.log10(job.max_time) if job.max_time else math.inf)
+    # With mutations rare enough, waiting for the next one costs nothing.
+    return generations + math.log10(max(nominal_seconds(job, 1.0), 1e-300))

@@ -1,0 +1,116 @@
+"""Ever finer grids. The differences between their answers are the error estimate."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import lru_cache
+
+from sim.parameters import Params, escape_count
+from sim.prediction.barrier import barrier_height
+from sim.prediction.grid.genotypes import GenotypeGrid
+from sim.prediction.grid.planes import MOST_ENTRIES
+from sim.prediction.grid.solution import Grid, Solution, solved
+from sim.prediction.grid.unlinked import AlleleGrid, level_range, looseness
+from sim.prediction.result import Prediction, predicted
+
+Stop = Callable[[], bool]
+
+SPACINGS = (1.0, 0.7, 0.5, 0.35, 0.25, 0.18, 0.125, 0.09)
+# What no comparison of grids shows: the parts of the model that all of them round in the same way.
+_SHARED_ERROR = 0.002
+# Recombination this many times faster than all else holds linkage at its balance.
+_UNLINKED = 20.0
+
+
+class Ladder:
+    """The grids of one kind for one parameter set, each solved at most once."""
+
+    def __init__(self, params: Params, level: float | None) -> None:
+        """With a `level` the grid is over the alleles' shares, and otherwise over the genotypes'."""
+        self._params, self._level = params, level
+        self._solutions: dict[float, Solution | None] = {}
+
+    def grid(self, spacing: float) -> Grid:
+        if self._level is None:
+            return GenotypeGrid(self._params, spacing)
+        return AlleleGrid(self._params, spacing, self._level)
+
+    def climb(self, affordable: Callable[[float], bool], stop: Stop) -> Iterator[Prediction]:
+        """`affordable` is asked about each grid's nominal seconds, before that grid is solved."""
+        found: list[Solution] = []
+        reach, planes, model_error = 4.0, math.inf, None
+        for spacing in SPACINGS:
+            grid = self.grid(spacing)
+            # A long jump spans more planes as they come closer together.
+            reach *= max(grid.shape[0] / planes, 1) if reach > 5.5 else 1
+            planes, size = grid.shape[0], math.prod(grid.shape[1:])
+            entries = planes * size * size * reach
+            seconds = 0.006 + 2e-4 * planes + 7e-6 * planes * size + entries * (2.5e-8 + 2e-11 * size)
+            if entries > MOST_ENTRIES or not affordable(seconds):
+                return
+            try:
+                solution = self._solved(spacing, grid, stop)
+            except MemoryError:
+                return
+            found = [] if solution is None else [*found, solution]
+            reach = solution.reach if solution else reach
+            if len(found) > 1:
+                model_error = self._model_error(stop) if model_error is None else model_error
+                if model_error == math.inf:
+                    return
+                details = {"states": planes * size, "spacing": spacing, "unlinked": self._level is not None}
+                yield self._prediction(found, model_error, details)
+
+    def _solved(self, spacing: float, grid: Grid, stop: Stop) -> Solution | None:
+        if spacing not in self._solutions:
+            self._solutions[spacing] = solved(grid, self._params.model == "wf", stop)
+        return self._solutions[spacing]
+
+    def _model_error(self, stop: Stop) -> float:
+        """What holding linkage at its balance may cost, in the logarithm of the mean."""
+        params, spacing = self._params, SPACINGS[1]
+        if self._level is None:
+            return 0.0
+        ends = [ladder(params, level) for level in (*level_range(params), self._level)]
+        early, late, middle = (each._solved(spacing, each.grid(spacing), stop) for each in ends)
+        if early is None or late is None or middle is None:
+            return math.inf
+        threshold = max(abs(math.log(each.mean / middle.mean)) for each in (early, late))
+        return threshold + (1 + barrier_height(params)) * (params.sb + 2 * params.sd) / (4 * params.r)
+
+    def _prediction(self, found: list[Solution], model_error: float, details: dict[str, float]) -> Prediction:
+        last = found[-1]
+        pairs = list(zip(found[:-1], found[1:], strict=True))[-2:]
+        shifts = [abs(math.log(coarse.mean / fine.mean)) for coarse, fine in pairs]
+        distances = [fine.law.distance(coarse.law, coarse.mean / fine.mean) for coarse, fine in pairs]
+        # An interpolated threshold blurs which generation was the first past it.
+        rounding = 0.5 / last.mean * (self._params.model == "wf")
+        margin = _remaining(shifts) + _SHARED_ERROR + rounding + model_error
+        unseen = last.law.distance(last.law, math.exp(min(model_error, 5)))
+        law = replace(last.law, error=min(_remaining(distances) + last.law.error + unseen, 1))
+        # No finer grid of this kind would help.
+        details["limited"] = model_error > 3 * _remaining(shifts) and unseen + model_error > 0.01
+        return predicted("grid", math.log(last.mean), margin, law, {"std": last.std, **details})
+
+
+def _remaining(changes: list[float]) -> float:
+    """A bound on the sum of all later changes, each under 0.6 of the one before.
+
+    Two grids may agree by chance, so the change before counts too. Where there is none, a tenth is added.
+    """
+    return max(1.5 * changes[-1], 0.5 * changes[-2]) if len(changes) > 1 else 3 * changes[0] + 0.1
+
+
+@lru_cache(maxsize=256)
+def ladder(params: Params, level: float | None) -> Ladder:
+    return Ladder(params, level)
+
+
+def allele_level(params: Params) -> float:
+    return (escape_count(params) - 0.5) / params.N
+
+
+def ladders(params: Params) -> list[Ladder]:
+    """Those that apply, the more promising first."""
+    unlinked = looseness(params) > _UNLINKED and escape_count(params) > 10
+    return [ladder(params, level) for level in [allele_level(params)] * unlinked + [None]]
