@@ -11,11 +11,11 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sim.analytic.overview import theory
     from sim.analytic.paper_law import count_probability
     from sim.api import density, predict, replay, simulate, survival
     from sim.errors import InputError
     from sim.parameters import Params
+    from sim.prediction.comparison import theory
     from sim.records.log_reader import read_log
 
 __all__ = [
@@ -36,7 +36,7 @@ _HOMES = {
     "Params": "parameters",
     "count_probability": "analytic.paper_law",
     "read_log": "records.log_reader",
-    "theory": "analytic.overview",
+    "theory": "prediction.comparison",
 }
 
 

@@ -5,7 +5,6 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from sim.analytic.paper_law import Array, PaperLaw
-from sim.analytic.refined import refined_law
 from sim.ensemble import Ensemble
 from sim.errors import InputError, quoted
 from sim.job import MAX_RUNS, make_job
@@ -65,9 +64,14 @@ def predict(
 
 
 def survival(params: Params, t: ArrayLike, law: str = "paper") -> Array:
-    """P(escape time > t) by the `paper`'s law or the `refined` one."""
-    if law not in ("paper", "refined"):
-        raise InputError(f"law must be paper or refined, not {quoted(law)}")
+    """P(escape time > t) by the `paper`'s law, the `refined` one or the `predicted` one."""
+    if law not in ("paper", "refined", "predicted"):
+        raise InputError(f"law must be paper, refined or predicted, not {quoted(law)}")
+    if law == "predicted":
+        return predict(params, seed=0).survival(t)
+    # The refined law needs scipy's solvers, which take longer to load than most predictions take.
+    from sim.analytic.refined import refined_law
+
     found = PaperLaw(params) if law == "paper" else refined_law(params)
     if found is None:
         raise InputError("the refined law does not exist where an infinite population never escapes")

@@ -1,11 +1,13 @@
 """The paper's λ, t_tail and t_max, as far as a sample of escape times shows them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize, special
 
+from sim.parameters import Params
 from sim.runs import Array, Runs
 
 _LEAST_RUNS = 100
@@ -19,14 +21,27 @@ class Measured:
 
 
 def measure(runs: Runs) -> Measured:
-    summary, growth = runs.summary, runs.params.sb - runs.params.r
+    summary = runs.summary
     if summary.escaped < _LEAST_RUNS:
         return Measured()
     times = np.sort(np.where(runs.escaped, runs.t_escape, runs.max_time or 0.0))
-    lam = _lambda_from_spread(summary.std * growth) if summary.std and growth > 0 else None
+    return _estimates(runs.params, times, summary.escaped, summary.std)
+
+
+def measure_law(params: Params, quantile: Callable[[Array], Array]) -> Measured:
+    """What the same estimates give on an ideal sample of a law, so that they can stand beside the runs'."""
+    times = quantile((np.arange(10_000) + 0.5) / 10_000)
+    if not times[-1] < 1e290:
+        return Measured()
+    return _estimates(params, times, len(times), float((times / times[-1]).std() * times[-1]))
+
+
+def _estimates(params: Params, times: Array, escaped: int, std: float | None) -> Measured:
+    growth = params.sb - params.r
+    lam = _lambda_from_spread(std * growth) if std and growth > 0 else None
     # For large λ the exponential tail begins further out than any sample reaches.
-    t_tail = _tail_time(times, summary.escaped) if lam is None or lam < 2 else None
-    return Measured(lam, t_tail, _mode(times[: summary.escaped]) if 2 * summary.escaped > len(runs) else None)
+    t_tail = _tail_time(times, escaped) if lam is None or lam < 2 else None
+    return Measured(lam, t_tail, _mode(times[:escaped]) if 2 * escaped > len(times) else None)
 
 
 def _lambda_from_spread(spread: float) -> float | None:

@@ -150,4 +150,21 @@ PRESETS: dict[str, Preset] = {
         "far beyond r*: too slow for any direct run",
         Params(N=1000, mu=0.002, sd=0.4, r=0.5),
     ),
+    # Round, typical values per site, and the same valley for all but HIV. None is an estimate to cite.
+    "human": Preset(
+        "illustrative: two human sites 1 kb apart",
+        Params(model="wf", genotypes=4, N=20_000, mu=1e-8, sd=0.001, sb=0.01, r=1e-5),
+    ),
+    "fruit-fly": Preset(
+        "illustrative: two Drosophila sites 1 kb apart",
+        Params(model="wf", genotypes=4, N=2_000_000, mu=3e-9, sd=0.001, sb=0.01, r=1e-5),
+    ),
+    "e-coli": Preset(
+        "illustrative: E. coli, without recombination",
+        Params(model="wf", genotypes=4, N=10**8, mu=2e-10, sd=0.001, sb=0.01, r=0),
+    ),
+    "hiv": Preset(
+        "illustrative: HIV in one patient",
+        Params(model="wf", genotypes=4, N=100_000, mu=1e-5, sd=0.01, sb=0.1, r=0.01),
+    ),
 }

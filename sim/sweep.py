@@ -4,20 +4,23 @@ import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from sim.analytic.overview import Theory, theory
+from sim.analytic.overview import Theory, analytic_values
 from sim.analytic.refined import outside_verified_range
 from sim.job import Job, nominal_seconds
-from sim.prediction.choice import expected_log10, quick_prediction
-from sim.prediction.result import Prediction
+from sim.prediction.choice import quick_prediction
+from sim.prediction.cost import is_hopeless, log10_seconds_per_run
+from sim.prediction.result import Prediction, margin_of
 from sim.records.output import row_text
 from sim.records.run_log import JOB_COLUMNS, VERSION_COLUMNS, job_fields, significant
 from sim.runs import Summary
+from sim.version import SWEEP_FORMAT_VERSION
 
-# A point is hopeless if one run is expected to take this long, in seconds and in generations.
-_HOPELESS_SECONDS = 0.5
-_HOPELESS_GENERATIONS = 1e5
 # The processor time that a hopeless point gets for its lower bound.
 _BOUND_SECONDS = 1.0
+# In a brief sweep, a point below this mutation rate is simulated only if that takes this long at most.
+_REAL_RATES, _BRIEF_SECONDS = 1e-5, 0.4
+# A prediction is rough if it may be off by a greater factor.
+_ROUGH = 1.1
 
 SUMMARY_COLUMNS = ("runs", "escaped", "mean", "mean_se", "std", "median", "mean_at_least")
 PREDICTED_COLUMNS = ("predicted_method", "predicted_mean", "predicted_log10_mean", "predicted_rough")
@@ -25,10 +28,12 @@ THEORY_COLUMNS = (
     *("gamma", "lambda", "t_tail", "t_max", "r_min", "r_star"),
     *("t_deterministic", "mean_paper", "mean_refined"),
 )
-SWEEP_COLUMNS = (
+_FIRST_COLUMNS = (
     *("point", *JOB_COLUMNS, "source", *SUMMARY_COLUMNS, *PREDICTED_COLUMNS),
     *(*THEORY_COLUMNS, "refined_verified", *VERSION_COLUMNS),
 )
+COLUMNS_BY_FORMAT = {1: _FIRST_COLUMNS, 2: (*_FIRST_COLUMNS, "predicted_low", "predicted_high")}
+SWEEP_COLUMNS = COLUMNS_BY_FORMAT[SWEEP_FORMAT_VERSION]
 SWEEP_HEADER = row_text(SWEEP_COLUMNS)
 
 Row = dict[str, Any]
@@ -41,28 +46,27 @@ class Point:
     runs: int
     theory: Theory
     prediction: Prediction | None
-    hopeless: bool
 
 
-def is_hopeless(job: Job, log10_mean: float) -> bool:
-    generations = 10 ** min(log10_mean, 300)
-    return generations > _HOPELESS_GENERATIONS and nominal_seconds(job, generations) > _HOPELESS_SECONDS
-
-
-def plan_point(index: int, job: Job, runs: int) -> Point:
+def plan_point(index: int, job: Job, runs: int, brief: bool = False) -> Point:
     """Depends on the arguments alone, so that a resumed or distributed sweep gives the same file."""
-    params, max_time = job.params, job.max_time
-    expected = expected_log10(params)
-    hopeless = is_hopeless(job, expected)
-    if max_time is None and hopeless:
-        generations = _BOUND_SECONDS / runs / nominal_seconds(job, 1.0)
-        job = replace(job, max_time=10.0 ** min(max(math.floor(math.log10(generations)), 1), 15))
-    elif max_time is None and expected < 11:
-        # Far past any run that the estimate allows, but an end in case the estimate is badly wrong.
-        job = replace(job, max_time=10.0 ** max(math.ceil(expected) + 3, 7))
-    values = theory(params)
-    beyond_theory = hopeless or max_time is not None or values.t_deterministic is None
-    return Point(index, job, runs, values, quick_prediction(params) if beyond_theory else None, hopeless)
+    prediction = quick_prediction(job.params)
+    if job.max_time is None:
+        job = replace(job, max_time=_time_limit(job, runs, prediction, brief))
+    return Point(index, job, runs, analytic_values(job.params), prediction)
+
+
+def _time_limit(job: Job, runs: int, prediction: Prediction | None, brief: bool) -> float | None:
+    hurried = brief and job.params.mu < _REAL_RATES
+    if (
+        prediction is None
+        or is_hopeless(job, prediction)
+        or (hurried and log10_seconds_per_run(job, prediction) > math.log10(_BRIEF_SECONDS / runs))
+    ):
+        generations = _BOUND_SECONDS / (20 if hurried else 1) / runs / max(nominal_seconds(job, 1.0), 1e-30)
+        return 10.0 ** min(max(math.floor(math.log10(generations)), 1), 15)
+    # Far past any run that the estimate allows, but an end in case the estimate is badly wrong.
+    return 10.0 ** max(math.ceil(prediction.log10_mean) + 3, 7) if prediction.log10_mean < 11 else None
 
 
 def theory_fields(values: Theory) -> Row:
@@ -74,9 +78,11 @@ def point_row(point: Point, summary: Summary) -> Row:
     predicted, theory_values = point.prediction, theory_fields(point.theory)
     source = "simulated" if summary.mean is not None else "predicted" if predicted else "lower bound"
     prediction: tuple[object, ...] = (None,) * len(PREDICTED_COLUMNS)
+    low = high = None
     if predicted is not None:
-        mean = predicted.mean and float(f"{predicted.mean:.5g}")
-        prediction = predicted.method, mean, round(predicted.log10_mean, 4), bool(predicted.warnings)
+        mean, low, high = (t and float(f"{t:.5g}") for t in (predicted.mean, predicted.low, predicted.high))
+        rough = margin_of(predicted) > math.log(_ROUGH)
+        prediction = predicted.method, mean, round(predicted.log10_mean, 4), rough
     return {
         "point": point.index,
         **job_fields(point.job),
@@ -87,15 +93,16 @@ def point_row(point: Point, summary: Summary) -> Row:
         "refined_verified": point.theory.mean_refined is not None
         and not outside_verified_range(point.job.params),
         **VERSION_COLUMNS,
+        "format_version": SWEEP_FORMAT_VERSION,
+        "predicted_low": low,
+        "predicted_high": high,
     }
 
 
 def parsed_row(fields: dict[str, str]) -> Row:
     """A row of a sweep file that this program wrote, with its values as they were."""
-    if tuple(fields) != SWEEP_COLUMNS:
-        raise ValueError("a row of a sweep has another number of cells")
     words = {"": None, "true": True, "false": False}
-    return {
+    return dict.fromkeys(SWEEP_COLUMNS) | {
         name: words[text]
         if text in words
         else int(text)

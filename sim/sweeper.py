@@ -22,6 +22,8 @@ class SweepPlan:
     seed: int
     engine: str = "auto"
     max_time: float | None = None
+    # Whether the number of runs is only a default, so that slow points may be left to their predictions.
+    brief: bool = False
 
     def __post_init__(self) -> None:
         for index in range(len(self.points)):  # Refuses a bad combination now, and not when its turn comes.
@@ -32,7 +34,7 @@ class SweepPlan:
         return make_job(self.points[index], self.engine, (self.seed + index) % (MAX_SEED + 1), self.max_time)
 
     def point(self, index: int) -> Point:
-        return plan_point(index, self.job(index), self.runs)
+        return plan_point(index, self.job(index), self.runs, self.brief)
 
 
 class Sweeper:

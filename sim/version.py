@@ -2,8 +2,9 @@
 
 VERSION = "1.0.0"
 
-# The layout of run logs and sweep files.
+# The layouts of run logs and of sweep files.
 FORMAT_VERSION = 1
+SWEEP_FORMAT_VERSION = 2
 
 # Raise this whenever a (parameters, engine, seed, run) would give another result.
 STREAM_VERSION = 1

@@ -129,7 +129,13 @@ class TunnelApp(Actions, App[None]):
             del self.store.messages[: len(messages)]
             self.tell(" · ".join(messages))
         # The first runs and the theory are worth a frame out of turn.
-        if (arrived := (bench.job, bench.ensemble.finished > 0, bench.analysis is None)) != self._arrived:
+        if (
+            arrived := (
+                bench.job,
+                bench.ensemble.finished > 0,
+                bench.analysis and bench.analysis.prediction is None,
+            )
+        ) != self._arrived:
             self._arrived = arrived
             self._pace.hurry()
         if self.painter.artist.busy or not self._pace.is_due(self.bytes_sent):

@@ -31,11 +31,11 @@ _COMMANDS = {
         ],
     ),
     "predict": (
-        "give the mean escape time without waiting for it",
+        "give the escape time and its law without waiting for it",
         [
-            "--preset trapped",
+            "--N 1e6 --mu 1e-8 --sd 1e-4 --r 0",
+            "--preset hiv --by 365",
             "--preset fig3 --r 0.0925 --method splitting",
-            "--r 0.2 --N 1e9 --method barrier",
         ],
     ),
     "figure": ("redraw one of the paper's figures", ["2", "3 --out figure3.csv"]),
@@ -148,6 +148,7 @@ def _command_parser(command: str) -> _Parser:
         either.add_argument("--vary", action="append", metavar="NAME=VALUES", help=forms)
         either.add_argument("--table", type=Path, metavar="F.csv", help="one parameter set a row")
     if command == "predict":
+        parser.add_argument("--by", metavar="T", help="give the chance of escape within T generations too")
         parser.add_argument(
             "--method", choices=METHODS, default="auto", help="default auto: the best that applies"
         )
@@ -155,10 +156,10 @@ def _command_parser(command: str) -> _Parser:
             "--precision",
             default=DEFAULT_PRECISION,
             metavar="P",
-            help="splitting stops at ±P (default %(default)s)",
+            help="go on until the mean is within ±P (default %(default)s)",
         )
         parser.add_argument(
-            "--seconds", default=DEFAULT_SECONDS, metavar="T", help="or after this long (default %(default)s)"
+            "--seconds", default=DEFAULT_SECONDS, metavar="S", help="or for this long (default %(default)s)"
         )
     if command in ("run", "sweep", "predict", "figure"):
         _add_simulation(parser, command)

@@ -15,15 +15,15 @@ _PALETTES = {
         "background": "#12161d", "text": "#dde3ea", "muted": "#8d99a8", "frame": "#465262",
         "accent": "#56b4e9", "warning": "#f0c24b", "error": "#ff8a5c", "n0": "#3d9bff",
         "n1": "#e08e00", "n2": "#ffb8d9", "runs": "#2f6d99", "points": "#56b4e9",
-        "paper": "#f5b53d", "refined": "#ffffff", "deterministic": "#9aa5b1", "pinned": "#c58cff",
-        "predicted": "#ffb8d9",
+        "paper": "#f5b53d", "deterministic": "#9aa5b1", "pinned": "#c58cff",
+        "predicted": "#ffffff",
     },
     "light": {
         "background": "#fcfcfa", "text": "#1d232b", "muted": "#5c6673", "frame": "#aab3be",
         "accent": "#0072b2", "warning": "#8f5c00", "error": "#b83a00", "n0": "#1a8fd6",
         "n1": "#c47f00", "n2": "#6b1d8f", "runs": "#9ccbea", "points": "#0072b2",
-        "paper": "#c25200", "refined": "#101418", "deterministic": "#707a86", "pinned": "#6b1d8f",
-        "predicted": "#6b1d8f",
+        "paper": "#c25200", "deterministic": "#707a86", "pinned": "#6b1d8f",
+        "predicted": "#101418",
     },
 }
 # With 16 colours, each of these is one of them exactly; the ones above would collapse into greys.
@@ -32,19 +32,19 @@ _BASIC_PALETTES = {
         "background": "#000000", "text": "#ffffff", "muted": "#aaaaaa", "frame": "#aaaaaa",
         "accent": "#55ffff", "warning": "#ffff55", "error": "#ff5555", "n0": "#55ffff",
         "n1": "#ffff55", "n2": "#ff55ff", "runs": "#0000aa", "points": "#55ffff",
-        "paper": "#ffff55", "refined": "#ffffff", "deterministic": "#aaaaaa", "pinned": "#ff55ff",
-        "predicted": "#ff55ff",
+        "paper": "#ffff55", "deterministic": "#aaaaaa", "pinned": "#ff55ff",
+        "predicted": "#ffffff",
     },
     "light": {
         "background": "#ffffff", "text": "#000000", "muted": "#555555", "frame": "#555555",
         "accent": "#0000aa", "warning": "#aa5500", "error": "#aa0000", "n0": "#0000aa",
         "n1": "#aa5500", "n2": "#aa00aa", "runs": "#00aaaa", "points": "#0000aa",
-        "paper": "#aa0000", "refined": "#000000", "deterministic": "#555555", "pinned": "#aa00aa",
-        "predicted": "#aa00aa",
+        "paper": "#aa0000", "deterministic": "#555555", "pinned": "#aa00aa",
+        "predicted": "#000000",
     },
 }
 # Where colour or braille is missing, lines are told apart by these.
-_MARKERS = {"n0": "-", "n1": "+", "n2": "*", "paper": "+", "refined": "*", "deterministic": ".",
+_MARKERS = {"n0": "-", "n1": "+", "n2": "*", "paper": "+", "predicted": "*", "deterministic": ".",
             "pinned": "x", "points": "o"}
 
 _WORDS = str.maketrans({

@@ -1,11 +1,13 @@
 """Phrases that the app and the command line share."""
 
+import math
 import shlex
+from typing import Any
 
 from sim.job import Job
 from sim.notation import exact_text, power_text, rounded_text
 from sim.parameters import SPECS, Params, value_text
-from sim.prediction.result import Prediction
+from sim.prediction.result import Prediction, margin_of, margin_text
 from sim.runs import Summary
 
 _UNITS = (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60))
@@ -34,15 +36,34 @@ def mean_text(summary: Summary) -> str:
     return f"{rounded_text(summary.mean, digits)} ± {rounded_text(summary.mean_se, 2)}"
 
 
+def estimate_text(log10_value: float, margin: float, most: int = 7) -> str:
+    """With digits down to the size of the margin, which is a natural logarithm."""
+    digits = min(max(math.ceil(0.7 - math.log10(max(margin, 1e-9))), 2), most)
+    if log10_value < 6:
+        return rounded_text(float(f"{10**log10_value:.{digits}g}"), digits)
+    return power_text(log10_value, digits)
+
+
+def trust_text(prediction: Prediction) -> str:
+    return "exact" if prediction.method == "chain" else margin_text(margin_of(prediction))
+
+
 def prediction_text(prediction: Prediction) -> str:
     """The time in generations, and how far to trust it."""
-    if prediction.method == "chain":
-        trust = "exact"
-    elif prediction.method == "splitting":
-        trust = f"± {prediction.details['precision']:.0%}"
-    else:
-        trust = "rough" if prediction.warnings else "approximate"
-    return f"{power_text(prediction.log10_mean)} generations ({prediction.method}, {trust})"
+    mean = estimate_text(prediction.log10_mean, margin_of(prediction), 4)
+    return f"{mean} generations ({prediction.method}, {trust_text(prediction)})"
+
+
+def row_prediction_text(row: dict[str, Any]) -> str:
+    """A sweep point's prediction. `~` stands for a wide interval whose ends are not on record."""
+    log10_mean, low, high = row["predicted_log10_mean"], row["predicted_low"], row["predicted_high"]
+    if log10_mean is None:
+        return ""
+    if not (low and high):
+        return "~" * row["predicted_rough"] + power_text(log10_mean)
+    margin = math.log(high / low) / 2
+    mean = estimate_text(math.log10(row["predicted_mean"]), margin, 4)
+    return f"{mean} {'exact' if row['predicted_method'] == 'chain' else margin_text(margin)}"
 
 
 def params_text(params: Params, unlike: Params | None = None) -> str:
@@ -51,9 +72,9 @@ def params_text(params: Params, unlike: Params | None = None) -> str:
     return " ".join(f"{name}={value_text(getattr(params, name))}" for name in names)
 
 
-def job_flags(params: Params, engine: str, seed: int, max_time: float | None, runs: int) -> list[str]:
+def job_flags(params: Params, engine: str, seed: int, max_time: float | None, runs: int | None) -> list[str]:
     flags = [word for name, spec in SPECS.items() for word in (spec.flag, value_text(getattr(params, name)))]
-    flags += ["--engine", engine, "--seed", str(seed), "--runs", str(runs)]
+    flags += ["--engine", engine, "--seed", str(seed), *["--runs", str(runs)] * (runs is not None)]
     return flags + (["--max-time", exact_text(max_time)] if max_time else [])
 
 

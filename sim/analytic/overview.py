@@ -6,7 +6,7 @@ from sim.analytic import deterministic
 from sim.analytic.fixed_points import r_star
 from sim.analytic.paper import caveats, scales
 from sim.analytic.paper_law import PaperLaw
-from sim.analytic.refined import outside_verified_range, refined_law
+from sim.analytic.refined import refined_law
 from sim.parameters import Params
 
 
@@ -31,12 +31,9 @@ def paper_law(params: Params) -> PaperLaw | None:
     return None if found.t_tail is None or found.t_max is None else PaperLaw(params)
 
 
-def theory(params: Params) -> Theory:
-    """The paper's scales and mean, r*, the deterministic escape time and the refined mean."""
+def analytic_values(params: Params) -> Theory:
     paper, law, refined = scales(params), paper_law(params), refined_law(params)
     warnings = [caveat.full for caveat in caveats(params)]
-    if refined is not None and (missed := outside_verified_range(params)):
-        warnings.append(f"mean_refined is outside its verified range, which needs {', '.join(missed)}")
     t_deterministic = deterministic.escape_time(params)
     if t_deterministic is None:
         warnings.append(

@@ -78,8 +78,8 @@ def predict_barrier(params: Params, vouched: bool = True) -> Prediction:
         # The prefactor is at least the time scale of one generation, whatever the correction.
         log_mean = max(log_mean + correction, min(log_mean, params.N * action))
         details.update(barrier_x1=x1, barrier_x2=end, action=action)
-        margin = 0.1*params.N*action+5
-        details.update(_slow=slowness,_red=reduced_action,_top=end==level)
+        margin = 0.1 * params.N * action + 5
+        details.update(_slow=slowness, _red=reduced_action, _top=end == level)
         if slowness > _SLAVED or end == level:
             warnings.append(
                 "only the exponent is reliable: n1 is not slaved to n2 here, so the prefactor is rough"

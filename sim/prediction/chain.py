@@ -42,7 +42,9 @@ def predict_chain(params: Params) -> Prediction:
             cube = accumulate(3 * squares - whole * (3 * means - 1) / mean / mean)[0] / mean
             fitted = laws.of_cumulants(mean, spread * mean**2, (cube - 3 * spread - 1) * mean**3, whole)
             law = min(law, fitted, key=lambda each: each.error)
-    return predicted("chain", math.log(mean), _ROUNDING, law, {"std": mean * math.sqrt(spread), "states": size})
+    return predicted(
+        "chain", math.log(mean), _ROUNDING, law, {"std": mean * math.sqrt(spread), "states": size}
+    )
 
 
 def with_table(prediction: Prediction, params: Params) -> Prediction:

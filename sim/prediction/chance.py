@@ -27,9 +27,7 @@ def with_chance(prediction: Prediction, params: Params, by: float) -> Prediction
     t = math.floor(by) if params.model == "wf" else by
     chance, low, high = min(_estimates(prediction, params, t), key=lambda each: each[2] - each[1])
     low, high = max(low, 0.0), min(high, 1.0)
-    return replace(
-        prediction, by=by, chance=min(max(chance, low), high), chance_low=low, chance_high=high
-    )
+    return replace(prediction, by=by, chance=min(max(chance, low), high), chance_low=low, chance_high=high)
 
 
 def _estimates(prediction: Prediction, params: Params, t: float) -> Iterator[Chance]:
@@ -37,7 +35,9 @@ def _estimates(prediction: Prediction, params: Params, t: float) -> Iterator[Cha
         yield 0.0, 0.0, 0.0
         return
     law, method = law_of(prediction), prediction.method
-    log10_times = math.log10(t) - np.array([prediction.log10_mean, prediction.log10_high, prediction.log10_low])
+    log10_times = math.log10(t) - np.array(
+        [prediction.log10_mean, prediction.log10_high, prediction.log10_low]
+    )
     scaled = 10 ** np.minimum(log10_times, 300)
     scaled[0] = in_means(prediction, np.array(t), law.whole)
     chance, least, most = (-np.expm1(-law.hazard(scaled))).tolist()
@@ -55,7 +55,10 @@ def _estimates(prediction: Prediction, params: Params, t: float) -> Iterator[Cha
         beyond = 1 / (1 + min(gap * gap, 1e300))
         yield (chance, 0.0, beyond) if gap < 0 else (chance, 1 - beyond, 1.0)
     if chance < _SMALL and method in ("chain", "grid"):
-        with np.errstate(all="ignore"), contextlib.suppress(NotApplicable, MemoryError, np.linalg.LinAlgError):
+        with (
+            np.errstate(all="ignore"),
+            contextlib.suppress(NotApplicable, MemoryError, np.linalg.LinAlgError),
+        ):
             yield _solved_chance(prediction, params, t)
 
 

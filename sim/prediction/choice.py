@@ -12,7 +12,7 @@ from functools import lru_cache
 
 from sim.errors import InputError, quoted
 from sim.job import Job, nominal_seconds
-from sim.notation import checked_number, power_text
+from sim.notation import checked_number
 from sim.parameters import Params
 from sim.pool import Pool
 from sim.prediction.barrier import barrier_height, predict_barrier
@@ -20,7 +20,15 @@ from sim.prediction.chance import with_chance
 from sim.prediction.crossing import crossing
 from sim.prediction.grid.ladder import ladders
 from sim.prediction.lattice import state_count
-from sim.prediction.result import METHODS, NotApplicable, Prediction, law_of, margin_of, widened
+from sim.prediction.result import (
+    METHODS,
+    NotApplicable,
+    Prediction,
+    deviation_text,
+    law_of,
+    margin_of,
+    widened,
+)
 
 Stop = Callable[[], bool]
 
@@ -52,7 +60,9 @@ def _grids(params: Params, effort: float, precision: float, stop: Stop) -> Itera
         nonlocal spent
         shortfall = _shortfall(best, precision)
         limit = effort if shortfall > 1 else _POLISHING if shortfall > 0.15 else 0
-        spent += seconds * (fits := best is None and spent < effort or spent + seconds <= min(limit, effort))
+        spent += seconds * (
+            fits := (best is None and spent < effort) or spent + seconds <= min(limit, effort)
+        )
         return fits
 
     for ladder in ladders(params) if barrier_height(params) < _HIGHEST_BARRIER else ():
@@ -98,12 +108,8 @@ def _described(params: Params, prediction: Prediction) -> Prediction:
 @lru_cache(maxsize=64)
 def quick_prediction(params: Params) -> Prediction | None:
     """The best that needs no sampling and about a third of a second."""
-    found = [None, *_unsampled(params, _BRIEF, _GOOD_MEAN, _never)][-1]
-    return found and _described(params, found)
-
-
-def _last(answers: Iterator[Prediction]) -> Prediction | None:
-    return [None, *answers][-1]
+    found = [*_unsampled(params, _BRIEF, _GOOD_MEAN, _never)]
+    return _described(params, found[-1]) if found else None
 
 
 def _improving(job: Job, pool: Pool, precision: float, seconds: float, stop: Stop) -> Iterator[Prediction]:
@@ -168,12 +174,8 @@ def _judged(barrier: Prediction, known: Prediction | None) -> Prediction:
     """The barrier's estimate, with the interval that a better method shows it to need."""
     if known is None or known.method == "barrier":
         return barrier
-    gap = barrier.log10_mean - known.log10_mean
-    if abs(gap) > math.log10(1.1):
-        off = f"{power_text(abs(gap), 2)} times too {'high' if gap > 0 else 'low'}"
-        warning = f"barrier is {off} here: method auto gives {power_text(known.log10_mean)}"
-        barrier = replace(barrier, warnings=(warning, *barrier.warnings))
-    return widened(barrier, known)
+    warning = f"barrier is an approximation: {deviation_text(barrier.log10_mean, known)}"
+    return widened(replace(barrier, warnings=(warning, *barrier.warnings)), known)
 
 
 def predictions(

@@ -27,7 +27,12 @@ class Excursions:
         """`solve(f)` sums f until an anchor is met, and adds f's value there. `setting_out` has the rates
         out of each anchor. Paths also end at the rate `decay`, which does not count as escape.
         """
-        self._solve, self._anchors, self._setting_out, self.escapes = solve, list(anchors), setting_out, escapes
+        self._solve, self._anchors, self._setting_out, self.escapes = (
+            solve,
+            list(anchors),
+            setting_out,
+            escapes,
+        )
         # Where an excursion ends: a column for each anchor, and a last one for the path's end.
         ends = np.zeros((len(escapes), len(anchors) + 1))
         ends[:, -1] = escapes + decay

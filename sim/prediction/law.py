@@ -126,7 +126,9 @@ def of_chain(accumulate: Callable[[Array], Array], means: Array, spread: float, 
         reduced[step + 1, step] = rest = np.linalg.norm(new)
         exhausted = rest < 1e-9 * length
         if exhausted or step % 2 or step + 1 == most:
-            survival = _of_modes(reduced[: step + 1, : step + 1], basis[: step + 1, 0] * size**0.5, mean, whole)
+            survival = _of_modes(
+                reduced[: step + 1, : step + 1], basis[: step + 1, 0] * size**0.5, mean, whole
+            )
             before, law = law, of_survival(survival, mean, mean * min(math.sqrt(max(spread, 0.01)), 3), whole)
             # Two wrong laws can agree, but then their mean is not 1.
             error = abs(law.mean + whole / 2 / mean - 1) + (0 if exhausted else law.distance(before))

@@ -16,10 +16,15 @@ def sharpened(params: Params, grid: Prediction) -> Prediction:
     refined, whole, std = refined_law(params), params.model == "wf", grid.details["std"]
     if refined is None or grid.mean is None:
         return grid
-    gap, law = abs(math.log(refined.mean / grid.mean)), of_survival(refined.survival, refined.mean, std + whole, whole)
+    gap, law = (
+        abs(math.log(refined.mean / grid.mean)),
+        of_survival(refined.survival, refined.mean, std + whole, whole),
+    )
     spread = law.std * refined.mean
     # The grid may or may not hold the rounding to whole generations.
     if gap > margin_of(grid) or abs(spread - std) > 0.1 * std + 0.5 * whole:
         return grid
     details = grid.details | {"std": spread}
-    return predicted("refined", math.log(refined.mean), margin_of(grid) + gap, replace(law, error=_LAW_ERROR), details)
+    return predicted(
+        "refined", math.log(refined.mean), margin_of(grid) + gap, replace(law, error=_LAW_ERROR), details
+    )

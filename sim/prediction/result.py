@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from sim.analytic.flow import Array
 from sim.errors import InputError, quoted
+from sim.notation import power_text
 from sim.prediction.law import Law
 
 METHODS = ("auto", "chain", "grid", "direct", "splitting", "barrier")
@@ -90,6 +91,24 @@ def margin_of(prediction: Prediction) -> float:
     """The natural logarithm of the factor by which the mean may be off."""
     middle = prediction.log10_mean
     return math.log(10) * max(prediction.log10_high - middle, middle - prediction.log10_low)
+
+
+def margin_text(margin: float) -> str:
+    """`±0.4%`, or `×/3` for a factor of three either way."""
+    share = math.expm1(min(margin, 1))
+    if share < 0.5:
+        return f"±{share:.0%}" if share > 0.0095 else f"±{max(share, 0.001):.1%}"
+    return "×/" + power_text(margin / math.log(10), 2 if margin < 2 else 1)
+
+
+def deviation_text(log10_mean: float, better: Prediction) -> str:
+    """How far another estimate lies from this prediction."""
+    gap = log10_mean - better.log10_mean
+    if abs(gap) < 0.17:
+        amount = f"{abs(10**gap - 1):.0%} {'above' if gap > 0 else 'below'}"
+    else:
+        amount = f"{power_text(abs(gap), 2)} times {'above' if gap > 0 else 'below'}"
+    return f"it is {amount} the predicted {power_text(better.log10_mean)} {margin_text(margin_of(better))}"
 
 
 def from_log(log_value: float) -> float | None:

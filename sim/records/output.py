@@ -75,6 +75,13 @@ class Output:
         if self._regular and self.size == 0:
             self.discard()
 
+    def old_header(self) -> str:
+        """The first line of a resumed file."""
+        if self.size == 0:
+            return ""
+        with self.writing_to.open("rb") as file:
+            return file.readline(10_000).decode(errors="replace")
+
     def old_rows(self, header: str) -> Iterator[bytes]:
         """The whole rows that a resumed file holds. Nothing is changed until `keep`."""
         if self.size == 0:

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sim.analytic.paper import scales
-from sim.notation import exact_text
+from sim.notation import exact_text, power_text
+from sim.prediction.result import Prediction, law_of
 from sim.runs import Array, Runs
 from tui.plot.chart import Axis, Bars, Chart, Line, Mark
 from tui.plot.ticks import round_step
@@ -43,7 +44,7 @@ def _time_range(samples: Sequence[Runs], curves: Sequence[Curve], tail: float) -
         low, high = curve.bulk()
         # A curve far off to one side would squeeze the rest into a single bin.
         ends = [end for span in spans for end in span]
-        if not ends or len(samples[0]) < 20 or np.ptp([low, high, *ends]) < 8 * max(np.ptp(ends), 1e-9):
+        if not ends or curve.role != "paper" or np.ptp([low, high, *ends]) < 4 * max(np.ptp(ends), 1e-9):
             spans.append((low, high))
     if not spans:
         return None
@@ -92,11 +93,11 @@ def histogram_chart(runs: Runs, pinned: Runs | None, curves: Sequence[Curve], co
     step = (edges[-1] - edges[0]) / 300
     step = max(1, round(step)) if whole else step
     grid = np.arange(edges[0], edges[-1] + step / 2, step)
-    for curve in curves:
+    for curve in sorted(curves, key=lambda curve: curve.role == "paper"):
         density = -np.diff(curve.survival(np.maximum(grid, 0))) * 100 * width / step
         visible = np.where(density > 2e-3 * density.max(), density, np.nan)
         lines.append(Line(grid[1:] - step / 2, visible, curve.role, _labelled(curve, edges[0], edges[-1])))
-        tops.append(min(density.max(), 2 * tops[0] or 100))
+        tops.append(min(density.max(), 2 * max(tops) or 100))
     top = max(*tops, 1e-6) * 1.05
     top = math.ceil(top / round_step(top / 10)) * round_step(top / 10)
     beyond = int(np.sum(_escapes(runs) > edges[-1]))
@@ -109,9 +110,19 @@ def histogram_chart(runs: Runs, pinned: Runs | None, curves: Sequence[Curve], co
             f"% per {exact_text(width)} gen."
             + (f" ({beyond:,} runs lie further right)" * (beyond and columns > 80)),
         ),
-        Bars(edges, heights, "runs", "runs"),
-        lines,
+        Bars(edges, heights, "runs", "runs") if len(runs) else None,
+        sorted(lines, key=lambda line: line.role == "predicted"),
         marks=_marks(runs),
+    )
+
+
+def beyond_floats_chart(prediction: Prediction) -> Chart:
+    """The predicted law in units of its mean, where generations are too many for an axis."""
+    t = np.linspace(0, 5, 200)
+    density = -np.diff(law_of(prediction).survival(t)) / t[1]
+    x = Axis(0, 5, f"× {power_text(prediction.log10_mean)} generations")
+    return Chart(
+        "Escape times", x, Axis(0, 1, "density"), lines=[Line(t[1:], density, "predicted", "predicted")]
     )
 
 

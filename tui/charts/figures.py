@@ -48,7 +48,7 @@ def figure3_chart(rows: Sequence[Row], cursor: int | None = None) -> Chart:
     lines = [Line(ends, anchor.y + 1.5 * (ends - anchor.x), "paper", "slope 3/2")]
     if slope := fitted_slope(rows):
         fitted = np.log10([slope.r_low - rows[0]["r"], slope.r_high - rows[0]["r"]])
-        lines.append(Line(fitted, slope.intercept / math.log(10) + slope.value * fitted, "refined", "fit"))
+        lines.append(Line(fitted, slope.intercept / math.log(10) + slope.value * fitted, "paper", "fit"))
     y_axis = Axis(
         min(-0.7, *(dot.y for dot in dots)), max(2.3, *(dot.y for dot in dots)), "ln(t/t(r*))", log=True
     )

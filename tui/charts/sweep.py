@@ -28,9 +28,11 @@ def _dots(row: Row, x: float) -> list[Dot]:
         mean, error = row["mean"], row["mean_se"] or 0.0
         span = _log10(max(mean - error, mean / 100)), _log10(mean + error)
         return [Dot(x, _log10(mean), "●", "points", "mean, ± s.e.", span)]
-    dots = [Dot(x, _log10(row["mean_at_least"]), "▲", "points", "at least")] if row["mean_at_least"] else []
+    # A bound far below the prediction says nothing, and would take up the axis.
+    telling = _log10(row["mean_at_least"]) > (row["predicted_log10_mean"] or 0) - 1
+    dots = [Dot(x, _log10(row["mean_at_least"]), "▲", "points", "at least")] if telling else []
     if row["predicted_log10_mean"] is not None:
-        dots.append(Dot(x, row["predicted_log10_mean"], "◇", "predicted", "predicted"))
+        dots.append(Dot(x, row["predicted_log10_mean"], "◇", "predicted", "not simulated"))
     return dots
 
 
@@ -53,13 +55,10 @@ def sweep_chart(
         for column, role, label in (
             ("t_deterministic", "deterministic", "N infinite"),
             ("mean_paper", "paper", paper_label(points[0].model)),
-            (
-                "mean_refined",
-                "refined",
-                "refined" if all(row["refined_verified"] for row in rows) else "refined?",
-            ),
         )
     ]
+    predicted = np.array([rows[index]["predicted_log10_mean"] for index in order], float)
+    curves.append((predicted, "predicted", "predicted"))
     simulated = [dot.y for dot in dots if dot.glyph == "●"]
     levels = [
         y for y in [*(dot.y for dot in dots), *np.concatenate([y for y, _, _ in curves])] if math.isfinite(y)

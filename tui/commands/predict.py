@@ -5,18 +5,23 @@ from argparse import Namespace
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 
-from sim.job import make_job, nominal_seconds
-from sim.notation import power_text, rounded_text
+from sim.job import make_job
+from sim.notation import exact_text, rounded_text
 from sim.prediction.choice import best_prediction
+from sim.prediction.cost import log10_seconds_per_run
+from sim.prediction.result import Prediction, margin_of, margin_text
 from tui.arguments import chosen_params
 from tui.commands.common import chosen_pool
 from tui.report import print_facts, print_json, progress, warn
-from tui.wording import duration_text, params_text, prediction_text
+from tui.wording import duration_text, engine_text, estimate_text, params_text, prediction_text
 
 _METHODS = {
     "chain": "exact, from the master equation",
+    "grid": "approximate: the master equation on a grid",
+    "refined": "approximate: the refined law, confirmed by the grid",
+    "direct": "plain runs",
     "splitting": "rare-event sampling",
-    "barrier": "an analytic approximation",
+    "barrier": "approximate: the height of the barrier",
 }
 _DETAILS = {
     "std": "spread of the escape time",
@@ -28,6 +33,21 @@ _DETAILS = {
 }
 
 
+def _law_facts(found: Prediction) -> list[tuple[str, str, str]]:
+    margin = max(
+        margin_of(found), found.details["ks_error"] * found.details.get("std", 0) / (found.mean or 1)
+    )
+    times = found.median, found.quantiles["0.05"], found.quantiles["0.95"]
+    facts = []
+    if all(times):
+        median, early, late = (estimate_text(math.log10(t or 1), margin) for t in times)
+        facts += [("median", median, ""), ("90% escape", f"{early} to {late}", "5% sooner, and 5% later")]
+    if found.by is not None:
+        chance, low, high = (rounded_text(p, 3) for p in (found.chance, found.chance_low, found.chance_high))
+        facts.append((f"chance by {exact_text(found.by)}", chance, f"95% interval {low} to {high}"))
+    return facts
+
+
 def execute(arguments: Namespace) -> None:
     job = make_job(chosen_params(arguments), arguments.engine, arguments.seed)
     with chosen_pool(arguments) as pool, progress(None) as update:
@@ -35,23 +55,32 @@ def execute(arguments: Namespace) -> None:
         # On another thread, since ctrl+c cannot interrupt a long factorisation on this one.
         found = ThreadPoolExecutor(1).submit(
             best_prediction, job, pool, arguments.method, arguments.precision, arguments.seconds,
-            report=lambda so_far: update(0, prediction_text(so_far)),
+            arguments.by,             report=lambda so_far: update(0, prediction_text(so_far)),
         ).result()  # fmt: skip
     if arguments.json:
         print_json(asdict(found))
         return
-    digits = 7 if found.method == "chain" else 3
+    margin = margin_of(found)
     facts = [("method", found.method, _METHODS[found.method])]
-    facts.append(("mean", power_text(found.log10_mean, digits), "generations"))
-    if found.method == "splitting":
-        facts.append(("95% interval", f"{rounded_text(found.low, 3)} to {rounded_text(found.high, 3)}", ""))
-        facts.append(("seed", str(job.seed), ""))
+    facts.append(("mean", estimate_text(found.log10_mean, margin), "generations"))
+    if found.method != "chain":
+        ends = (estimate_text(end, margin / 3) for end in (found.log10_low, found.log10_high))
+        facts.append(("95% interval", " to ".join(ends), f"of the mean, {margin_text(margin)}"))
+    facts += _law_facts(found)
+    if "seed" in found.details:
+        facts.append(("seed", str(job.seed), engine_text(job.engine)))
     for name, meaning in _DETAILS.items():
         if found.details.get(name) is not None:
-            facts.append((name, rounded_text(found.details[name], 6), meaning))
-    direct = found.log10_mean + math.log10(max(nominal_seconds(job, 1.0), 1e-300))
+            facts.append(
+                (
+                    name,
+                    rounded_text(found.details[name], 4 if name == "std" and found.method != "chain" else 6),
+                    meaning,
+                )
+            )
+    direct = log10_seconds_per_run(job, found)
     if direct > 0:
         facts.append(("one direct run", duration_text(direct), "roughly, on one core"))
-    print_facts(params_text(job.params), facts)
+    print_facts(f"{params_text(job.params)}\n{found.crossing}", facts)
     for warning in found.warnings:
         warn(warning)

@@ -13,7 +13,8 @@ from sim.errors import Cancelled, InputError
 from sim.job import MAX_RUNS, Job, make_job
 from sim.notation import checked_count, power_text
 from sim.pool import Pool
-from sim.prediction.choice import expected_log10, log10_seconds_per_run
+from sim.prediction.choice import quick_prediction
+from sim.prediction.cost import log10_seconds_per_run
 from sim.records import run_log
 from sim.records.output import Output
 from sim.runs import Summary, summarise
@@ -60,20 +61,23 @@ def execute(arguments: Namespace) -> int:
 
 
 def _warn_if_endless(job: Job, runs: int, workers: int) -> None:
-    seconds = log10_seconds_per_run(job) + math.log10(max(runs / max(workers, 1), 1))
-    if runs and seconds > math.log10(_LONG_JOB_SECONDS):
+    if not runs or (expected := quick_prediction(job.params)) is None:
+        return
+    seconds = log10_seconds_per_run(job, expected) + math.log10(max(runs / max(workers, 1), 1))
+    if seconds > math.log10(_LONG_JOB_SECONDS):
         warn(
             f"this job would take about {duration_text(seconds)}, as a run lasts about "
-            f"{power_text(expected_log10(job.params), 2)} generations; "
+            f"{power_text(expected.log10_mean, 2)} generations; "
             "`predict` gives the mean without waiting, and --max-time bounds each run"
         )
 
 
 def _simulate(job: Job, runs: int, pool: Pool, log: Output | None, interrupted: threading.Event) -> Summary:
     times = array("d", run_log.resume_log(log, job, runs).tobytes() if log else b"")
-    _warn_if_endless(job, runs - len(times), pool.workers)
     ensemble = Ensemble(job, runs, stream_from=len(times))
     pool.work_on([ensemble])
+    if not pool.wait(0.5):
+        _warn_if_endless(job, runs - len(times), pool.workers)
     with progress(runs) as update:
         while len(times) < runs and not interrupted.is_set():
             pool.wait(0.1)

@@ -2,9 +2,9 @@
 
 from argparse import Namespace
 
-from sim.analytic.overview import theory
 from sim.analytic.paper import regime
 from sim.notation import rounded_text
+from sim.prediction.comparison import theory
 from sim.sweep import theory_fields
 from tui.arguments import chosen_params
 from tui.report import print_facts, print_json, warn

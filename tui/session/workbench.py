@@ -76,7 +76,7 @@ class Workbench:
     def busy(self) -> bool:
         """Whether anything on screen may still change by itself."""
         if self.paused:
-            analysing = self._analyst.busy and not (self.analysis and self.analysis.sharpening)
+            analysing = self._analyst.busy and not (self.analysis and self.analysis.prediction)
             return analysing or (self.follower.worker.busy and self.follower.held)
         return self.simulating or any(worker.busy for worker in self._workers)
 
@@ -162,7 +162,7 @@ class Workbench:
         if (sweeper := self.sweeper) is not None:
             return sweeper.ensembles
         analysis = self.analysis
-        return [] if analysis and (analysis.futile or analysis.sharpening) else [self.ensemble]
+        return [] if analysis and analysis.futile else [self.ensemble]
 
     def _direct(self) -> None:
         with self._directing:

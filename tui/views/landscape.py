@@ -32,11 +32,7 @@ class LandscapeView(View):
         params, whole_range, analysis = self.params, self._whole_range, self.bench.analysis
 
         def facts(width: int, height: int, look: Look) -> Drawing:
-            time = (
-                "…"
-                if analysis is None
-                else rounded_text(analysis.theory.t_deterministic).replace("–", "never")
-            )
+            time = "…" if analysis is None else rounded_text(analysis.t_deterministic).replace("–", "never")
             critical = rounded_text(r_star(params), 6).replace("–", "none")
             rows = [
                 fact("r*", critical, width, look, "bold"),

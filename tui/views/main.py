@@ -1,7 +1,7 @@
 """The main view: one run's trajectory above the ensemble's escape times."""
 
-import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,10 +10,9 @@ from sim.runs import Runs
 from tui.look import Look
 from tui.plot.chart import Chart
 from tui.plot.drawing import Drawing
-from tui.session.analysis import Analysis
 from tui.views.base import WAITING_FOR_KERNEL, Scene, View
 from tui.views.theory_facts import theory_facts
-from tui.wording import duration_text, prediction_text
+from tui.wording import duration_text
 
 
 class MainView(View):
@@ -28,8 +27,7 @@ class MainView(View):
 
     def scene(self) -> Scene:
         params, analysis = self.params, self.bench.analysis
-        snapshot, pinned = self.bench.ensemble.snapshot(), self.bench.history.pinned
-        runs = snapshot.runs
+        runs, pinned = self.bench.ensemble.snapshot().runs, self.bench.history.pinned
         other = pinned.snapshot().runs if pinned is not None and pinned is not self.bench.ensemble else None
         survival = self.app.preferences.survival
 
@@ -42,22 +40,20 @@ class MainView(View):
             return theory_facts(params, width, height, look, analysis, runs, measured, other)
 
         def escape_times(width: int, height: int) -> Chart:
-            from tui.charts.escape_times import histogram_chart, survival_chart
+            from tui.charts.escape_times import beyond_floats_chart, histogram_chart, survival_chart
 
-            if (
-                analysis is not None
-                and analysis.log10_seconds_per_run is not None
-                and runs.summary.escaped < 20
-            ):
-                return _too_slow(analysis, runs, snapshot.target, workers)
             curves = analysis.curves if analysis else ()
-            return (
-                survival_chart(runs, other, curves)
-                if survival
-                else histogram_chart(runs, other, curves, width)
-            )
+            if analysis and analysis.prediction and not any(curve.role == "predicted" for curve in curves):
+                chart = beyond_floats_chart(analysis.prediction)
+            elif survival:
+                chart = survival_chart(runs, other, curves)
+            else:
+                chart = histogram_chart(runs, other, curves, width)
+            if analysis and analysis.log10_seconds_per_run is not None and not len(runs):
+                cost = duration_text(analysis.log10_seconds_per_run)
+                return replace(chart, title=f"Escape times · a run takes {cost}")
+            return chart
 
-        workers = self.bench.pool.workers
         return Scene(facts, [self._upper(runs), escape_times])
 
     def _upper(self, runs: Runs) -> Callable[[int, int], Chart]:
@@ -84,23 +80,3 @@ class MainView(View):
             )
 
         return trajectory
-
-
-def _too_slow(analysis: Analysis, runs: Runs, target: int, workers: int) -> Chart:
-    one_run = analysis.log10_seconds_per_run or 0.0
-    all_runs = one_run + math.log10(max(target / workers, 1))
-    message = [("Escapes are too slow to watch.", "bold warning"), ("", "")]
-    if analysis.prediction is not None:
-        message.append((f"Predicted mean: {prediction_text(analysis.prediction)}", "bold predicted"))
-        message += [(warning, "muted") for warning in analysis.prediction.warnings[:1]]
-    if analysis.job.max_time is None:
-        one, every = duration_text(one_run), duration_text(all_runs)
-        cost = f"One direct run would take about {one}, and {target:,} about {every}."
-        message += [("", ""), (cost, "")]
-    if analysis.sharpening:
-        message.append(("Sharpening the prediction by splitting…", "muted"))
-    elif len(runs):
-        message.append(
-            (f"Direct runs: {runs.summary.escaped:,} escaped, {runs.summary.censored:,} censored.", "muted")
-        )
-    return Chart("Escape times · predicted", message=message)

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from sim.notation import power_text, rounded_text
+from sim.notation import rounded_text
 from sim.parameters import Params
 from sim.records.output import row_text
 from sim.sweep import SWEEP_HEADER, Row, row_summary
@@ -15,7 +15,7 @@ from tui.session.exports import text_export
 from tui.session.workbench import MAX_TARGET
 from tui.views.base import View
 from tui.widgets.rows import fact, wrapped
-from tui.wording import mean_text
+from tui.wording import mean_text, row_prediction_text
 
 if TYPE_CHECKING:
     from tui.app import TunnelApp
@@ -59,7 +59,7 @@ class PointsView(View):
         plan = self.sweeper.plan
         if 10 * plan.runs > MAX_TARGET:
             return False
-        self.start(replace(plan, runs=10 * plan.runs))
+        self.start(replace(plan, runs=10 * plan.runs, brief=False))
         return True
 
     def pin(self) -> None:
@@ -84,12 +84,8 @@ def point_facts(
     if cursor < len(rows):
         row = rows[cursor]
         lines.append(fact("mean", mean_text(row_summary(row)), width, look, "bold points"))
-        if row["predicted_method"] is not None:
-            rough = "~" if row["predicted_rough"] else ""
-            value = rough + power_text(row["predicted_log10_mean"])
-            lines.append(fact(f"predicted, {row['predicted_method']}", value, width, look, "bold predicted"))
+        lines.append(fact("predicted", row_prediction_text(row), width, look, "bold predicted"))
         lines.append(fact("escaped", f"{row['escaped']:,} of {row['runs']:,}", width, look))
-        unverified = "?" if row["mean_refined"] and not row["refined_verified"] else ""
         lines += [
             fact(
                 "paper" if row["model"] == "moran" else "paper (Moran)",
@@ -98,11 +94,8 @@ def point_facts(
                 look,
                 "paper",
             ),
-            fact("refined", rounded_text(row["mean_refined"]) + unverified, width, look, "refined"),
             fact("N infinite", rounded_text(row["t_deterministic"]), width, look),
             fact("engine", "leap (approximate)" if row["approximate"] else "exact", width, look),
             fact("r*", rounded_text(row["r_star"], 6), width, look),
         ]
-        if row["predicted_rough"]:
-            lines += wrapped("~ only the exponent is reliable", "muted", width, look)
     return Drawing(title, rows=tuple(lines))

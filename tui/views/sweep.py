@@ -59,7 +59,7 @@ class SweepView(PointsView):
         job = self.bench.job
         points = grid(job.params, [self._axis])
         engine = "auto" if job.params.model == "wf" else self.bench.engine
-        self.start(SweepPlan(tuple(points), _RUNS, job.seed, engine, job.max_time))
+        self.start(SweepPlan(tuple(points), _RUNS, job.seed, engine, job.max_time, brief=True))
         here = getattr(job.params, self.swept)
         self.cursor = min(
             range(len(points)), key=lambda index: abs(getattr(points[index], self.swept) - here)
@@ -102,5 +102,7 @@ class SweepView(PointsView):
 
     def export(self) -> None:
         plan = self.sweeper.plan
-        flags = job_flags(plan.points[0], plan.engine, plan.seed, plan.max_time, plan.runs)
+        flags = job_flags(
+            plan.points[0], plan.engine, plan.seed, plan.max_time, None if plan.brief else plan.runs
+        )
         self.export_rows("sweep.csv", ["sweep", "--vary", self._axis, *flags])

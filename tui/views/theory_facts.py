@@ -1,17 +1,19 @@
 """The panel that sets the theory beside the measurements."""
 
+import math
 from typing import TYPE_CHECKING
 
 from sim.analytic.fixed_points import r_star
 from sim.analytic.paper import caveats, regime, scales
-from sim.notation import rounded_text
+from sim.notation import power_text, rounded_text
 from sim.parameters import Params
+from sim.prediction.result import margin_of, margin_text
 from sim.runs import Runs
 from tui.look import Look
 from tui.plot.drawing import Drawing, Row
 from tui.session.analysis import Analysis
-from tui.widgets.rows import BLANK, wrapped
-from tui.wording import mean_text, params_text
+from tui.widgets.rows import BLANK, fact, wrapped
+from tui.wording import estimate_text, mean_text, params_text, trust_text
 
 if TYPE_CHECKING:
     from sim.measured import Measured
@@ -27,57 +29,79 @@ def theory_facts(
     measured: "Measured | None" = None,
     pinned: Runs | None = None,
 ) -> Drawing:
-    paper, theory, summary = (
-        scales(params),
-        analysis.theory if analysis else None,
-        runs.summary if runs else None,
+    paper, summary = scales(params), runs.summary if runs else None
+    prediction = analysis.prediction if analysis else None
+    pending = "…" if analysis is None or analysis.sharpening else "–"
+    margin, column = margin_of(prediction) if prediction else 0.0, (width - 8) // 3
+    digits = 4 if column > 9 else 3
+
+    def line(name: str, by_paper: str, predicted: str = "", seen: str = "", role: str = "paper") -> Row:
+        name, by_paper, predicted, seen = map(look.words, (f" {name}", by_paper, predicted, seen))
+        by_paper = by_paper.rjust(width - 2 * column - 3 - len(name))
+        return (
+            (name, "muted"),
+            (by_paper, role),
+            (predicted.rjust(column + 1), "predicted"),
+            (seen.rjust(column + 1), "bold"),
+        )
+
+    def short(value: float | None, least: int = digits) -> str:
+        texts = (rounded_text(value, count) for count in range(least, 0, -1))
+        return next((text for text in texts if len(text) < column), rounded_text(value, 1))
+
+    def estimate(value: float | None) -> str:
+        return "" if not value else short(float(estimate_text(math.log10(value), margin, digits)))
+
+    def scale(name: str, label: str) -> Row:
+        seen, foreseen = getattr(measured, name, None), getattr(analysis and analysis.predicted, name, None)
+        return line(
+            label,
+            short(getattr(paper, name)),
+            short(foreseen, 3) if foreseen else "",
+            short(seen, 3) if seen else "",
+        )
+
+    mean = error = ""
+    if summary and summary.mean_at_least:
+        mean = "≥" + short(summary.mean_at_least, 3)
+    elif summary and summary.mean:
+        mean = short(summary.mean, 4)
+        error = margin_text(1.96 * summary.mean_se / summary.mean) if summary.mean_se else ""
+    foreseen = (
+        pending if prediction is None else estimate(prediction.mean) or power_text(prediction.log10_mean, 2)
     )
-    wide = width > 34
-
-    def line(name: str, left: str, right: str = "", role: str = "paper") -> Row:
-        name, left, right = look.words(name), look.words(left), look.words(right)
-        left = left.rjust((20 if wide else 15) - len(name) - 1)
-        return (f" {name}", "muted"), (left, role), (right.rjust(width - len(name) - len(left) - 2), "bold")
-
-    def pending(name: str) -> str:
-        return rounded_text(getattr(theory, name)) if theory else "…"
-
-    def seen(name: str) -> str:
-        value = getattr(measured, name, None)
-        return "" if value is None else "≈" + rounded_text(value, 3)
-
-    mean, error = mean_text(summary) if summary else "", ""
-    mean = mean if wide else mean.replace(" ± ", "±")
-    if len(look.words(mean)) > width - (22 if wide else 17):
-        mean, _, error = mean.partition("±")
-    refined = pending("mean_refined") + (
-        "?" if theory and theory.mean_refined and analysis and not analysis.refined_verified else ""
-    )
+    titles = line("", "paper" if params.model == "moran" else "paper (Moran)", "predicted", "measured")
     rows = [
-        tuple(
-            (text, "muted")
-            for text, _ in line("", "paper" if params.model == "moran" else "paper (Moran)", "measured")
-        ),
-        line("λ", rounded_text(paper.lam, 3), seen("lam")),
-        line("t_tail", rounded_text(paper.t_tail), seen("t_tail")),
-        line("t_max", rounded_text(paper.t_max), seen("t_max")),
-        line("mean", pending("mean_paper"), mean),
-        *([line("", "", f"±{error}")] if error else []),
-        line("refined", refined, role="refined"),
+        tuple((text, "muted") for text, _ in titles),
+        scale("lam", "λ"),
+        scale("t_tail", "t_tail"),
+        scale("t_max", "t_max"),
+        line("mean", short(analysis.mean_paper) if analysis else "…", foreseen, mean),
+        line("  95%", "", trust_text(prediction) if prediction else "", error),
     ]
-    critical = r_star(params)
+    sentence = wrapped(prediction.crossing, "bold", width + 1, look) if prediction else []
     if height >= 16:
+        critical, std = r_star(params), prediction.details.get("std") if prediction else None
         rows += [
-            line("median", "", rounded_text(summary.median) if summary else ""),
-            line("spread", "", rounded_text(summary.std) if summary else ""),
+            line(
+                "median",
+                "",
+                estimate(prediction.median if prediction else None),
+                short(summary.median) if summary and summary.median else "",
+            ),
+            line("spread", "", estimate(std), short(summary.std) if summary and summary.std else ""),
+            line("method", "", prediction.method if prediction else ""),
             BLANK,
-            line("γ", rounded_text(paper.gamma, 3)),
-            line("r_min", rounded_text(paper.r_min)),
-            line("r*", rounded_text(critical, 6), role=""),
-            line("t, N infinite", pending("t_deterministic"), role=""),
+            *sentence,
             BLANK,
+            fact("γ", rounded_text(paper.gamma, 3), width, look, "paper"),
+            fact("r_min", rounded_text(paper.r_min), width, look, "paper"),
+            fact("r*", rounded_text(critical, 6), width, look),
+            fact("t, N infinite", rounded_text(analysis.t_deterministic) if analysis else "…", width, look),
+            *wrapped(regime(params, critical), "", width + 1, look),
         ]
-    rows += wrapped(regime(params, critical), "bold", width + 1, look)
+    elif pinned is None:
+        rows += sentence
     if pinned is not None:
         unlike = params_text(pinned.params, params) or f"{pinned.engine}, seed {pinned.seed}"
         rows += wrapped(f"pinned {mean_text(pinned.summary)}: {unlike}", "pinned", width + 1, look)

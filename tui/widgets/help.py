@@ -27,7 +27,7 @@ _TERMS = (
     ("λ ≪ 1", "bold", "AB is waited for: times are exponential, with a mean near t_tail."),
     ("λ ≫ 1", "bold", "AB is always there, and must grow: times peak near t_max."),
     ("paper", "bold paper", "The paper's linear theory. It is for the Moran model."),
-    ("refined", "bold refined", "A closer approximation, for both; ? = outside its tested range."),
+    ("predicted", "bold predicted", "The model's own equations, solved approximately; ± is for 95%."),
 )
 _COLUMNS = 3
 

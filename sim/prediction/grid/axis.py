@@ -31,12 +31,14 @@ class Focus:
     weight: float = 1.0
 
 
-def placed_nodes(low: float, high: float, foci: Sequence[Focus], spacing: float, least: int = STENCIL) -> Array:
+def placed_nodes(
+    low: float, high: float, foci: Sequence[Focus], spacing: float, least: int = STENCIL
+) -> Array:
     """Nodes from `low` to `high`, about `spacing` apart in a coordinate that each focus stretches."""
     reach = np.sinh(np.linspace(-45, 45, 1801))
     x = np.concatenate([np.linspace(low, high, 400), *(each.place + each.scale * reach for each in foci)])
     x = np.unique(np.clip(x, low, high))
-    along = sum(each.weight * np.arcsinh((x - each.place) / each.scale) for each in foci)
+    along = np.sum([each.weight * np.arcsinh((x - each.place) / each.scale) for each in foci], axis=0)
     count = max(least, math.ceil(max(np.ptp(along), 0.6 * least) / spacing) + 1)
     return np.interp(np.linspace(along[0], along[-1], count), along, x)
 
@@ -70,7 +72,9 @@ class Axis:
     def nearest(self, x: Array) -> Indices:
         return np.searchsorted(self._borders, x)
 
-    def _stencils(self, centre: Indices, steepness: Array, last: Indices | int) -> tuple[Indices, Array, Array]:
+    def _stencils(
+        self, centre: Indices, steepness: Array, last: Indices | int
+    ) -> tuple[Indices, Array, Array]:
         """The first node of each stencil, its γ, and the weights that each basis function brings."""
         slope = steepness * self.cells[centre]
         wanted = centre - 2 - np.sign(slope).astype(np.intp) * (np.abs(slope) > _LEANING)
@@ -120,5 +124,5 @@ def gathered(nodes: Indices, weights: Array, size: int) -> Array:
 
 
 def interpolated(rows: Array, nodes: Indices, weights: Array) -> Array:
-    """The values that `Axis.interpolation` stands for, of a function with a row over all nodes for each home."""
+    """What `Axis.interpolation` stands for, of a function with a row over all nodes for each home."""
     return (rows[np.arange(len(rows))[:, None, None], nodes] * weights).sum(axis=-1)

@@ -9,7 +9,7 @@ _TERMS = 41
 
 
 def steepness(axis: Axis, home: Indices, drift: Array, variance: Array, absorbing: bool) -> Array:
-    """The chance of moving against the drift falls off as exp(steepness·x). No end but escape has such a layer."""
+    """The chance of moving against the drift goes as exp(steepness·x). Of the ends, only escape has that."""
     found = -2 * drift / (variance + 1e-300)
     return np.where((home == 0) | ((home == axis.size - 1) & ~(absorbing & (drift < 0))), 0, found)
 
@@ -38,10 +38,16 @@ def _terms(trials: Array, chance: Array, failure: Array) -> tuple[Array, Array, 
 
 
 class Draw:
-    """One binomial draw from each node of `home`. `failure` is 1 − `chance`, and the count `escape` ends it."""
+    """One binomial draw from each node of `home`. `failure` is 1 − `chance`; the count `escape` ends it."""
 
     def __init__(
-        self, axis: Axis, home: Indices, trials: Array, chance: Array, failure: Array, escape: int | None = None
+        self,
+        axis: Axis,
+        home: Indices,
+        trials: Array,
+        chance: Array,
+        failure: Array,
+        escape: int | None = None,
     ) -> None:
         x = axis.nodes[home]
         drift, variance = chance * (1 - x) - x * failure, chance * failure / trials
@@ -73,7 +79,7 @@ class Draw:
             land(wide, shares - x[wide, None], masses)
 
     def surprises(self, values: Array) -> tuple[Array, Array]:
-        """Each outcome's chance, and how far from its mean it leaves a function, given as a row for each draw.
+        """Each outcome's chance, and how far from its mean it leaves a function with a row for each draw.
 
         The last outcome is escape, where the function is 0.
         """

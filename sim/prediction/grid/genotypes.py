@@ -1,7 +1,7 @@
 """Either model's own steps, from each node of a grid over the genotypes' shares."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,7 +48,9 @@ class GenotypeGrid:
     def anchors(self) -> list[int]:
         """The wild type, a fixed single mutant and the stable points: where a population may stay long."""
         doubles, singles = self._axes[:2]
-        places = [(0, 0, 0), (0, singles.size - 1, 0)][: 1 + int(singles.nodes[-1] == 1)]
+        places: list[tuple[Any, ...]] = [(0, 0, 0), (0, singles.size - 1, 0)][
+            : 1 + int(singles.nodes[-1] == 1)
+        ]
         mixed = (self._params.N * self._params.mu > 0.3) * (self.shape[-1] - 1)
         for x1, x2 in resting_points(self._params):
             places.append((doubles.nearest(np.array(x2)), singles.nearest(np.array(x1 / (1 - x2))), mixed))
@@ -107,7 +109,7 @@ class GenotypeGrid:
         N, shares, axes = self._params.N, self._shares(homes), self._axes
         sources, targets = np.array(MORAN_MOVES[len(shares)]).T
         change = np.eye(len(shares))[:, targets] - np.eye(len(shares))[:, sources]
-        # A node may hold less than one individual of a class. It then loses what it has, that much more often.
+        # With less than one individual of a class, a node loses what it has, that much more often.
         sizes = np.where(change[-1] == 0, np.clip(N * np.array(shares).T[:, sources], 1e-30, 1), 1)
         rates = N * np.array(moran_rates(shares, forces_of(self._params))).T / sizes
         u, v, *w = (axis.nodes[home, None] for axis, home in zip(axes, homes, strict=True))
@@ -119,7 +121,9 @@ class GenotypeGrid:
         for index, (axis, home, x, shift) in enumerate(zip(axes, homes, [u, v, *w], shifts, strict=True)):
             inside = np.clip(shift, -x, axis.nodes[-1] - x)
             felt = inside if index else shift
-            lean = steepness(axis, home, (rates * felt).sum(axis=1), (rates * felt**2).sum(axis=1), index == 0)
+            lean = steepness(
+                axis, home, (rates * felt).sum(axis=1), (rates * felt**2).sum(axis=1), index == 0
+            )
             landings.append(axis.interpolation(home, inside, lean))
         doubles = change[-1].astype(np.intp)
         return Jumps(rates, landings, doubles, (homes[0, :, None] == axes[0].size - 1) & (doubles > 0))
@@ -129,7 +133,9 @@ class GenotypeGrid:
 
         def spread(index: int, moves: list[int] | slice = slice(None)) -> Array:
             nodes, weights = (each[:, moves].reshape(-1, each.shape[-1]) for each in landings[index])
-            return gathered(nodes, weights, self._axes[index].size).reshape(len(rates), -1, self._axes[index].size)
+            return gathered(nodes, weights, self._axes[index].size).reshape(
+                len(rates), -1, self._axes[index].size
+            )
 
         across = spread(0, [list(doubles).index(k) for k in (-1, 0, 1)])
         singles = spread(1) * (rates * ~leaves)[:, :, None]
@@ -142,7 +148,9 @@ class GenotypeGrid:
         table = values.reshape(self.shape)
         table = np.concatenate([table, table[..., -2::-1]], axis=-1) if self._four else table
         parts = np.array_split(self._homes, -(-len(values) // _NODES_AT_ONCE), axis=1)
-        found = [(self._drawn_surprises if self.discrete else self._jump_surprises)(each, table) for each in parts]
+        found = [
+            (self._drawn_surprises if self.discrete else self._jump_surprises)(each, table) for each in parts
+        ]
         rates, changes = zip(*found, strict=True)
         return np.vstack(rates), np.vstack(changes)
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import lru_cache
+from itertools import pairwise
 
 from sim.parameters import Params, escape_count
 from sim.prediction.barrier import barrier_height
@@ -80,7 +81,7 @@ class Ladder:
 
     def _prediction(self, found: list[Solution], model_error: float, details: dict[str, float]) -> Prediction:
         last = found[-1]
-        pairs = list(zip(found[:-1], found[1:], strict=True))[-2:]
+        pairs = list(pairwise(found[-3:]))
         shifts = [abs(math.log(coarse.mean / fine.mean)) for coarse, fine in pairs]
         distances = [fine.law.distance(coarse.law, coarse.mean / fine.mean) for coarse, fine in pairs]
         # An interpolated threshold blurs which generation was the first past it.

@@ -30,7 +30,9 @@ def _motion(params: Params, alleles: Array) -> tuple[Array, Array, Array]:
     doses, forces, (a, b) = _DOSES[params.genotypes], forces_of(params), alleles[[0, -1]]
     linkage = np.zeros_like(a)
     for _ in range(10):
-        x = np.array([(1 - a) * (1 - b) + linkage, a * (1 - b) - linkage, (1 - a) * b - linkage, a * b + linkage])
+        x = np.array(
+            [(1 - a) * (1 - b) + linkage, a * (1 - b) - linkage, (1 - a) * b - linkage, a * b + linkage]
+        )
         x = x if params.genotypes == 4 else np.array([x[0], x[1] + x[2], x[3]])
         if params.model == "wf":
             after = np.array(wf_map(list(x), forces))
@@ -56,7 +58,9 @@ def level_range(params: Params) -> tuple[float, float]:
     """
     N, r, level = params.N, params.r, (escape_count(params) - 0.5) / params.N
     share = math.sqrt(level)
-    drift, variance, linkage = (float(each.flat[0]) for each in _motion(params, np.full((params.genotypes - 2, 1), share)))
+    drift, variance, linkage = (
+        float(each.flat[0]) for each in _motion(params, np.full((params.genotypes - 2, 1), share))
+    )
     discrete = params.model == "wf"
     flutter = share * (1 - share) / math.sqrt(N * (r * (2 - r) if discrete else r / (1 + r)))
     slow = level * variance * (2 if params.genotypes == 4 else 4)
@@ -125,7 +129,11 @@ class AlleleGrid:
     def surprises(self, values: Array) -> tuple[Array, Array]:
         """From each node: the rate of each step, and what it does to a function that is 0 after escape."""
         table, rates, changes = values.reshape(self.shape), [], []
-        rows = [table.T[self._homes[1]], table[self._homes[0]]] if self.shape[0] > 1 else [table[0 * self._homes[0]]]
+        rows = (
+            [table.T[self._homes[1]], table[self._homes[0]]]
+            if self.shape[0] > 1
+            else [table[0 * self._homes[0]]]
+        )
         for index, along in enumerate(rows):
             rate, *landing = self._steps(index)
             rates.append(rate)
