@@ -5,11 +5,14 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
+
 from sim.analytic.fixed_points import FixedPoint, fixed_points, r_star, traps
 from sim.analytic.flow import Flow
 from sim.parameters import Params, escape_count
 from sim.prediction import slow_manifold
 from sim.prediction.action import least_action
+from sim.prediction.grid.unlinked import looseness, unlinked_action
 from sim.prediction.law import exponential
 from sim.prediction.result import NotApplicable, Prediction, predicted
 
@@ -17,6 +20,8 @@ from sim.prediction.result import NotApplicable, Prediction, predicted
 # action is more accurate than the discretised two-dimensional one.
 _SLAVED = 0.15
 _FULLY_SLAVED = 0.01
+# Where recombination is this many times faster than all else, the alleles' shares give the action.
+_UNLINKED = 5.0
 
 
 def _slowness(flow: Flow, x2: float) -> float:
@@ -37,6 +42,12 @@ def _steepest_climb(params: Params) -> tuple[float, FixedPoint, float] | None:
         end = min([point.x2 for point in fixed_points(params) if point.x2 > trap.x2] + [level])
         climbs.append((slow_manifold.action_between(params, max(trap.x2, 1e-300), end), trap, end))
     return max(climbs, key=lambda climb: climb[0], default=None)
+
+
+def ends_at_edge(params: Params) -> bool:
+    """Whether the climb ends where a class has only a few individuals. The action is then far too high."""
+    climb, escape = _steepest_climb(params), escape_count(params)
+    return climb is not None and climb[2] == _level(params) and min(escape, params.N - escape) < 30
 
 
 def barrier_height(params: Params) -> float:
@@ -61,30 +72,44 @@ def predict_barrier(params: Params, vouched: bool = True) -> Prediction:
     }
     details["C"] = slow_manifold.three_halves_constant(params)
 
-    margin = math.inf
+    below = above = math.inf
     if climb := _steepest_climb(params):
         reduced_action, trap, end = climb
         slowness = max(_slowness(flow, trap.x2), _slowness(flow, end))
-        action, x1 = reduced_action, float(flow.slaved_x1(end))
-        if slowness > _FULLY_SLAVED or end == level:
+        action, x1, converged = reduced_action, float(flow.slaved_x1(end)), True
+        unlinked = looseness(params) > _UNLINKED and slowness > _FULLY_SLAVED
+        if unlinked:
+            action = unlinked_action(params, trap.x2 + trap.x1 / 2, end + x1 / 2)
+        elif slowness > _FULLY_SLAVED or end == level:
             found = least_action(params, trap, end, to_saddle=end < level)
             if math.isfinite(found.value):
                 action, x1 = found.value, found.x1
-            if not found.converged:
+            if not (converged := found.converged):
                 warnings.append(
                     "the search for the least action did not converge, so the exponent is rough too"
                 )
         correction = params.N * (action - reduced_action)
-        # The prefactor is at least the time scale of one generation, whatever the correction.
-        log_mean = max(log_mean + correction, min(log_mean, params.N * action))
+        prefactor = log_mean - params.N * reduced_action
+        if slowness > _FULLY_SLAVED:
+            # The integral is then rough. Escape is tried no faster than the trap settles.
+            settling = -math.log(np.abs(flow.eigenvalues(trap.x1, trap.x2)).max())
+            prefactor = min(max(prefactor, settling), -2 * math.log(params.mu))
+        log_mean = params.N * action + prefactor
         details.update(barrier_x1=x1, barrier_x2=end, action=action)
-        margin = 0.1 * params.N * action + 5
-        details.update(_slow=slowness, _red=reduced_action, _top=end == level)
+        # In the logarithm of the time: the exponent's error, and that of the prefactor.
+        exponent = params.N * action * (0.03 if converged else 0.3)
+        exponent += params.N * action / (2 * looseness(params)) if unlinked else abs(correction) / 4
+        above = exponent + 0.3 + math.log1p(slowness / _SLAVED)
+        below = above + math.log1p(1 / (params.N * params.mu)) + math.log1p(slowness / _FULLY_SLAVED) / 2
+        if ends_at_edge(params):
+            below += params.N * action
+        elif params.genotypes == 4 and slowness > _SLAVED and not unlinked:
+            below += 0.2 * params.N * action
         if slowness > _SLAVED or end == level:
             warnings.append(
                 "only the exponent is reliable: n1 is not slaved to n2 here, so the prefactor is rough"
             )
-        if params.genotypes == 4:
+        if params.genotypes == 4 and not unlinked:
             warnings.append(
                 "the action is that of a path with Ab and aB equally common; another may be cheaper"
             )
@@ -93,7 +118,11 @@ def predict_barrier(params: Params, vouched: bool = True) -> Prediction:
     if params.N * params.mu < 1:
         warnings.append("at N·mu < 1 single mutants are mostly absent, which the prefactor ignores")
     details["rough"] = bool(warnings)
-    if not math.isfinite(log_mean) or (vouched and margin == math.inf):
+    if not math.isfinite(log_mean) or (vouched and below == math.inf):
         raise NotApplicable("barrier cannot vouch for a number at these parameters: use method auto")
-    law = replace(exponential(params.model == "wf"), error=min(margin / math.e, 1))
-    return predicted("barrier", log_mean, min(margin, 1e300), law, details, tuple(warnings))
+    law = replace(exponential(params.model == "wf"), error=min(below / math.e, 1))
+    # No mean is shorter than the wait for the first mutation.
+    below = min(below, max(log_mean + math.log(2 * params.N * params.mu), above))
+    return predicted(
+        "barrier", log_mean, (min(below, 1e300), min(above, 1e300)), law, details, tuple(warnings)
+    )

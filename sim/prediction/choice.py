@@ -15,33 +15,40 @@ from sim.job import Job, nominal_seconds
 from sim.notation import checked_number
 from sim.parameters import Params
 from sim.pool import Pool
-from sim.prediction.barrier import barrier_height, predict_barrier
+from sim.prediction.barrier import barrier_height, ends_at_edge, predict_barrier
 from sim.prediction.chance import with_chance
 from sim.prediction.crossing import crossing
 from sim.prediction.grid.ladder import ladders
 from sim.prediction.lattice import state_count
 from sim.prediction.result import (
+    DIRECT_RUNS,
     METHODS,
     NotApplicable,
     Prediction,
     deviation_text,
     law_of,
     margin_of,
+    margin_text,
     widened,
 )
 
 Stop = Callable[[], bool]
 
 # An answer is good with its mean within the first, and its survival curve within the second.
-_GOOD_MEAN, _GOOD_LAW = 0.04, 0.025
-# Nominal seconds: for one point of many, for an answer that is good already, and for one that is not yet.
-_BRIEF, _POLISHING, _PATIENT = 0.35, 0.3, 6.0
+_GOOD_MEAN, _GOOD_LAW = 0.04, 0.03
+# Nominal seconds of grids: for an answer that is good already, for one point of many, before other methods
+# are weighed, and before an answer that is only fair is accepted.
+_POLISHING, _BRIEF, _PROMPT, _PATIENT = 0.3, 0.35, 1.5, 5.0
 # Past this height of the barrier, in natural logarithms, no grid converges and splitting takes many minutes.
 _HIGHEST_BARRIER = 150
 
 
 def _never() -> bool:
     return False
+
+
+def _is_climbable(params: Params) -> bool:
+    return barrier_height(params) < _HIGHEST_BARRIER * (10 if ends_at_edge(params) else 1)
 
 
 def _shortfall(prediction: Prediction | None, precision: float = _GOOD_MEAN) -> float:
@@ -59,25 +66,30 @@ def _grids(params: Params, effort: float, precision: float, stop: Stop) -> Itera
     def affordable(seconds: float) -> bool:
         nonlocal spent
         shortfall = _shortfall(best, precision)
-        limit = effort if shortfall > 1 else _POLISHING if shortfall > 0.15 else 0
-        spent += seconds * (
-            fits := (best is None and spent < effort) or spent + seconds <= min(limit, effort)
-        )
-        return fits
+        spent += seconds
+        if shortfall <= 1:
+            return shortfall > 0.15 and spent <= min(_POLISHING, effort)
+        # Some answer is worth a little more time than was allowed.
+        return spent <= effort * (2 if best is None else 1)
 
-    for ladder in ladders(params) if barrier_height(params) < _HIGHEST_BARRIER else ():
+    for ladder in ladders(params) if _is_climbable(params) else ():
+        spent = 0.0
         for found in ladder.climb(affordable, stop):
             if law_of(found).error > _GOOD_LAW and found.details["std"] < 0.1 * (found.mean or 0):
                 from sim.prediction.narrow import sharpened
 
                 found = sharpened(params, found)
             # A finer grid that disagrees shows that the coarser ones agreed by chance.
-            if _shortfall(found) < _shortfall(best) or (best and _same_ladder(best, found)):
+            if best is None or _same_ladder(best, found) or _improves(found, best):
                 yield (best := found)
-            if found.details["limited"]:
-                break
         if _shortfall(best, precision) <= 1:
             return
+
+
+def _improves(found: Prediction, best: Prediction) -> bool:
+    overlap = found.log10_low <= best.log10_high and best.log10_low <= found.log10_high
+    # Where the two kinds of grid disagree, it is fast recombination that the genotypes' fails to resolve.
+    return _shortfall(found) < _shortfall(best) if overlap else bool(found.details["unlinked"])
 
 
 def _same_ladder(one: Prediction, other: Prediction) -> bool:
@@ -94,15 +106,20 @@ def _unsampled(params: Params, effort: float, precision: float, stop: Stop) -> I
             return
     for best in _grids(params, effort, precision, stop):
         yield best
-    if best is None or margin_of(best) > 1:
+    if best is None or margin_of(best) > 0.3:
         with contextlib.suppress(NotApplicable):
             barrier = predict_barrier(params)
-            if margin_of(barrier) < (margin_of(best) if best else math.inf):
+            if best is None or barrier.log10_high - barrier.log10_low < best.log10_high - best.log10_low:
                 yield barrier
 
 
 def _described(params: Params, prediction: Prediction) -> Prediction:
-    return replace(prediction, crossing=crossing(params, prediction.log10_mean))
+    warnings, margin, error = prediction.warnings, margin_of(prediction), law_of(prediction).error
+    if prediction.method == "grid" and margin > 0.05:
+        warnings += (f"the grids converge slowly here, which leaves the mean at {margin_text(margin)}",)
+    elif margin < 0.05 and error > _GOOD_LAW:
+        warnings += (f"the share that has escaped by a given time may be off by {error:.2f}",)
+    return replace(prediction, warnings=warnings, crossing=crossing(params, prediction.log10_mean))
 
 
 @lru_cache(maxsize=64)
@@ -114,7 +131,7 @@ def quick_prediction(params: Params) -> Prediction | None:
 
 def _improving(job: Job, pool: Pool, precision: float, seconds: float, stop: Stop) -> Iterator[Prediction]:
     params, best = job.params, None
-    for best in _unsampled(params, min(_PATIENT, seconds), precision, stop):
+    for best in _unsampled(params, min(_PROMPT, seconds), precision, stop):
         yield best
 
     def offered(answers: Callable[[], Iterator[Prediction]]) -> Iterator[Prediction]:
@@ -129,17 +146,21 @@ def _improving(job: Job, pool: Pool, precision: float, seconds: float, stop: Sto
         return best is None or margin_of(best) > math.log1p(precision)
 
     def direct_seconds() -> float:
-        generations = 10 ** min(best.log10_mean, 300) if best else 1.0
-        return 6400 * nominal_seconds(job, generations)
+        return DIRECT_RUNS * nominal_seconds(job, 10 ** min(best.log10_mean, 300) if best else 1.0)
 
-    if _shortfall(best, precision) > 1 and direct_seconds() < (seconds if wide() else min(_PATIENT, seconds)):
-        yield from offered(lambda: _method("direct", job, pool, precision, seconds, stop, best))
+    def by(method: str, limit: float) -> Iterator[Prediction]:
+        return offered(lambda: _method(method, job, pool, precision, min(limit, seconds), stop, best))
+
+    if _shortfall(best, precision) > 1:
+        yield from by("direct" if direct_seconds() < _PATIENT else "grid", _PATIENT)
     if wide():
-        yield from offered(lambda: _method("chain", job, pool, precision, seconds, stop, best))
-    if wide() and seconds > _PATIENT:
-        yield from offered(lambda: _grids(params, seconds / 2, precision, stop))
-    if wide() and barrier_height(params) < _HIGHEST_BARRIER:
-        yield from offered(lambda: _method("splitting", job, pool, precision, seconds, stop, best))
+        yield from by("chain", seconds)
+    if wide() and direct_seconds() < seconds:
+        yield from by("direct", seconds)
+    if wide():
+        yield from by("grid", seconds / 2)
+    if wide() and _is_climbable(params):
+        yield from by("splitting", seconds)
     if best is None:
         raise NotApplicable(
             "no method can vouch for a number here: allow more seconds for splitting, or use `run` with "

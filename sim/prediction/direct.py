@@ -13,10 +13,8 @@ from sim.job import Job
 from sim.lanes import Lanes
 from sim.pool import Pool
 from sim.prediction.law import of_sample
-from sim.prediction.result import LEAP_ERROR, NotApplicable, Prediction, predicted
+from sim.prediction.result import DIRECT_RUNS, LEAP_ERROR, NotApplicable, Prediction, predicted
 
-# With this many runs, the sample's law is within 0.017 of the true one 19 times in 20.
-RUNS = 6400
 _BATCH = 200
 
 
@@ -38,7 +36,7 @@ def direct_runs(
     job: Job, pool: Pool, precision: float, seconds: float, stop: Callable[[], bool]
 ) -> Iterator[Prediction]:
     """Rounds of runs, each to its end, so that running out of time does not favour the short ones."""
-    deadline, times, wanted = time.monotonic() + seconds, np.empty(0), RUNS
+    deadline, times, wanted = time.monotonic() + seconds, np.empty(0), DIRECT_RUNS
     while len(times) < wanted:
         end = min(max(2 * len(times), 2 * _BATCH), wanted)
         step = max(_BATCH, (end - len(times)) // (4 * pool.workers))
@@ -54,6 +52,6 @@ def direct_runs(
                 f"direct runs did not end within {seconds:g} s: allow more seconds, or use method auto"
             ) from None
         times = np.concatenate([times, *batches])
-        if len(times) == RUNS:
+        if len(times) == DIRECT_RUNS:
             wanted = math.ceil((2.1 * times.std() / times.mean() / precision) ** 2)
         yield _prediction(job, times)

@@ -16,11 +16,13 @@ from sim.prediction.result import Prediction, predicted
 
 Stop = Callable[[], bool]
 
-SPACINGS = (1.0, 0.7, 0.5, 0.35, 0.25, 0.18, 0.125, 0.09)
+SPACINGS = (1.4, 1.0, 0.7, 0.5, 0.35, 0.25, 0.18, 0.125, 0.09)
 # What no comparison of grids shows: the parts of the model that all of them round in the same way.
 _SHARED_ERROR = 0.002
-# Recombination this many times faster than all else holds linkage at its balance.
-_UNLINKED = 20.0
+# With recombination this many times faster than all else, linkage is near its balance; or all but on it.
+_LOOSE, _UNLINKED = 2.0, 20.0
+# A grid's error grows with the height of a barrier, and faster over three coordinates than over two.
+_LOW_BARRIER = 2.0
 
 
 class Ladder:
@@ -39,11 +41,15 @@ class Ladder:
     def climb(self, affordable: Callable[[float], bool], stop: Stop) -> Iterator[Prediction]:
         """`affordable` is asked about each grid's nominal seconds, before that grid is solved."""
         found: list[Solution] = []
-        reach, planes, model_error = 4.0, math.inf, None
+        trapped = barrier_height(self._params) > _LOW_BARRIER
+        reach, planes, model_error, shape, failures = 4.0, math.inf, math.inf, None, 0
         for spacing in SPACINGS:
             grid = self.grid(spacing)
+            # Two grids with the fewest nodes allowed would agree without being right.
+            if shape == (shape := grid.shape):
+                continue
             # A long jump spans more planes as they come closer together.
-            reach *= max(grid.shape[0] / planes, 1) if reach > 5.5 else 1
+            reach *= max(grid.shape[0] / planes, 1) if grid.discrete and reach > 7 else 1
             planes, size = grid.shape[0], math.prod(grid.shape[1:])
             entries = planes * size * size * reach
             seconds = 0.006 + 2e-4 * planes + 7e-6 * planes * size + entries * (2.5e-8 + 2e-11 * size)
@@ -55,21 +61,28 @@ class Ladder:
                 return
             found = [] if solution is None else [*found, solution]
             reach = solution.reach if solution else reach
-            if len(found) > 1:
-                model_error = self._model_error(stop) if model_error is None else model_error
+            failures = failures + 1 if solution is None else 0
+            if failures == 3 and not trapped:
+                return
+            # Before they resolve a barrier, two grids can agree on a time that is far too short.
+            if len(found) > 1 + trapped:
+                model_error = self._model_error(spacing, stop) if model_error == math.inf else model_error
                 if model_error == math.inf:
-                    return
+                    continue
                 details = {"states": planes * size, "spacing": spacing, "unlinked": self._level is not None}
-                yield self._prediction(found, model_error, details)
+                prediction, last_of_use = self._prediction(found, model_error, details)
+                yield prediction
+                if last_of_use:
+                    return
 
     def _solved(self, spacing: float, grid: Grid, stop: Stop) -> Solution | None:
         if spacing not in self._solutions:
             self._solutions[spacing] = solved(grid, self._params.model == "wf", stop)
         return self._solutions[spacing]
 
-    def _model_error(self, stop: Stop) -> float:
+    def _model_error(self, spacing: float, stop: Stop) -> float:
         """What holding linkage at its balance may cost, in the logarithm of the mean."""
-        params, spacing = self._params, SPACINGS[1]
+        params = self._params
         if self._level is None:
             return 0.0
         ends = [ladder(params, level) for level in (*level_range(params), self._level)]
@@ -77,9 +90,12 @@ class Ladder:
         if early is None or late is None or middle is None:
             return math.inf
         threshold = max(abs(math.log(each.mean / middle.mean)) for each in (early, late))
-        return threshold + (1 + barrier_height(params)) * (params.sb + 2 * params.sd) / (4 * params.r)
+        return threshold + (1 + barrier_height(params)) / (4 * looseness(params))
 
-    def _prediction(self, found: list[Solution], model_error: float, details: dict[str, float]) -> Prediction:
+    def _prediction(
+        self, found: list[Solution], model_error: float, details: dict[str, float]
+    ) -> tuple[Prediction, bool]:
+        """And whether no finer grid of this kind would help."""
         last = found[-1]
         pairs = list(pairwise(found[-3:]))
         shifts = [abs(math.log(coarse.mean / fine.mean)) for coarse, fine in pairs]
@@ -88,10 +104,9 @@ class Ladder:
         rounding = 0.5 / last.mean * (self._params.model == "wf")
         margin = _remaining(shifts) + _SHARED_ERROR + rounding + model_error
         unseen = last.law.distance(last.law, math.exp(min(model_error, 5)))
-        law = replace(last.law, error=min(_remaining(distances) + last.law.error + unseen, 1))
-        # No finer grid of this kind would help.
-        details["limited"] = model_error > 3 * _remaining(shifts) and unseen + model_error > 0.01
-        return predicted("grid", math.log(last.mean), margin, law, {"std": last.std, **details})
+        law = replace(last.law, error=min(math.hypot(_remaining(distances), last.law.error, unseen), 1))
+        last_of_use = model_error > max(3 * _remaining(shifts), 0.01) and unseen > _remaining(distances)
+        return predicted("grid", math.log(last.mean), margin, law, {"std": last.std, **details}), last_of_use
 
 
 def _remaining(changes: list[float]) -> float:
@@ -113,5 +128,9 @@ def allele_level(params: Params) -> float:
 
 def ladders(params: Params) -> list[Ladder]:
     """Those that apply, the more promising first."""
-    unlinked = looseness(params) > _UNLINKED and escape_count(params) > 10
-    return [ladder(params, level) for level in [allele_level(params)] * unlinked + [None]]
+    loose, levels = looseness(params), [None, allele_level(params)]
+    if loose < _LOOSE or escape_count(params) <= 10:
+        levels.pop()
+    elif loose > _UNLINKED or barrier_height(params) > _LOW_BARRIER:
+        levels.reverse()
+    return [ladder(params, level) for level in levels]

@@ -51,6 +51,15 @@ def _motion(params: Params, alleles: Array) -> tuple[Array, Array, Array]:
     return drift, variance / params.N, linkage
 
 
+def unlinked_action(params: Params, low: float, high: float) -> float:
+    """The barrier per individual, for both alleles to rise together from one share to another."""
+    nodes, weights = np.polynomial.legendre.leggauss(48)
+    span = math.log(high / low) / 2
+    shares = low * np.exp(span * (nodes + 1))
+    drift, variance, _ = _motion(params, np.tile(shares, (params.genotypes - 2, 1)))
+    return float(np.sum(-2 * drift / (params.N * variance) * shares * span * weights))
+
+
 def level_range(params: Params) -> tuple[float, float]:
     """Bounds on the product of the alleles' shares at which AB first reaches the threshold.
 
