@@ -58,12 +58,14 @@ def _tail_time(times: Array, escaped: int) -> float | None:
     return excess / (escaped - start - 1) if excess > 0 else None
 
 
-def _mode(times: Array) -> float:
+def _mode(times: Array) -> float | None:
     """The peak of a smoothed histogram. The steep early side sets the smoothing."""
-    first, early, last = np.quantile(times, [0.001, 0.15, 0.75])
+    first, start, early, last = np.quantile(times, [0.001, 0.01, 0.15, 0.75])
     width = 1.5 * (early - first) * len(times) ** (-1 / 7)
     if width <= 1e-9 * last or last - first > 1e4 * width:
         return float(early)
     counts, edges = np.histogram(times, np.arange(first - 4 * width, last + 4 * width, width / 8))
     smooth = np.convolve(counts, np.exp(-0.5 * (np.arange(-24, 25) / 8) ** 2), "same")
-    return float(edges[np.argmax(smooth)] + width / 16)
+    peak = float(edges[np.argmax(smooth)] + width / 16)
+    # In a law that falls from its very start, the peak would be the smoothing's own.
+    return peak if peak < 5 * start else None

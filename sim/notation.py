@@ -82,3 +82,10 @@ def power_text(log10_value: float, digits: int = 3) -> str:
     if log10_value > 1e6:
         return f"10^{rounded_text(log10_value, digits)}"
     return f"{math.floor(10 ** (log10_value % 1 + 1)) / 10:g}e{math.floor(log10_value)}"
+
+
+def decade_text(log10_value: float) -> str:
+    """The nearest power of ten."""
+    if log10_value < 1e4:
+        return f"1e{round(log10_value)}"
+    return "10^" + _tidy_exponent(f"{log10_value:.1e}").replace(".0e", "e")

@@ -13,7 +13,7 @@ if __name__ == "__main__":
         printed = subprocess.check_output([command[0], "run", *command[1:], "--json"], cwd=folder)
         assert json.loads(printed)["escaped"] == 50
         with Terminal(command, env={"XDG_STATE_HOME": folder, "PYTHONPATH": None}, cwd=folder) as terminal:
-            terminal.wait_for(r"(?s)Trajectory · run.*50 runs.*refined\?")
+            terminal.wait_for(r"(?s)Trajectory · run.*50 runs.*predicted")
             terminal.send("q")
             assert terminal.wait_for_exit() == 0
     print(f"{command[0]} works")

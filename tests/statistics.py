@@ -32,6 +32,20 @@ def references():
         ]
 
 
+def atlas():
+    """(regime, params, mean, its relative error) at real mutation rates, from independent calculations."""
+    with Path(__file__).with_name("atlas.csv").open() as file:
+        return [
+            (
+                row["regime"],
+                Params(**{name: row[name] for name in SPECS if name in row}),
+                float(row["mean"]),
+                float(row["relative_error"]),
+            )
+            for row in csv.DictReader(file)
+        ]
+
+
 def short_name(params):
     return f"{params.model}{params.genotypes}-N{params.N}-r{params.r}"
 

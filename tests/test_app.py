@@ -1,6 +1,7 @@
 """The main view, by key presses."""
 
 import asyncio
+import re
 import shlex
 from pathlib import Path
 
@@ -18,8 +19,8 @@ from tui.keys import ACTIONS
 @synchronous
 async def test_everything_is_on_one_screen(size):
     async with using("--runs 150 --seed 7", size) as user:
-        await user.sees(r"(?s)Trajectory · run.*150 runs.*━ refined")
-        await user.sees(r"(?s)λ +0\.0108 +≈.*mean +1321 +\d+ ?± ?\d+")
+        await user.sees(r"(?s)Trajectory · run.*150 runs.*━ predicted")
+        await user.sees(r"(?s)λ +0\.0108 +0\.012\d +0\.0.*mean +1321 +12[23]\d +\d+ .*95% +±0\.\d% +±\d+%")
         expected = [spec.label for spec in SPECS.values()] + [
             "┊t_max",
             "┊t_tail",
@@ -69,7 +70,7 @@ async def test_old_results_never_stand_under_new_parameters():
         await user.press("space", "right")
         await user.sees(r"r +0\.03 ")
         for _ in range(10):
-            assert "300 runs" not in user.screen and "±" not in user.screen
+            assert "300 runs" not in user.screen and not re.search(r"% +±", user.screen)
             await asyncio.sleep(0.05)
         await user.sees("0/300 · paused")
         await user.press("space")
@@ -208,7 +209,13 @@ async def test_an_opened_log_shows_its_ensembles_and_replays_them():
 
 @synchronous
 async def test_escapes_too_slow_to_watch_are_predicted():
-    async with using("--preset trapped --N 600 --seed 1") as user:
-        await user.sees(r"(?s)too slow to watch.*e1[01] generations.*One direct run would take")
-        await user.sees(r"(?s)run 0 · live.*\(splitting,.*± \d+%")
-        assert user.bench.ensemble.finished == 0
+    async with using("--preset human --seed 1") as user:
+        await user.sees(r"(?s)mean +2\.51e10 +1\.23e10 .*A rare lineage tunnels.*━ predicted")
+        await user.sees("a run takes")
+        assert user.bench.ensemble.finished == 0 and "?" not in user.screen.replace("? help", "")
+
+
+@synchronous
+async def test_a_time_past_the_range_of_a_float_still_has_its_curve():
+    async with using("--N 1e9 --r 0.2") as user:
+        await user.sees(r"(?s)mean +– +10\^3e5 .*Recombination traps it.*━ predicted")

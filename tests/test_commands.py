@@ -1,4 +1,5 @@
 import csv
+import math
 import subprocess
 from pathlib import Path
 
@@ -65,7 +66,7 @@ def test_flags_go_on_top_of_the_config_on_top_of_the_preset(cli):
         ("sweep --vary q=1,2", ["q=1,2", "NAME"]),
         ("sweep --vary r=0:1:5:log", ["above 0"]),
         ("sweep --vary r=0:1:1000 --vary sd=0:0.5:1000", ["1,000,000", "10,000"]),
-        ("predict --method chain", ["splitting"]),
+        ("predict --method chain", ["auto"]),
         ("show nothing.csv", ["nothing.csv"]),
         ("figure 4", ["4"]),
         ("--fps 0", ["fps"]),
@@ -124,6 +125,23 @@ def test_a_hopeless_point_is_a_bound_and_a_prediction(cli):
     assert (hopeless["source"], hopeless["mean"], hopeless["escaped"]) == ("predicted", None, 0)
     assert hopeless["mean_at_least"] == hopeless["max_time"] and hopeless["predicted_log10_mean"] > 300
     assert (easy["source"], easy["escaped"]) == ("simulated", 100)
+
+
+def test_a_sweep_at_real_rates_leaves_slow_points_to_their_predictions(cli):
+    points = cli("sweep --preset human --vary r=0,1e-3 --out s.csv --json").json
+    for point in points:
+        alone = cli(f"predict --preset human --r {point['r']} --json").json
+        assert point["source"] == "predicted" and not point["predicted_rough"]
+        assert point["predicted_low"] < alone["mean"] < point["predicted_high"] < 1.2 * alone["mean"]
+    assert {row["format_version"] for row in rows_of("s.csv")} == {"2"}
+
+
+def test_predict_gives_the_chance_by_a_time(cli):
+    found = cli("predict --preset e-coli --by 1e6 --json").json
+    assert found["chance_low"] < found["chance"] == approx(1e6 / found["mean"], rel=0.01)
+    assert found["median"] == approx(found["mean"] * math.log(2), rel=0.01)
+    assert "chance by 1e6" in cli("predict --preset e-coli --by 1e6").out
+    assert "by must be" in cli("predict --by -1").err
 
 
 def test_predict(cli):

@@ -32,6 +32,9 @@ def test_a_version_1_sweep_resumes(cli):
     with (SAMPLES / "sweep-v1.csv").open() as file:
         assert [point["mean"] for point in points[:2]] == [float(row["mean"]) for row in csv.DictReader(file)]
     assert len(points) == 3
+    frame = pandas.read_csv("sweep.csv")
+    assert list(frame.columns) == list(pandas.read_csv(SAMPLES / "sweep-v1.csv").columns)
+    assert list(frame.format_version) == [1, 1, 1]
 
 
 def test_a_version_1_config_opens():

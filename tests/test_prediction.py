@@ -34,7 +34,7 @@ def test_the_chain_keeps_its_digits_where_the_start_is_never_revisited():
 
 
 def test_the_chain_refuses_what_is_too_large():
-    with pytest.raises(InputError, match="use method splitting"):
+    with pytest.raises(InputError, match="use method auto"):
         sim.predict(Params(N=10**12), "chain")
 
 
@@ -65,14 +65,14 @@ def test_splitting_agrees_with_direct_runs_whatever_the_workers():
 @pytest.mark.parametrize(("r", "direct"), [(0.0917, 27_743), (0.0918, 80_373)])
 def test_the_barrier_is_within_a_tenth_of_direct_runs_near_r_star(r, direct):
     found = sim.predict(changed(FIGURE3, {"r": r}), "barrier")
-    assert found.mean == approx(direct, rel=0.1) and not found.warnings
+    assert found.mean == approx(direct, rel=0.1) and found.low < direct < found.high
 
 
 def test_the_action_is_the_slope_of_ln_t_against_n():
     means = {row.params.N: row.mean for row in references() if row.params.r == 0.4 and row.params.N >= 1000}
     found = sim.predict(Params(N=1000, mu=1e-3, sd=0.1, r=0.4), "barrier")
     assert found.details["action"] == approx(math.log(means[2000] / means[1000]) / 1000, rel=0.03)
-    assert "only the exponent" in found.warnings[0]
+    assert "only the exponent" in " ".join(found.warnings)
 
 
 @pytest.mark.parametrize("model", ["moran", "wf"])
@@ -84,6 +84,8 @@ def test_the_action_begins_as_c_times_the_three_halves_power(model):
 
 def test_auto_takes_the_best_that_applies():
     assert sim.predict(Params(N=60, r=0.5)).method == "chain"
-    assert sim.predict(Params(model="wf", r=0.11), seed=1).method == "splitting"
+    assert sim.predict(Params(model="wf", r=0.11)).method == "grid"
+    assert sim.predict(Params(N=10**10)).method == "refined"
+    assert sim.predict(Params(model="wf", N=10**10, threshold=1e-10)).method == "direct"
     endless = sim.predict(Params(N=10**12, r=0.5))
     assert (endless.method, endless.mean) == ("barrier", None) and endless.log10_mean > 308

@@ -16,7 +16,7 @@ from tests.terminal import ENTER, PROGRAM, RIGHT, Terminal, until
 from tui.session.store import read_session, state_directory
 
 QUICK = [PROGRAM, "--model", "wf", "--runs", "300", "--seed", "7"]
-DONE = r"(?s)Trajectory . run.*300 runs.*refined\?.*done; \+"
+DONE = r"(?s)Trajectory . run.*300 runs.*tunnels.*done; \+"
 LEAVE_ALTERNATE_SCREEN = b"\x1b[?1049l"
 
 

@@ -13,7 +13,7 @@ from sim.analytic.fixed_points import fixed_points, r_star
 from sim.analytic.flow import Flow
 from sim.analytic.paper import caveats
 from sim.parameters import changed
-from sim.prediction.choice import expected_log10
+from sim.prediction.choice import quick_prediction
 from sim.sweep import theory_fields
 from tests.statistics import ks_distance, short_name
 
@@ -161,4 +161,5 @@ extreme_params = st.builds(
 def test_no_value_is_ever_inf_or_nan(params):
     values = theory_fields(sim.theory(params))
     assert all(value is None or 0 <= value < math.inf for name, value in values.items() if name != "warnings")
-    assert math.isfinite(expected_log10(params))
+    found = quick_prediction(params)
+    assert found is None or -math.inf < found.log10_low <= found.log10_mean <= found.log10_high < math.inf

@@ -12,10 +12,10 @@ from tests.driving import DONE, synchronous, using
 async def test_a_sweep_runs_exports_and_loads_a_point(cli):
     async with using("--model wf --N 1e6 --seed 7", (120, 40)) as user:
         await user.enter("vr=0,0.04,0.08,0.2")
-        await user.sees(f"(?s)● mean.*▲ at least.*◇ predicted.*4/4 points.*{DONE}")
+        await user.sees(f"(?s)● mean.*◇ not simulated.*4/4 points.*{DONE}")
         assert "┊r_min" in user.screen and "┊r*" in user.screen
         await user.press("L")
-        await user.sees(r"predicted, barrier +~\S+e\d+")
+        await user.sees(r"predicted +~?\S*e\d+")
         await user.press("e", "enter")
         await user.sees("To reproduce")
         command = shlex.split(user.app.exporter.receipts[-1])
@@ -32,7 +32,7 @@ async def test_any_parameter_can_be_swept():
     async with using() as user:
         await user.press("2", "up", "up")
         await user.sees(r"(?s)against sd.*sd \(swept\).*●")
-        assert "━ paper (Moran)" in user.screen and "━ refined" in user.screen
+        assert "━ paper (Moran)" in user.screen and "━ predicted" in user.screen
         await user.enter("vmodel=wf,moran")
         await user.sees("the app sweeps 2 to 200")
 

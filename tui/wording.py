@@ -5,7 +5,7 @@ import shlex
 from typing import Any
 
 from sim.job import Job
-from sim.notation import exact_text, power_text, rounded_text
+from sim.notation import decade_text, exact_text, power_text, rounded_text
 from sim.parameters import SPECS, Params, value_text
 from sim.prediction.result import Prediction, margin_of, margin_text
 from sim.runs import Summary
@@ -16,9 +16,7 @@ _UNITS = (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 
 def duration_text(log10_seconds: float) -> str:
     seconds = 10 ** min(log10_seconds, 300)
     unit, size = next(((unit, size) for unit, size in _UNITS if seconds >= 2 * size), ("seconds", 1))
-    amount = (
-        power_text(log10_seconds - 7.4991, 2) if seconds > 1e13 else f"{float(f'{seconds / size:.2g}'):,g}"
-    )
+    amount = decade_text(log10_seconds - 7.4991) if seconds > 1e13 else f"{float(f'{seconds / size:.2g}'):,g}"
     return f"{amount} {unit}"
 
 
@@ -38,6 +36,8 @@ def mean_text(summary: Summary) -> str:
 
 def estimate_text(log10_value: float, margin: float, most: int = 7) -> str:
     """With digits down to the size of the margin, which is a natural logarithm."""
+    if margin > math.log(10):
+        return decade_text(log10_value)
     digits = min(max(math.ceil(0.7 - math.log10(max(margin, 1e-9))), 2), most)
     if log10_value < 6:
         return rounded_text(float(f"{10**log10_value:.{digits}g}"), digits)

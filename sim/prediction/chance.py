@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from numpy.linalg import LinAlgError
 
 from sim.analytic.fixed_points import traps
 from sim.analytic.flow import Array, Flow
@@ -26,7 +27,8 @@ _SMALL = 0.1
 def with_chance(prediction: Prediction, params: Params, by: float) -> Prediction:
     t = math.floor(by) if params.model == "wf" else by
     chance, low, high = min(_estimates(prediction, params, t), key=lambda each: each[2] - each[1])
-    low, high = max(low, 0.0), min(high, 1.0)
+    # A chance too small for a float is still not none.
+    low, high = max(low, 0.0), min(max(high, 1e-300 * (t > 0)), 1.0)
     return replace(prediction, by=by, chance=min(max(chance, low), high), chance_low=low, chance_high=high)
 
 
@@ -54,12 +56,12 @@ def _estimates(prediction: Prediction, params: Params, t: float) -> Iterator[Cha
         gap = (t - np.clip(t, prediction.low, prediction.high)) / (1.5 * std)
         beyond = 1 / (1 + min(gap * gap, 1e300))
         yield (chance, 0.0, beyond) if gap < 0 else (chance, 1 - beyond, 1.0)
-    if chance < _SMALL and method in ("chain", "grid"):
-        with (
-            np.errstate(all="ignore"),
-            contextlib.suppress(NotApplicable, MemoryError, np.linalg.LinAlgError),
-        ):
-            yield _solved_chance(prediction, params, t)
+    # Where the chance by t is too small to be solved for, that by a later time is still a bound.
+    for later in t * 2.0 ** np.arange(4 * (chance < _SMALL and method in ("chain", "grid"))):
+        with np.errstate(all="ignore"), contextlib.suppress(NotApplicable, MemoryError, LinAlgError):
+            solved, low, high = _solved_chance(prediction, params, later)
+            yield (solved, low, high) if later == t else (0.0, 0.0, high)
+            return
 
 
 def _wilson(share: float, runs: int) -> tuple[float, float]:
@@ -96,7 +98,7 @@ def _solved_chance(prediction: Prediction, params: Params, t: float) -> Chance:
     if abs(correction) > 1:
         # Half of the stages' sums are longer than t, so the chance is at most twice the uncorrected one.
         high = 2.2 * math.exp(min(log_chance + correction + margin - correction**2, 0))
-        return math.exp(min(log_chance, 0)), 0.0, high
+        return 0.0, 0.0, high
     return math.exp(log_chance), math.exp(log_chance - margin), math.exp(min(log_chance + margin, 0))
 
 
@@ -118,4 +120,6 @@ def _staged(sums: Excursions, alive: Array, t: float, discrete: bool) -> tuple[f
     if not 0 < now <= 1:
         raise NotApplicable("the chance is below the range of the solver")
     correction = stages / 2 * (before - 2 * now + after) / now / (1 + rate * discrete)
+    # Where one more stage multiplies the chance, it is all but wholly that of the longest deadlines.
+    correction = max(correction, 2.0) if after > 10 * now else correction
     return math.log(now) - correction, correction

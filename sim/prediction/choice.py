@@ -19,7 +19,7 @@ from sim.prediction.barrier import barrier_height, ends_at_edge, predict_barrier
 from sim.prediction.chance import with_chance
 from sim.prediction.crossing import crossing
 from sim.prediction.grid.ladder import ladders
-from sim.prediction.lattice import state_count
+from sim.prediction.lattice import chain_seconds, state_count
 from sim.prediction.result import (
     DIRECT_RUNS,
     METHODS,
@@ -41,6 +41,7 @@ _GOOD_MEAN, _GOOD_LAW = 0.04, 0.03
 _POLISHING, _BRIEF, _PROMPT, _PATIENT = 0.3, 0.35, 1.5, 5.0
 # Past this height of the barrier, in natural logarithms, no grid converges and splitting takes many minutes.
 _HIGHEST_BARRIER = 150
+_FEWEST_STATES = 1500
 
 
 def _never() -> bool:
@@ -98,7 +99,7 @@ def _same_ladder(one: Prediction, other: Prediction) -> bool:
 
 def _unsampled(params: Params, effort: float, precision: float, stop: Stop) -> Iterator[Prediction]:
     best = None
-    if state_count(params) <= (12_000 if (params.model, params.genotypes) == ("moran", 3) else 1_500):
+    if chain_seconds(params) < _POLISHING:
         from sim.prediction.chain import predict_chain
 
         with contextlib.suppress(NotApplicable):
@@ -152,7 +153,8 @@ def _improving(job: Job, pool: Pool, precision: float, seconds: float, stop: Sto
         return offered(lambda: _method(method, job, pool, precision, min(limit, seconds), stop, best))
 
     if _shortfall(best, precision) > 1:
-        yield from by("direct" if direct_seconds() < _PATIENT else "grid", _PATIENT)
+        costs = {"grid": _PATIENT, "chain": chain_seconds(params), "direct": direct_seconds()}
+        yield from by(min(costs, key=costs.__getitem__), _PATIENT)
     if wide():
         yield from by("chain", seconds)
     if wide() and direct_seconds() < seconds:
@@ -186,6 +188,8 @@ def _method(
 
         yield from splitting(job, pool, precision, seconds, stop, known)
     elif method == "grid":
+        if state_count(params) < _FEWEST_STATES:
+            raise NotApplicable("a population this small has too few states for a grid: use method chain")
         yield from _grids(params, seconds, precision, stop)
     else:
         yield _judged(predict_barrier(params, vouched=known is None), known)

@@ -29,11 +29,11 @@ def log_sequential_time(params: Params) -> float:
 def crossing(params: Params, log10_mean: float) -> str:
     N, mu = params.N, params.mu
     if N * mu < 1 and log10_mean * math.log(10) > log_sequential_time(params) - math.log(2):
-        return "One mutation fixes first, then the other."
+        return "One mutation fixes first."
     if barrier_height(params) > TRAPPING:
         if params.r > 0 and barrier_height(changed(params, {"r": 0})) <= TRAPPING:
-            return "Recombination traps it, by breaking AB up."
-        return "Back mutation traps it, by undoing AB."
+            return "Recombination traps it."
+        return "Back mutation traps it."
     if N * mu * mu >= max(params.sd, params.sb, mu) / 2 and escape_count(params) > 1:
-        return "AB is always present, and only has to spread."
-    return "A rare lineage tunnels through the valley."
+        return "AB is always present."
+    return "A rare lineage tunnels through."

@@ -25,6 +25,14 @@ def state_count(params: Params) -> int:
     return math.comb(N + free, free) - math.comb(N - escape_count(params) + free, free)
 
 
+def chain_seconds(params: Params) -> float:
+    """About how long it takes to solve the chain. A fixed rule, so that choices repeat."""
+    states = state_count(params)
+    if params.model == "wf":
+        return (states / 3000) ** 2
+    return states / 1e5 if params.genotypes == 3 else (states / 15_000) ** 2
+
+
 def _states(N: int, classes: int, doubles: range) -> NDArray[np.int64]:
     grid = np.meshgrid(np.array(doubles), *[np.arange(N + 1)] * (classes - 2), indexing="ij")
     mutants = np.array([axis.ravel() for axis in reversed(grid)])

@@ -10,6 +10,8 @@ from sim.analytic.flow import Array
 
 # Past this share of populations still waiting, a table goes on as an exponential.
 _LAST_SHARE = 1e-3
+# What interpolating in a table may cost.
+_TABLE_ERROR = 1e-3
 # How far a law with the right three cumulants may still be from the true one.
 FAMILY_ERROR = 0.012
 
@@ -29,7 +31,8 @@ class Law:
     @property
     def _last_rate(self) -> float:
         before = min(int(np.searchsorted(self.hazards, self.hazards[-1] - 1)), len(self.times) - 2)
-        return float((self.hazards[-1] - self.hazards[before]) / (self.times[-1] - self.times[before]))
+        rise, span = self.hazards[-1] - self.hazards[before], self.times[-1] - self.times[before]
+        return float(rise / max(span, 1e-16))
 
     @property
     def mean(self) -> float:
@@ -132,8 +135,8 @@ def of_chain(accumulate: Callable[[Array], Array], means: Array, spread: float, 
             before, law = law, of_survival(survival, mean, mean * min(math.sqrt(max(spread, 0.01)), 3), whole)
             # Two wrong laws can agree, but then their mean is not 1.
             error = abs(law.mean + whole / 2 / mean - 1) + (0 if exhausted else law.distance(before))
-            if error < best.error:
-                best = replace(law, error=error)
+            if error < max(best.error, _TABLE_ERROR):
+                best = replace(law, error=max(error, _TABLE_ERROR))
             if exhausted or error < 1.5e-3:
                 break
         basis[step + 1] = new / rest

@@ -4,12 +4,12 @@ import math
 from dataclasses import replace
 
 from sim.analytic.refined import refined_law
-from sim.parameters import Params
+from sim.parameters import Params, escape_count
 from sim.prediction.law import of_survival
 from sim.prediction.result import Prediction, margin_of, predicted
 
 # The refined law's distance from direct runs, as measured where the grid confirms it.
-_LAW_ERROR = 0.02
+_LAW_ERROR, _LAW_ERROR_AT_FIXATION = 0.02, 0.05
 
 
 def sharpened(params: Params, grid: Prediction) -> Prediction:
@@ -25,6 +25,7 @@ def sharpened(params: Params, grid: Prediction) -> Prediction:
     if gap > margin_of(grid) or abs(spread - std) > 0.1 * std + 0.5 * whole:
         return grid
     details = grid.details | {"std": spread}
+    error = _LAW_ERROR if params.N - escape_count(params) > 100 else _LAW_ERROR_AT_FIXATION
     return predicted(
-        "refined", math.log(refined.mean), margin_of(grid) + gap, replace(law, error=_LAW_ERROR), details
+        "refined", math.log(refined.mean), margin_of(grid) + gap, replace(law, error=error), details
     )

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from sim.analytic.flow import Array
 from sim.errors import InputError, quoted
-from sim.notation import power_text
+from sim.notation import decade_text, power_text, rounded_text
 from sim.prediction.law import Law
 
 METHODS = ("auto", "chain", "grid", "direct", "splitting", "barrier")
@@ -100,7 +100,7 @@ def margin_text(margin: float) -> str:
     share = math.expm1(min(margin, 1))
     if share < 0.5:
         return f"±{share:.0%}" if share > 0.0095 else f"±{max(share, 0.001):.1%}"
-    return "×/" + power_text(margin / math.log(10), 2 if margin < 2 else 1)
+    return "×/" + (rounded_text(math.exp(margin), 2) if margin < 4.6 else decade_text(margin / math.log(10)))
 
 
 def deviation_text(log10_mean: float, better: Prediction) -> str:

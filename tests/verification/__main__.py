@@ -1,6 +1,7 @@
 import sys
+import time
 
-from tests.verification import claims, engines, rare, refined
+from tests.verification import claims, engines, predictions, rare, refined
 
 # A part yields its column titles, and then (passed, *cells) for each row.
 PARTS = {
@@ -8,8 +9,12 @@ PARTS = {
     "reference": engines.reference,
     "leap": engines.leap,
     "refined": refined.refined,
+    "atlas": predictions.whole_process,
+    "predict": predictions.random_sets,
+    "widths": predictions.widths,
     "methods": rare.methods,
     "action": rare.action,
+    "barriers": rare.barriers,
     "coverage": rare.coverage,
 }
 
@@ -19,12 +24,13 @@ def main():
     if unknown := set(wanted) - set(PARTS):
         sys.exit(f"unknown part {unknown.pop()}: the parts are {', '.join(PARTS)}")
     for name in wanted:
-        rows = PARTS[name]()
+        rows, began = PARTS[name](), time.monotonic()
         titles = next(rows)
         print(f"\n## {name}\n\n| {' | '.join(titles)} |\n|{'---|' * len(titles)}")
         for passed, *cells in rows:
             failures += not passed
             print(f"| {' | '.join(cells)} |{'' if passed else ' FAILED'}", flush=True)
+        print(f"\n{time.monotonic() - began:.0f} s")
     print(f"\n{failures} checks failed")
     sys.exit(failures > 0)
 

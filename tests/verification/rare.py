@@ -1,14 +1,21 @@
-"""The three methods of prediction against one another, and against direct runs."""
+"""The methods of prediction against one another, and against direct runs."""
 
+import contextlib
 import math
+from functools import partial
+
+import numpy as np
 
 import sim
 from sim import Params
 from sim.notation import power_text, rounded_text
 from sim.parameters import PRESETS, changed
-from sim.prediction.result import NotApplicable
+from sim.prediction.barrier import barrier_height, predict_barrier
+from sim.prediction.lattice import chain_seconds
+from sim.prediction.result import NotApplicable, margin_of
+from tests.verification.cases import drawn
 from tests.verification.engines import described
-from tui.wording import mean_text
+from tui.wording import mean_text, trust_text
 
 FIGURE3 = Params(model="wf", N=2**26, mu=1e-5, threshold=0.8)
 SMALL = Params(N=1000, mu=1e-3, sd=0.1)
@@ -16,7 +23,7 @@ SMALL = Params(N=1000, mu=1e-3, sd=0.1)
 
 def methods():
     """Splitting within 1.5 half-intervals of the truth; barrier within 10% where it claims to be good."""
-    yield "parameters", "direct runs", "chain", "splitting (95%)", "barrier"
+    yield "parameters", "direct runs", "chain", "grid", "splitting", "barrier"
     cases = [(changed(FIGURE3, {"r": r}), 3000) for r in (0.0917, 0.0918, 0.0919)]
     cases += [(changed(FIGURE3, {"r": r}), runs) for r, runs in ((0.092, 200), (0.0925, 0))]
     cases += [(changed(SMALL, {"r": r}), runs) for r, runs in ((0.2, 2000), (0.4, 0))]
@@ -29,19 +36,21 @@ def methods():
             exact = None
         split = sim.predict(params, "splitting", seed=seed + 100, engine="exact", precision=0.15, seconds=600)
         barrier = sim.predict(params, "barrier")
+        grid = sim.predict(params, "grid", seconds=5)
         truth, passed = exact or (direct and direct.mean), True
         if truth:
             noise = 0 if exact else 2 * direct.mean_se / truth
             passed = abs(math.log(split.mean / truth)) < 1.5 * math.hypot(split.details["precision"], noise)
-        if not barrier.warnings and params.r <= 0.0919:
+            passed &= abs(math.log(grid.mean / truth)) < math.hypot(margin_of(grid), 1.5 * noise)
+        if params.r <= 0.0919:
             passed &= abs(barrier.mean / truth - 1) < 0.1
         yield (
             passed,
             f"Figure 3, r={params.r}" if params.N == 2**26 else described(params),
             mean_text(direct) if direct else "",
             rounded_text(exact, 5) if exact else "",
-            f"{rounded_text(split.mean, 3)} ± {split.details['precision']:.0%}",
-            power_text(barrier.log10_mean) + (" (exponent only)" if barrier.warnings else ""),
+            *(f"{rounded_text(each.mean, 3)} {trust_text(each)}" for each in (grid, split)),
+            power_text(barrier.log10_mean),
         )
 
 
@@ -71,7 +80,7 @@ def action():
 
 
 def coverage():
-    """Of 100 intervals, 95 should cover; fewer than 88 would happen by chance once in 700 tries."""
+    """Of 400 intervals, 380 should cover; fewer than 369 would happen by chance once in 150 tries."""
     yield "parameters", "exact mean", "intervals that cover it", "mean of the estimates"
     for params in (
         Params(N=100, mu=0.002, sd=0.4, r=0.5),
@@ -79,8 +88,37 @@ def coverage():
     ):
         exact = sim.predict(params, "chain").mean
         found = [
-            sim.predict(params, "splitting", seed=seed, precision=0.2, seconds=600) for seed in range(100)
+            sim.predict(params, "splitting", seed=seed, precision=0.2, seconds=600) for seed in range(400)
         ]
         covered = sum(each.low <= exact <= each.high for each in found)
         bias = sum(each.mean for each in found) / len(found) / exact - 1
-        yield covered >= 88, described(params), rounded_text(exact), f"{covered} of 100", f"{bias:+.1%}"
+        yield covered >= 369, described(params), rounded_text(exact), f"{covered} of 400", f"{bias:+.1%}"
+
+
+def barriers():
+    """Each method's own interval against the exact chain, on small populations in a trap."""
+    yield "method", "sets", "covered", "median width, as a factor either way"
+    rng, results = np.random.default_rng(11), {"grid": [], "barrier": []}
+    while len(results["barrier"]) < 120:
+        params = drawn(rng, sizes=(50, 500), mutation=(1e-9, 1e-2), rates=(1e-2, 1))
+        if not 0.3 < chain_seconds(params) < 1.5 or not 3 < barrier_height(params) < 500:
+            continue
+        with contextlib.suppress(NotApplicable):
+            exact = sim.predict(params, "chain").log10_mean
+            for name, method in (
+                ("barrier", predict_barrier),
+                ("grid", partial(sim.predict, method="grid", seconds=1)),
+            ):
+                found = method(params)
+                results[name].append(
+                    (found.log10_low <= exact <= found.log10_high, found.log10_high - found.log10_low)
+                )
+    for name, rows in results.items():
+        covered, widths = np.array(rows).T
+        yield (
+            covered.mean() > 0.9,
+            name,
+            str(len(rows)),
+            f"{covered.sum():.0f}",
+            f"{10 ** (np.median(widths) / 2):.3g}",
+        )

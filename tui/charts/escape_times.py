@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sim.analytic.paper import scales
-from sim.notation import exact_text, power_text
+from sim.notation import decade_text, exact_text
 from sim.prediction.result import Prediction, law_of
 from sim.runs import Array, Runs
 from tui.plot.chart import Axis, Bars, Chart, Line, Mark
@@ -120,7 +120,7 @@ def beyond_floats_chart(prediction: Prediction) -> Chart:
     """The predicted law in units of its mean, where generations are too many for an axis."""
     t = np.linspace(0, 5, 200)
     density = -np.diff(law_of(prediction).survival(t)) / t[1]
-    x = Axis(0, 5, f"× {power_text(prediction.log10_mean)} generations")
+    x = Axis(0, 5, f"× {decade_text(prediction.log10_mean)} generations")
     return Chart(
         "Escape times", x, Axis(0, 1, "density"), lines=[Line(t[1:], density, "predicted", "predicted")]
     )

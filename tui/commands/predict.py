@@ -44,7 +44,8 @@ def _law_facts(found: Prediction) -> list[tuple[str, str, str]]:
         facts += [("median", median, ""), ("90% escape", f"{early} to {late}", "5% sooner, and 5% later")]
     if found.by is not None:
         chance, low, high = (rounded_text(p, 3) for p in (found.chance, found.chance_low, found.chance_high))
-        facts.append((f"chance by {exact_text(found.by)}", chance, f"95% interval {low} to {high}"))
+        known = (chance, f"95% interval {low} to {high}") if found.chance_low else (f"at most {high}", "")
+        facts.append((f"chance by {exact_text(found.by)}", *known))
     return facts
 
 
@@ -64,7 +65,7 @@ def execute(arguments: Namespace) -> None:
     facts = [("method", found.method, _METHODS[found.method])]
     facts.append(("mean", estimate_text(found.log10_mean, margin), "generations"))
     if found.method != "chain":
-        ends = (estimate_text(end, margin / 3) for end in (found.log10_low, found.log10_high))
+        ends = (estimate_text(end, margin / 2) for end in (found.log10_low, found.log10_high))
         facts.append(("95% interval", " to ".join(ends), f"of the mean, {margin_text(margin)}"))
     facts += _law_facts(found)
     if "seed" in found.details:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from sim.analytic.fixed_points import r_star
 from sim.analytic.paper import caveats, regime, scales
-from sim.notation import power_text, rounded_text
+from sim.notation import decade_text, rounded_text
 from sim.parameters import Params
 from sim.prediction.result import margin_of, margin_text
 from sim.runs import Runs
@@ -33,30 +33,27 @@ def theory_facts(
     prediction = analysis.prediction if analysis else None
     pending = "…" if analysis is None or analysis.sharpening else "–"
     margin, column = margin_of(prediction) if prediction else 0.0, (width - 8) // 3
-    digits = 4 if column > 9 else 3
 
-    def line(name: str, by_paper: str, predicted: str = "", seen: str = "", role: str = "paper") -> Row:
+    def line(name: str, by_paper: str, predicted: str = "", seen: str = "") -> Row:
+        """A cell that is too wide takes its room from those on its left."""
         name, by_paper, predicted, seen = map(look.words, (f" {name}", by_paper, predicted, seen))
-        by_paper = by_paper.rjust(width - 2 * column - 3 - len(name))
-        return (
-            (name, "muted"),
-            (by_paper, role),
-            (predicted.rjust(column + 1), "predicted"),
-            (seen.rjust(column + 1), "bold"),
-        )
+        seen = f" {seen}".rjust(column + 1)
+        predicted = f" {predicted}".rjust(2 * column + 1 - len(seen))
+        by_paper = by_paper.rjust(width - 1 - len(name + predicted + seen))
+        return (name, "muted"), (by_paper, "paper"), (predicted, "predicted"), (seen, "bold")
 
-    def short(value: float | None, least: int = digits) -> str:
-        texts = (rounded_text(value, count) for count in range(least, 0, -1))
+    def short(value: float | None, digits: int = 4) -> str:
+        texts = (rounded_text(value, count) for count in range(digits, 0, -1))
         return next((text for text in texts if len(text) < column), rounded_text(value, 1))
 
     def estimate(value: float | None) -> str:
-        return "" if not value else short(float(estimate_text(math.log10(value), margin, digits)))
+        return "" if not value else short(float(estimate_text(math.log10(value), margin, 4)))
 
     def scale(name: str, label: str) -> Row:
         seen, foreseen = getattr(measured, name, None), getattr(analysis and analysis.predicted, name, None)
         return line(
             label,
-            short(getattr(paper, name)),
+            short(getattr(paper, name), 3 if name == "lam" else 4),
             short(foreseen, 3) if foreseen else "",
             short(seen, 3) if seen else "",
         )
@@ -68,7 +65,7 @@ def theory_facts(
         mean = short(summary.mean, 4)
         error = margin_text(1.96 * summary.mean_se / summary.mean) if summary.mean_se else ""
     foreseen = (
-        pending if prediction is None else estimate(prediction.mean) or power_text(prediction.log10_mean, 2)
+        pending if prediction is None else estimate(prediction.mean) or decade_text(prediction.log10_mean)
     )
     titles = line("", "paper" if params.model == "moran" else "paper (Moran)", "predicted", "measured")
     rows = [

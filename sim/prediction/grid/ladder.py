@@ -102,10 +102,15 @@ class Ladder:
         distances = [fine.law.distance(coarse.law, coarse.mean / fine.mean) for coarse, fine in pairs]
         # An interpolated threshold blurs which generation was the first past it.
         rounding = 0.5 / last.mean * (self._params.model == "wf")
-        margin = _remaining(shifts) + _SHARED_ERROR + rounding + model_error
-        unseen = last.law.distance(last.law, math.exp(min(model_error, 5)))
+        # Across a barrier the grids converge from both sides, and no grid has the population's own states.
+        height = barrier_height(self._params)
+        uphill = height * details["spacing"] ** 2 / 16 + (1 + height) / (2 * self._params.N)
+        hidden = _SHARED_ERROR + rounding + uphill + model_error
+        margin, unseen = _remaining(shifts) + hidden, last.law.distance(last.law, math.exp(min(hidden, 5)))
         law = replace(last.law, error=min(math.hypot(_remaining(distances), last.law.error, unseen), 1))
-        last_of_use = model_error > max(3 * _remaining(shifts), 0.01) and unseen > _remaining(distances)
+        last_of_use = model_error > max(3 * (_remaining(shifts) + uphill), 0.01) and unseen > _remaining(
+            distances
+        )
         return predicted("grid", math.log(last.mean), margin, law, {"std": last.std, **details}), last_of_use
 
 
