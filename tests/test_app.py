@@ -70,7 +70,7 @@ async def test_old_results_never_stand_under_new_parameters():
         await user.press("space", "right")
         await user.sees(r"r +0\.03 ")
         for _ in range(10):
-            assert "300 runs" not in user.screen and not re.search(r"% +±", user.screen)
+            assert "300 runs" not in user.screen and not re.search(r"±\S+ +±", user.screen)
             await asyncio.sleep(0.05)
         await user.sees("0/300 · paused")
         await user.press("space")
@@ -150,7 +150,7 @@ async def test_seed_and_max_time():
     async with using() as user:
         await user.enter("N42")
         await user.enter("T500")
-        await user.sees(r"(?s)\d+ censored.*≥ \d+.*seed 42 · max 500")
+        await user.sees(r"(?s)\d+ censored.*≥\d+.*seed 42 · max 500")
 
 
 @synchronous

@@ -13,7 +13,7 @@ from tui.plot.chart import Axis, Chart, Line
 from tui.plot.drawing import draw
 from tui.plot.ticks import ticks
 
-SEEN_TOGETHER = [("n0", "n1", "n2", "background"), ("runs", "paper", "refined", "pinned", "background")]
+SEEN_TOGETHER = [("n0", "n1", "n2", "background"), ("runs", "paper", "predicted", "pinned", "background")]
 
 
 def text_of(drawing):
@@ -83,6 +83,6 @@ def test_series_stay_apart_in_16_colours_and_in_none(theme):
         ) == len(roles)
     for roles in (
         ("n0", "n1", "n2", "deterministic"),
-        ("paper", "refined", "pinned", "points", "deterministic"),
+        ("paper", "predicted", "pinned", "points", "deterministic"),
     ):
         assert len({Look(theme, colour=False).marker(role) for role in roles}) == len(roles)

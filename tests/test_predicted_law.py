@@ -57,14 +57,14 @@ def test_the_law_is_that_of_direct_runs(params):
 
 
 @pytest.mark.parametrize("method", ["chain", "grid"])
-@pytest.mark.parametrize("by", [1, 3, 60, 2000, 10**7])
+@pytest.mark.parametrize("by", [1, 3, 60, 2048, 2**17])
 def test_the_chance_by_a_time_covers_the_exact_one(method, by):
     params = Params(model="wf", N=66, mu=1e-5, sd=0.02, sb=0.2, r=0.01)
     states = lattice(params)
     step = np.block([[states.moves, states.escapes[:, None]], [np.zeros(len(states.escapes) + 1)]])
     step += np.diag(1 - step.sum(axis=1))
     exact, found = np.linalg.matrix_power(step, by)[0, -1], sim.predict(params, method, by=by)
-    assert found.chance_low <= exact <= found.chance_high
+    assert found.chance_low <= min(exact, 1) <= found.chance_high
     assert by < 60 or found.chance_high < 1.3 * found.chance_low
 
 

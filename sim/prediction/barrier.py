@@ -40,7 +40,9 @@ def _steepest_climb(params: Params) -> tuple[float, FixedPoint, float] | None:
     level, climbs = _level(params), []
     for trap in traps(params, level):
         end = min([point.x2 for point in fixed_points(params) if point.x2 > trap.x2] + [level])
-        climbs.append((slow_manifold.action_between(params, max(trap.x2, 1e-300), end), trap, end))
+        with np.errstate(all="ignore"):
+            action = slow_manifold.action_between(params, max(trap.x2, 1e-300), end)
+        climbs += [(action, trap, end)] * math.isfinite(action)
     return max(climbs, key=lambda climb: climb[0], default=None)
 
 

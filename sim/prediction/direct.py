@@ -52,6 +52,8 @@ def direct_runs(
                 f"direct runs did not end within {seconds:g} s: allow more seconds, or use method auto"
             ) from None
         times = np.concatenate([times, *batches])
+        if not times.max() < 1e100:
+            raise NotApplicable("direct runs cannot count that far: use method auto")
         if len(times) == DIRECT_RUNS:
             wanted = math.ceil((2.1 * times.std() / times.mean() / precision) ** 2)
         yield _prediction(job, times)

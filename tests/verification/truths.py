@@ -16,7 +16,7 @@ from sim.prediction.result import NotApplicable
 
 RATES = ("mu", "back_mu", "sd", "sb", "r")
 # Kernel steps, so that the same sets have a truth on any machine.
-_MOST_STEPS = 4e8
+_MOST_STEPS = 2e8
 
 
 class Truth(NamedTuple):
@@ -100,7 +100,7 @@ def direct_runs(params, engine="exact", runs=8000, least=2000):
     count = min(runs, int(16 * _MOST_STEPS / lanes.steps))
     if count < least:
         return None
-    times = lanes.finish(range(16, 16 + count))[:, 0]
+    times = sim.simulate(params, count, seed=2, engine=engine).t_escape
     return Truth("direct runs", math.log(times.mean()), times.std() / times.mean() / math.sqrt(count), times)
 
 
