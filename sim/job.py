@@ -2,17 +2,18 @@
 
 import math
 import secrets
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sim.errors import InputError, quoted
 from sim.notation import checked_count, checked_number
-from sim.parameters import Params
+from sim.parameters import Params, escape_count
 
-ENGINES = ("auto", "exact", "leap")
+ENGINES = ("auto", "exact", "leap", "skip")
 MAX_SEED = 2**32 - 1
 MAX_RUNS = 10**8
 # The exact Moran kernel holds rates in float32.
 MIN_EXACT_MU = 1e-30
+_PAPERS_MU = 1e-5
 
 
 @dataclass(frozen=True)
@@ -23,15 +24,19 @@ class Job:
     seed: int
     max_time: float | None = None
 
+    @property
+    def approximate(self) -> bool:
+        return self.engine != "exact"
+
 
 def make_job(params: Params, engine: str = "auto", seed: object = None, max_time: object = None) -> Job:
     """Check what the user asked for, and settle what they left open."""
     if engine not in ENGINES:
-        raise InputError(f"engine must be auto, exact or leap, not {quoted(engine)}")
+        raise InputError(f"engine must be auto, exact, leap or skip, not {quoted(engine)}")
     if engine == "leap" and params.model != "moran":
-        raise InputError("engine leap is for the Moran model; Wright-Fisher takes exact or auto")
+        raise InputError("engine leap is for the Moran model; Wright-Fisher takes exact, skip or auto")
     if engine == "exact" and params.model == "moran" and params.mu < MIN_EXACT_MU:
-        raise InputError(f"engine exact needs mu of at least 1e-30, not {params.mu}; take leap or auto")
+        raise InputError(f"engine exact needs mu of at least 1e-30, not {params.mu}; take auto")
     return Job(
         params,
         auto_engine(params) if engine == "auto" else engine,
@@ -50,19 +55,28 @@ def checked_max_time(max_time: object, params: Params) -> float:
     return checked_number("max_time", max_time, 1e-6, 1e15)
 
 
+def _growth(params: Params) -> float:
+    return max(params.sb - params.r, params.sb / 10, params.mu, MIN_EXACT_MU, 1 / params.N)
+
+
+def rough_wait(params: Params) -> tuple[float, float]:
+    """The single mutants' share, and the generations until an AB that lasts: orders of magnitude only."""
+    mu, growth = max(params.mu, MIN_EXACT_MU), _growth(params)
+    x1 = min(2 * mu / (params.sd + math.sqrt(mu * growth)), 0.25)
+    return x1, 1 / (params.N * (mu * x1 + params.r * x1 * x1 / 4) * growth)
+
+
 def rough_workload(params: Params) -> tuple[float, float]:
     """Moran events per generation and in a whole run: orders of magnitude only."""
-    N, mu = params.N, max(params.mu, MIN_EXACT_MU)
-    growth = max(params.sb - params.r, params.sb / 10, mu, 1 / N)
-    x1 = min(2 * mu / (params.sd + math.sqrt(mu * growth)), 0.25)
-    waiting = 1 / (N * (mu * x1 + params.r * x1 * x1 / 4) * growth) + 10 / growth
+    (x1, waiting), growth = rough_wait(params), _growth(params)
+    waiting += 10 / growth
     if params.r >= params.sb:
         waiting = max(waiting, 1e5)
-    events = 2 * N * (x1 * waiting + params.threshold / growth)
+    events = 2 * params.N * (x1 * waiting + params.threshold / growth)
     return events / waiting, events
 
 
-def auto_engine(params: Params) -> str:
+def stepwise_engine(params: Params) -> str:
     """Leap where an exact run is too long to be interactive and leaping is clearly faster."""
     if params.model == "wf":
         return "exact"
@@ -71,14 +85,33 @@ def auto_engine(params: Params) -> str:
     return "leap" if worthwhile or params.mu < MIN_EXACT_MU else "exact"
 
 
-def nominal_seconds(job: Job, generations: float) -> float:
-    """About how long one core takes for a run of this length. A fixed rule, so that choices repeat."""
-    if job.params.model == "wf":
-        return generations * 3e-8
-    per_generation, _ = rough_workload(job.params)
-    if job.engine == "exact":
-        return generations * per_generation * 1.2e-8
-    return generations * min(1 / leap_step(job.params), per_generation / 4) * 1e-6
+def stepwise(job: Job) -> Job:
+    """With an engine that sees every AB."""
+    return replace(job, engine=stepwise_engine(job.params)) if job.engine == "skip" else job
+
+
+def counts_lasting_lines(params: Params) -> bool:
+    """About where the skip engine passes over the AB that are doomed."""
+    return params.r <= 0.7 * params.sb and _growth(params) * min(params.N / 3, escape_count(params)) > 70
+
+
+def auto_engine(params: Params) -> str:
+    """Skip below the paper's mutation rates, where a run is mostly a long wait with no AB in it."""
+    (_, waiting), growth = rough_wait(params), _growth(params)
+    supply = params.N * params.mu
+    if escape_count(params) <= 100 < params.N * params.mu * params.mu * 1e4:
+        return "exact"  # Such a run is over within a few leaps.
+    if params.mu >= _PAPERS_MU:
+        return stepwise_engine(params)
+    between_stops = waiting if counts_lasting_lines(params) else waiting * growth
+    waiting = max(
+        waiting / max(growth * escape_count(params), 1) * growth * escape_count(params), 0.5 / supply
+    )
+    long = waiting > max(2e4, 20 / growth if counts_lasting_lines(params) else 2 / growth)
+    # Exact Moran passes over a uniform population by itself, and small ones have few events.
+    few_events = params.model == "moran" and params.N * math.exp(min(params.N * params.sd, 50) / 2) < 300
+    worthwhile = long and (between_stops > 3000 or supply < 1e-3) and not few_events
+    return "skip" if worthwhile else stepwise_engine(params)
 
 
 def leap_step(params: Params) -> float:

@@ -14,6 +14,7 @@ from sim.job import Job, leap_step
 from sim.kernels import layout as at
 from sim.kernels.driver import driver_for
 from sim.kernels.moran import EVENTS_PER_STEP
+from sim.kernels.skip import STEPS_AT_ONCE
 from sim.model import forces_of
 from sim.parameters import escape_count
 
@@ -28,7 +29,7 @@ _compiling = threading.Lock()
 
 
 def _sampler(job: Job) -> str:
-    return "leap" if job.engine == "leap" else job.params.model
+    return "leap" if job.approximate and job.params.model == "moran" else job.params.model
 
 
 class Lanes:
@@ -55,7 +56,7 @@ class Lanes:
         )
         self._seed = job.seed
         # Leaping is scalar, so that more lanes would only delay the first results.
-        self._lanes = 1 if job.engine == "leap" else at.LANES
+        self._lanes = 1 if _sampler(job) == "leap" else at.LANES
         self._starts = np.ascontiguousarray(starts, dtype=np.float64)
         self._state = _aligned(at.STATE_SIZE, np.float64)
         self._streams = _aligned(at.STREAM_SIZE, np.uint64)
@@ -67,7 +68,7 @@ class Lanes:
         # Runs that were given to these lanes and have not started yet.
         self.waiting = range(0)
         with _compiling:
-            self._kernel = driver_for(_sampler(job), params.genotypes)
+            self._kernel = driver_for(_sampler(job), params.genotypes, job.engine == "skip")
             self._call(1, _NO_TRACE, 0)
 
     @property
@@ -84,7 +85,7 @@ class Lanes:
 
     def trace(self, steps: int) -> States:
         """Advance a single run by about `steps` steps, and return its state after each."""
-        trace, before = np.empty((steps + EVENTS_PER_STEP, 4)), self.steps
+        trace, before = np.empty((steps + EVENTS_PER_STEP + STEPS_AT_ONCE, 4)), self.steps
         self._call(1, trace, steps)
         return trace[: self.steps - before]
 

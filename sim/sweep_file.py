@@ -12,13 +12,13 @@ class SweepFile:
     def __init__(self, output: Output) -> None:
         self._output, first = output, output.old_header()
         known = {row_text(columns): version for version, columns in COLUMNS_BY_FORMAT.items()}
-        self._version = known.get(first, SWEEP_FORMAT_VERSION)
-        self._columns = COLUMNS_BY_FORMAT[self._version]
+        self.version = known.get(first, SWEEP_FORMAT_VERSION)
+        self._columns = COLUMNS_BY_FORMAT[self.version]
         self._header = row_text(self._columns)
 
     @property
     def seed(self) -> str | None:
-        return run_log.recorded_seed(self._output, self._header)
+        return run_log.recorded(self._output, self._header, "seed")
 
     def resume(self, plan: SweepPlan) -> list[Row]:
         """Make the file ready for more rows. Returns those that it holds already."""
@@ -33,7 +33,7 @@ class SweepFile:
             # A limit that the sweep chose for itself follows the prediction of the release that wrote it.
             if plan.max_time is None and _is_automatic(fields.get("max_time", "")):
                 del wanted["max_time"]
-            versions = run_log.VERSION_COLUMNS | {"format_version": self._version}
+            versions = run_log.VERSION_COLUMNS | {"format_version": self.version}
             run_log.check_resumable(output, index + 2, fields, wanted | versions)
             try:
                 if line.count(b",") != len(self._columns) - 1:
@@ -46,9 +46,9 @@ class SweepFile:
         return rows
 
     def write(self, row: Row) -> None:
-        row = row | {"format_version": self._version}
+        row = row | {"format_version": self.version}
         self._output.write(row_text(row[name] for name in self._columns))
 
 
 def _is_automatic(max_time: str) -> bool:
-    return max_time.rstrip("0") == "1" and max_time != "1"
+    return max_time == "" or (max_time.rstrip("0") == "1" and max_time != "1")

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from sim.ensemble import Ensemble
-from sim.job import MAX_SEED, Job, make_job
+from sim.job import MAX_SEED, Job, make_job, stepwise_engine
 from sim.parameters import Params
 from sim.runs import Summary
 from sim.sweep import Point, Row, plan_point, point_row
+from sim.version import SWEEP_FORMAT_VERSION
 
 MAX_RUNS_PER_POINT = 10**7
 # Runs held in memory at once, over all the points under way.
@@ -24,6 +25,8 @@ class SweepPlan:
     max_time: float | None = None
     # Whether the number of runs is only a default, so that slow points may be left to their predictions.
     brief: bool = False
+    # That of the file, since a sweep goes on by the rules with which it was begun.
+    version: int = SWEEP_FORMAT_VERSION
 
     def __post_init__(self) -> None:
         for index in range(len(self.points)):  # Refuses a bad combination now, and not when its turn comes.
@@ -31,7 +34,9 @@ class SweepPlan:
 
     def job(self, index: int) -> Job:
         """Each point has a seed of its own, which keeps the points' errors independent."""
-        return make_job(self.points[index], self.engine, (self.seed + index) % (MAX_SEED + 1), self.max_time)
+        params = self.points[index]
+        engine = stepwise_engine(params) if (self.engine, self.version) == ("auto", 1) else self.engine
+        return make_job(params, engine, (self.seed + index) % (MAX_SEED + 1), self.max_time)
 
     def point(self, index: int) -> Point:
         return plan_point(index, self.job(index), self.runs, self.brief)

@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 from scipy import special, stats
 
-from sim.kernels import binomial, elementary, leap, wright_fisher
+from sim.kernels import binomial, draws, elementary, wright_fisher
 from sim.kernels import layout as at
 from sim.kernels.streams import next_word, side_uniform, start_stream
 
@@ -144,7 +144,7 @@ def test_elementary_functions_match_mpmath():
 def birth_death_sizes(n, birth, death, inflow, span, count):
     streams = np.zeros(at.STREAM_SIZE, np.uint64)
     start_stream(streams, 0, 1, 0)
-    return np.array([leap.birth_death(streams, 0, n, birth, death, inflow, span) for _ in range(count)])
+    return np.array([draws.birth_death(streams, 0, n, birth, death, inflow, span) for _ in range(count)])
 
 
 @pytest.mark.parametrize(("n", "inflow"), [(0, 0.02), (1, 0), (3, 2.5), (60, 1), (2000, 30)])

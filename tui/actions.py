@@ -59,6 +59,12 @@ class Actions:
         if not self._tunnel.view.more_runs():
             self._tunnel.tell("No more runs here: `tunnel-tui run` and `sweep` go further.")
 
+    def action_zoom(self) -> None:
+        self._tunnel.preferences.zoomed = not self._tunnel.preferences.zoomed
+
+    def action_direct(self) -> None:
+        self._tunnel.bench.insist()
+
     def action_survival(self) -> None:
         self._tunnel.preferences.survival = not self._tunnel.preferences.survival
 
@@ -114,9 +120,8 @@ class Actions:
 
     def action_engine(self) -> None:
         bench = self._tunnel.bench
-        if bench.job.params.model == "wf":
-            raise InputError("Wright-Fisher is always exact.")
-        engine = ENGINES[(ENGINES.index(bench.engine) + 1) % len(ENGINES)]
+        engines = [each for each in ENGINES if (each, bench.job.params.model) != ("leap", "wf")]
+        engine = engines[(engines.index(bench.engine_for(bench.job.params)) + 1) % len(engines)]
         bench.engine = engine
         bench.change(bench.job.params)
         self._job_changed()

@@ -21,7 +21,7 @@ def duration_text(log10_seconds: float) -> str:
 
 
 def engine_text(engine: str) -> str:
-    return "leap (approximate)" if engine == "leap" else engine
+    return engine if engine == "exact" else f"{engine} (approximate)"
 
 
 def mean_text(summary: Summary) -> str:

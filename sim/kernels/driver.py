@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sim.kernels import layout as at
-from sim.kernels import leap, moran, wright_fisher
+from sim.kernels import leap, moran, skip, wright_fisher
 from sim.kernels.jit import called, inlined, kernel
 from sim.kernels.layout import Setting
 from sim.kernels.streams import Words, start_stream
@@ -51,10 +51,16 @@ def _collect(
 
 
 @cache
-def driver_for(sampler: str, genotypes: int) -> Callable[..., tuple[int, int, int, int]]:
+def driver_for(
+    sampler: str, genotypes: int, skipping: bool = False
+) -> Callable[..., tuple[int, int, int, int]]:
     """The kernel for one sampler (`wf`, `moran` or `leap`). Only that sampler is ever compiled into it."""
     wf3, wf4 = (sampler, genotypes) == ("wf", 3), (sampler, genotypes) == ("wf", 4)
     moran3, moran4 = (sampler, genotypes) == ("moran", 3), (sampler, genotypes) == ("moran", 4)
+
+    wf, four = sampler == "wf", genotypes == 4
+    # What a long step costs, in the sampler's own steps.
+    long_step = 8 if wf else 1
 
     def advance(
         setting: Setting,
@@ -76,6 +82,8 @@ def driver_for(sampler: str, genotypes: int) -> Callable[..., tuple[int, int, in
         Run k starts from starts[k mod len(starts)]. A single lane is recorded in `trace`, a row a step.
         """
         started = count = steps = 0
+        if skipping:
+            plan = skip.plan_for(setting, wf, four)
         while steps < budget and count + at.LANES <= len(ended):
             while width < capacity and started < waiting:
                 run = first_run + started
@@ -102,11 +110,16 @@ def driver_for(sampler: str, genotypes: int) -> Callable[..., tuple[int, int, in
             if 0 < steps <= len(trace):
                 for column in range(4):
                     trace[steps - 1, column] = state[_ROWS[column]]
+            if skipping:
+                for i in range(width):
+                    if state[at.DOUBLE + i] == 0.0:
+                        taken = skip.wait(setting, plan, state, streams, i, trace[steps:])
+                        steps += taken * (1 if len(trace) else long_step)
             width, count = _collect(setting, state, streams, width, ended, count)
             if waiting > 0 and started == waiting and width < capacity:
                 break  # The caller may have more runs for the idle lanes.
         return width, started, count, steps
 
     # Numba names cache files after this, and two processes must not number one file's entries at once.
-    advance.__qualname__ = f"advance_{sampler}{genotypes}"
+    advance.__qualname__ = f"advance_{sampler}{genotypes}{'_skipping' * skipping}"
     return kernel(advance)

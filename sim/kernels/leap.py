@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from sim import model
 from sim.kernels import layout as at
 from sim.kernels import moran  # noqa: F401  (Makes the model's rates callable from kernels.)
-from sim.kernels.binomial import quantile
-from sim.kernels.elementary import exp, exprel, log, normal_beyond
+from sim.kernels.draws import birth_death
+from sim.kernels.elementary import exprel, log
 from sim.kernels.jit import called, inlined
 from sim.kernels.layout import Setting
 from sim.kernels.streams import Words, next_uniform
@@ -27,14 +27,10 @@ Counts = tuple[float, float, float, float]
 # Below these expected numbers of events, single events are both cheaper and exact.
 _FEW_EVENTS = 12.0
 _FEW_PAIR_EVENTS = 3.0
-# From this variance on, a skewed normal stands in for the birth-death law.
-_NORMAL_VARIANCE = 400.0
 _LARGE_CLASS = 200.0
 # Here the noise is so small that even the error of one Runge-Kutta step would show.
 _HUGE_POPULATION = 1e9
 _SHORTEST_STEP = 1e-4
-# A Poisson variable is a binomial one with this many trials, to far below rounding.
-_POISSON_TRIALS = 2.0**100
 
 # Not literals, for each of which numba would compile the step anew.
 _WITH_NOISE: Any = np.bool_(True)
@@ -74,63 +70,6 @@ def _added(counts: Counts, index: int, amount: float) -> Counts:
 @inlined
 def _moved(counts: Counts, source: int, target: int, amount: float) -> Counts:
     return _added(_added(counts, source, -amount), target, amount)
-
-
-@called
-def _normal(streams: Words, i: int) -> float:
-    u = next_uniform(streams, i)
-    return math.copysign(normal_beyond(min(u, 1.0 - u)), u - 0.5)
-
-
-@called
-def _binomial(streams: Words, i: int, n: float, p: float) -> float:
-    u = next_uniform(streams, i)
-    return quantile(n, p, min(u, 1.0 - u), u > 0.5)
-
-
-@called
-def _gamma(streams: Words, i: int, shape: float) -> float:
-    """Marsaglia and Tsang's method, for shape ≥ 1."""
-    d = shape - 1.0 / 3.0
-    c = 1.0 / math.sqrt(9.0 * d)
-    while True:
-        z = _normal(streams, i)
-        root = 1.0 + c * z
-        cube = root * root * root
-        if cube > 1e-300:
-            u = next_uniform(streams, i)
-            if u < 1.0 - 0.0331 * z * z * z * z or log(u) < 0.5 * z * z + d * (1.0 - cube + log(cube)):
-                return d * cube
-
-
-@called
-def birth_death(
-    streams: Words, i: int, n: float, birth: float, death: float, inflow: float, span: float
-) -> float:
-    """The size after `span` of n individuals with these rates per head, joined by `inflow` a generation."""
-    exposure = span * exprel((birth - death) * span)
-    growth = 1.0 + (birth - death) * exposure
-    # A line that survives has 1 + Geometric descendants, `extra` more than one on average.
-    extra, arrivals = birth * exposure, inflow * exposure
-    survival = min(growth / (1.0 + extra), 1.0)
-    variance = n * growth * (birth + death) * exposure + arrivals * (1.0 + extra)
-    mean = n * growth + arrivals
-    if variance > _NORMAL_VARIANCE and mean * mean > _NORMAL_VARIANCE * variance:
-        per_head = growth * (1.0 + 6.0 * extra * (1.0 + extra) + growth * (2.0 * growth - 3.0 - 6.0 * extra))
-        third_cumulant = n * per_head + arrivals * (1.0 + extra) * (1.0 + 2.0 * extra)
-        z = _normal(streams, i)
-        # Rounding adds a variance of 1/12.
-        spread = math.sqrt(variance - 1.0 / 12.0)
-        return np.floor(mean + spread * z + third_cumulant / (6.0 * variance) * (z * z - 1.0) + 0.5)
-    lines = _binomial(streams, i, n, survival)
-    intensity = arrivals
-    if extra > 1e-12:
-        shape = lines + arrivals / extra
-        if shape >= 1.0:
-            intensity = extra * _gamma(streams, i, shape)
-        elif shape > 0.0:
-            intensity = extra * _gamma(streams, i, shape + 1.0) * exp(log(next_uniform(streams, i)) / shape)
-    return lines + _binomial(streams, i, _POISSON_TRIALS, intensity / _POISSON_TRIALS)
 
 
 @called

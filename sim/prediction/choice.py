@@ -11,12 +11,13 @@ from dataclasses import replace
 from functools import lru_cache
 
 from sim.errors import InputError, quoted
-from sim.job import Job, nominal_seconds
+from sim.job import Job
 from sim.notation import checked_number
 from sim.parameters import Params
 from sim.pool import Pool
 from sim.prediction.barrier import barrier_height, ends_at_edge, predict_barrier
 from sim.prediction.chance import with_chance
+from sim.prediction.cost import nominal_log10_seconds
 from sim.prediction.crossing import crossing
 from sim.prediction.grid.ladder import ladders
 from sim.prediction.lattice import chain_seconds, state_count
@@ -147,7 +148,7 @@ def _improving(job: Job, pool: Pool, precision: float, seconds: float, stop: Sto
         return best is None or margin_of(best) > math.log1p(precision)
 
     def direct_seconds() -> float:
-        return DIRECT_RUNS * nominal_seconds(job, 10 ** min(best.log10_mean, 300) if best else 1.0)
+        return DIRECT_RUNS * 10 ** min(nominal_log10_seconds(job, best), 100) if best else 0.0
 
     def by(method: str, limit: float) -> Iterator[Prediction]:
         return offered(lambda: _method(method, job, pool, precision, min(limit, seconds), stop, best))

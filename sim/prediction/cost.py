@@ -1,22 +1,109 @@
 """How long direct runs would take, and where they are not worth starting."""
 
 import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
 
-from sim.job import Job, nominal_seconds
+from sim.errors import Cancelled
+from sim.job import Job, counts_lasting_lines, leap_step, rough_wait
+from sim.parameters import escape_count
+from sim.prediction.barrier import barrier_height
 from sim.prediction.result import Prediction
 
 # Runs are hopeless if one is expected to take this long, in seconds and in generations.
 _HOPELESS_SECONDS = 0.5
 _HOPELESS_GENERATIONS = 1e5
+# Seconds for a step of each kind, on a core of today.
+_GENERATION, _EVENT, _LEAP, _SPAN = 2e-8, 8e-9, 6e-7, 2e-7
+_PILOT_SECONDS = 0.15
 
 
-def log10_seconds_per_run(job: Job, prediction: Prediction) -> float:
+def _events(job: Job, generations: float) -> float:
+    """Moran events per generation, over a run of this length. Most are those of the largest lineages."""
+    params = job.params
+    N, growth = params.N, max(params.sb - params.r, 1 / params.N)
+    tunnelling = math.sqrt(params.mu * max(growth, 1 / escape_count(params))) + (params.r * growth / N) ** (
+        1 / 3
+    )
+    lifetime = 1 / (params.sd + tunnelling * (params.r < params.sb) + 2 / N + 2 / generations)
+    singles = min(2 * N * params.mu * lifetime, N / 4)
+    sweep = min(escape_count(params) * min(1.5 / growth / generations, 0.3), N / 4) * (
+        barrier_height(params) < 3
+    )
+    return 2 * (1 + params.r) * (singles + sweep + N * params.mu)
+
+
+def nominal_pace(job: Job, generations: float) -> float:
+    """Seconds per generation in a run of this length, by a fixed rule so that choices repeat. It is rough."""
+    params, generations = job.params, max(generations, 1e-6)
+    events = _events(job, generations)
+    if params.model == "wf":
+        stepwise = _GENERATION
+    else:
+        stepwise = _LEAP * min(1 / leap_step(params), events / 4) if job.approximate else _EVENT * events
+    if job.engine != "skip":
+        return max(stepwise, 1e-300)
+    growth, (_, waiting) = max(params.sb - params.r, 1 / params.N), rough_wait(params)
+    founders = 0.0 if counts_lasting_lines(params) else 1 / (waiting * max(growth, params.sb / 10))
+    founders = min(founders, escape_count(params) / generations if barrier_height(params) < 3 else math.inf)
+    busy = min(10 / growth / generations * (barrier_height(params) < 3) + 30 * founders, 1)
+    change = max(params.sd, 1 / params.N, math.sqrt(params.mu * growth))
+    spans = min(10 * change, 6 * params.N * params.mu) * (params.N * params.sd < 500)
+    spans += 10 * founders + 100 / generations
+    return max(
+        busy * (_GENERATION if params.model == "wf" else _LEAP / leap_step(params)) + _SPAN * spans, 1e-300
+    )
+
+
+def _generations(job: Job, prediction: Prediction) -> float:
+    """Their log10."""
+    return min(prediction.log10_mean, math.log10(job.max_time) if job.max_time else math.inf)
+
+
+def nominal_log10_seconds(job: Job, prediction: Prediction) -> float:
     """log10 of the time that one core would need for a direct run."""
-    generations = min(prediction.log10_mean, math.log10(job.max_time) if job.max_time else math.inf)
-    # With mutations rare enough, waiting for the next one costs nothing.
-    return generations + math.log10(max(nominal_seconds(job, 1.0), 1e-300))
+    generations = _generations(job, prediction)
+    return generations + math.log10(nominal_pace(job, 10 ** min(generations, 300)))
+
+
+def measured_log10_seconds(
+    job: Job, prediction: Prediction, stop: Callable[[], bool] = lambda: False
+) -> float:
+    """The same from a short trial on this machine, which loads or compiles the kernel."""
+    from sim.lanes import Lanes
+
+    lanes, simulated, ended = Lanes(replace(job, seed=0)), 0.0, 0
+    lanes.waiting, began = range(10**8), time.thread_time()
+    while (seconds := time.thread_time() - began) < _PILOT_SECONDS:
+        if stop():
+            raise Cancelled
+        times = lanes.advance()[:, 0]
+        simulated, ended = simulated + min(float(times.sum()), 1e300), ended + len(times)
+    if ended > 2 * lanes.width + 5:
+        return math.log10(seconds / (ended + lanes.width / 2))
+    generations = _generations(job, prediction)
+    simulated = min(simulated + float(lanes.running_times().sum()), 1e300)
+    trial = generations + math.log10(seconds / max(simulated, 1e-300))
+    if job.params.model == "wf" and not job.approximate:
+        return trial
+    # The trial is too short to meet the large lineages and the sweep, which may have most of the steps.
+    length, step = 10 ** min(generations, 300), math.log10(seconds / lanes.steps)
+    if not job.approximate:
+        return max(trial, generations + math.log10(_events(job, length)) + step)
+    return max(trial, math.log10(_sweep_seconds(job, length)))
+
+
+def _sweep_seconds(job: Job, generations: float) -> float:
+    params = job.params
+    growth = max(params.sb - params.r, 1 / escape_count(params))
+    span = min(generations, (1 + math.log(growth * escape_count(params) + 1)) / growth) * (
+        barrier_height(params) < 3
+    )
+    return max(span * (_GENERATION if params.model == "wf" else _LEAP / leap_step(params)), 1e-300)
 
 
 def is_hopeless(job: Job, prediction: Prediction) -> bool:
-    generations = prediction.mean or 1e300
-    return generations > _HOPELESS_GENERATIONS and nominal_seconds(job, generations) > _HOPELESS_SECONDS
+    uncut = replace(job, max_time=None)
+    slow = nominal_log10_seconds(uncut, prediction) > math.log10(_HOPELESS_SECONDS)
+    return slow and prediction.log10_mean > math.log10(_HOPELESS_GENERATIONS)

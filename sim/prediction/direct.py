@@ -13,7 +13,7 @@ from sim.job import Job
 from sim.lanes import Lanes
 from sim.pool import Pool
 from sim.prediction.law import of_sample
-from sim.prediction.result import DIRECT_RUNS, LEAP_ERROR, NotApplicable, Prediction, predicted
+from sim.prediction.result import DIRECT_RUNS, ENGINE_ERROR, NotApplicable, Prediction, predicted
 
 _BATCH = 200
 
@@ -24,10 +24,10 @@ def escape_times(job: Job, runs: range, stop: Callable[[], bool]) -> Array:
 
 def _prediction(job: Job, times: Array) -> Prediction:
     mean, std, count = float(times.mean()), float(times.std(ddof=1)), len(times)
-    leap = LEAP_ERROR * (job.engine == "leap")
+    bias = ENGINE_ERROR * job.approximate
     # Runs that all agree do not rule out an exception in 3 of `count`.
-    margin = 2 * std / mean / math.sqrt(count) + 3 / count + leap
-    law = replace(of_sample(times, job.params.model == "wf"), error=1.36 / math.sqrt(count) + leap)
+    margin = 2 * std / mean / math.sqrt(count) + 3 / count + bias
+    law = replace(of_sample(times, job.params.model == "wf"), error=1.36 / math.sqrt(count) + bias)
     details = {"std": std, "runs": count, "seed": job.seed, "engine": job.engine}
     return predicted("direct", math.log(mean), margin, law, details)
 

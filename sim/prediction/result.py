@@ -17,8 +17,8 @@ DEFAULT_PRECISION = 0.1
 DEFAULT_SECONDS = 45.0
 # With this many runs, a sample's law is within 0.017 of the true one 19 times in 20.
 DIRECT_RUNS = 6400
-# The most by which the leap engine's mean has been found off.
-LEAP_ERROR = 0.01
+# The most by which an approximate engine's mean has been found off.
+ENGINE_ERROR = 0.01
 _QUANTILES = (0.01, 0.05, 0.25, 0.75, 0.95, 0.99)
 
 

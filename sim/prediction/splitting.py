@@ -10,6 +10,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,12 +19,12 @@ from scipy.special import stdtrit
 from sim.analytic.fixed_points import fixed_points, traps
 from sim.analytic.flow import Flow
 from sim.errors import Cancelled
-from sim.job import MIN_EXACT_MU, Job
+from sim.job import MIN_EXACT_MU, Job, stepwise
 from sim.lanes import Lanes, States
 from sim.parameters import escape_count
 from sim.pool import Pool
 from sim.prediction.law import Law, exponential
-from sim.prediction.result import LEAP_ERROR, NotApplicable, Prediction, law_of, predicted
+from sim.prediction.result import ENGINE_ERROR, NotApplicable, Prediction, law_of, predicted
 
 Stop = Callable[[], bool]
 
@@ -51,10 +52,22 @@ class Ladder:
     trials: tuple[int, ...]
 
 
+class Leg(NamedTuple):
+    """One batch of runs, with all that is needed to replay any of them."""
+
+    first_run: int
+    starts: States
+    ends: States
+    floor: float
+    ceiling: float
+
+
 class _Walker:
     """Sends batches of runs from given states, each run with a random stream of its own."""
 
     def __init__(self, job: Job, weight: float, replicate: int, stop: Stop) -> None:
+        # If this is a list, each batch is added to it.
+        self.legs: list[Leg] | None = None
         self._job, self._weight, self._stop = job, weight, stop
         self._next_run = replicate * _RUNS_PER_REPLICATE
         self._shuffler = np.random.default_rng([job.seed, replicate])
@@ -80,7 +93,10 @@ class _Walker:
             first = -(-self._next_run // len(going)) * len(going)
             self._next_run = first + len(going)
             lanes = Lanes(replace(self._job, max_time=limit), states[going], self._weight, floor, ceiling)
-            states[going] = lanes.finish(range(first, self._next_run), self._stop)
+            ends = lanes.finish(range(first, self._next_run), self._stop)
+            if self.legs is not None:
+                self.legs.append(Leg(first, states[going], ends, floor, ceiling))
+            states[going] = ends
         return states
 
     def climb(self, states: States, floor: float, level: float, trials: int) -> tuple[States, float]:
@@ -89,7 +105,7 @@ class _Walker:
         return ends[(self.score(ends) >= level) | self.escaped(ends)], float(ends[:, 0].mean())
 
 
-def place_levels(job: Job, stop: Stop) -> Ladder:
+def place_levels(job: Job, stop: Stop, legs: list[Leg] | None = None) -> Ladder:
     params, flow = job.params, Flow(job.params)
     trap = next(iter(traps(params, escape_count(params) / params.N)), None)
     x2 = trap.x2 if trap else 0.0
@@ -113,7 +129,9 @@ def place_levels(job: Job, stop: Stop) -> Ladder:
     # Scores are discrete; this keeps a level from falling on one of them.
     floor, level = floor + weight / 3, max(level, floor + weight) - weight / 3
 
-    states = walker.walk(walker.walk(states, floor=floor), ceiling=level)
+    states = walker.walk(states, floor=floor)
+    walker.legs = legs
+    states = walker.walk(states, ceiling=level)
     levels, chances, gap = [float(level)], [], (level - floor) / 2
     while levels[-1] < math.inf:
         if len(levels) > _MAX_LEVELS:
@@ -205,7 +223,7 @@ def _combined(job: Job, ladder: Ladder, replicates: list[tuple[float, float, flo
     leap = job.engine == "leap"
     warnings = ("the leap engine is an approximation, whose error grows with the barrier",) * leap
     law = replace(law, error=min(law.error + law.distance(law, math.exp(margin)), 1))
-    margin += leap * LEAP_ERROR * max(1, -float(shift) / 3)
+    margin += leap * ENGINE_ERROR * max(1, -float(shift) / 3)
     return predicted("splitting", math.log(mean) - float(shift), margin, law, details, warnings)
 
 
@@ -218,6 +236,7 @@ def splitting(
     """
     if job.params.mu < MIN_EXACT_MU:
         raise NotApplicable(f"splitting needs mu of at least 1e-30, not {job.params.mu}: use method auto")
+    job = stepwise(job)
     law = exponential(job.params.model == "wf")
     law = law_of(known) if known and known.method != "barrier" and law_of(known).error < 1 else law
     deadline = time.monotonic() + seconds

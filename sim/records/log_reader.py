@@ -98,8 +98,8 @@ def _job(cells: dict[str, str], numbers: Numbers) -> tuple[Job, list[str]]:
         raise InputError(f"format_version {version:g} is unknown here: a newer tunnel-tui may read it")
     params = changed(Params(), {name: numbers.parameter(name, cells[name]) for name in SPECS})
     engine = bare(cells["engine"]).casefold()
-    if engine not in ("exact", "leap"):
-        raise InputError(f"engine must be exact or leap, not {quoted(cells['engine'])}")
+    if engine not in ("exact", "leap", "skip"):
+        raise InputError(f"engine must be exact, leap or skip, not {quoted(cells['engine'])}")
     max_time = None if is_missing(cells["max_time"]) else numbers.number("max_time", cells["max_time"])
     job = make_job(params, engine, numbers.number("seed", cells["seed"]), max_time)
 

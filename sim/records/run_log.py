@@ -28,7 +28,7 @@ _ROWS_AT_ONCE = 20_000
 def job_fields(job: Job) -> dict[str, object]:
     about = {
         "engine": job.engine,
-        "approximate": job.engine == "leap",
+        "approximate": job.approximate,
         "seed": job.seed,
         "max_time": job.max_time,
     }
@@ -71,10 +71,10 @@ def trajectory_rows(path: Trajectory, job: Job) -> str:
     return "".join([f"{path.run},{t},{n0},{n1},{n2}\n" for t, n0, n1, n2 in rows])
 
 
-def recorded_seed(output: Output, header: str) -> str | None:
-    """The seed in the first row of a file that is being resumed."""
+def recorded(output: Output, header: str, column: str) -> str | None:
+    """A value in the first row of a file that is being resumed."""
     for row in output.old_rows(header):
-        return row_fields(header, row).get("seed")
+        return row_fields(header, row).get(column)
     return None
 
 

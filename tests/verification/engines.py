@@ -5,9 +5,10 @@ import math
 import sim
 from sim import Params
 from sim.analytic.fixed_points import r_star
-from sim.job import make_job, nominal_seconds
+from sim.job import make_job
 from sim.notation import rounded_text
 from sim.parameters import changed
+from sim.prediction.cost import nominal_pace
 from tests.statistics import references, std_error
 from tui.wording import mean_text, params_text
 
@@ -20,7 +21,7 @@ def reference():
     """Every row that direct exact runs can reach, within four standard errors."""
     yield "parameters", "reference", "exact engine", "runs", "difference / s.e."
     for seed, (params, mean, mean_se, _) in enumerate(references()):
-        runs = int(min(200_000, 8 / nominal_seconds(make_job(params, "exact"), mean)))
+        runs = int(min(200_000, 8 / mean / nominal_pace(make_job(params, "exact"), mean)))
         if runs >= 2 and mean < 1e7:
             summary = sim.simulate(params, max(runs, 32), seed=seed, engine="exact").summary
             z = (summary.mean - mean) / math.hypot(summary.mean_se, mean_se)

@@ -5,7 +5,8 @@ import random
 
 import sim
 from sim.analytic.refined import outside_verified_range, refined_law
-from sim.job import make_job, nominal_seconds
+from sim.job import make_job
+from sim.prediction.cost import nominal_pace
 from tests.statistics import ks_distance
 from tests.verification.engines import described
 
@@ -45,11 +46,11 @@ def refined():
             # Enough runs for the mean to have a standard error of 0.6%, if they are affordable.
             spread = (
                 sim.simulate(params, 50, seed=0).summary
-                if nominal_seconds(make_job(params), law.mean) < 3e-3
+                if law.mean * nominal_pace(make_job(params), law.mean) < 3e-3
                 else None
             )
             runs = max(5000, int((spread.std / spread.mean / 0.006) ** 2)) if spread else math.inf
-            if runs * nominal_seconds(make_job(params), law.mean) < 6:
+            if runs * law.mean * nominal_pace(make_job(params), law.mean) < 6:
                 simulated = sim.simulate(params, runs, seed=len(found))
                 error = abs(law.mean / simulated.summary.mean - 1)
                 found.append((ks_distance(simulated.t_escape, law.survival), error, described(params)))

@@ -50,7 +50,7 @@ def execute(arguments: Namespace) -> int:
 
 def _single_runs(arguments: Namespace) -> None:
     with chosen_pool(arguments) as pool, chosen_output(arguments, arguments.out) as output, progress(None):
-        seed = checked_seed(arguments.seed or (output and run_log.recorded_seed(output, FIGURE1_HEADER)))
+        seed = checked_seed(arguments.seed or (output and run_log.recorded(output, FIGURE1_HEADER, "seed")))
         jobs = figure1_jobs(seed, arguments.engine, arguments.max_time)
         runs = pool.map(whole_trajectory, [(job, 0) for job in jobs], lambda: False)
         if output is not None:

@@ -8,7 +8,7 @@ from dataclasses import asdict
 from sim.job import make_job
 from sim.notation import exact_text, rounded_text
 from sim.prediction.choice import best_prediction
-from sim.prediction.cost import log10_seconds_per_run
+from sim.prediction.cost import measured_log10_seconds, nominal_log10_seconds
 from sim.prediction.result import Prediction, margin_of, margin_text
 from tui.arguments import chosen_params
 from tui.commands.common import chosen_pool
@@ -79,9 +79,10 @@ def execute(arguments: Namespace) -> None:
                     meaning,
                 )
             )
-    direct = log10_seconds_per_run(job, found)
-    if direct > 0:
-        facts.append(("one direct run", duration_text(direct), "roughly, on one core"))
+    if nominal_log10_seconds(job, found) > 0 and (direct := measured_log10_seconds(job, found)) > 0:
+        facts.append(
+            ("one direct run", duration_text(direct), f"roughly, on one core: {engine_text(job.engine)}")
+        )
     print_facts(f"{params_text(job.params)}\n{found.crossing}", facts)
     for warning in found.warnings:
         warn(warning)

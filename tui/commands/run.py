@@ -14,7 +14,7 @@ from sim.job import MAX_RUNS, Job, make_job
 from sim.notation import checked_count, power_text
 from sim.pool import Pool
 from sim.prediction.choice import quick_prediction
-from sim.prediction.cost import log10_seconds_per_run
+from sim.prediction.cost import measured_log10_seconds
 from sim.records import run_log
 from sim.records.output import Output
 from sim.runs import Summary, summarise
@@ -45,8 +45,14 @@ def execute(arguments: Namespace) -> int:
         chosen_output(arguments, arguments.trajectories) as trajectories,
         interruption() as interrupted,
     ):
-        seed = arguments.seed or (log and run_log.recorded_seed(log, run_log.LOG_HEADER))
-        job = make_job(params, arguments.engine, seed, arguments.max_time)
+        seed = arguments.seed or (log and run_log.recorded(log, run_log.LOG_HEADER, "seed"))
+        engine = run_log.recorded(log, run_log.LOG_HEADER, "engine") if log else None
+        job = make_job(
+            params,
+            engine if engine and arguments.engine == "auto" else arguments.engine,
+            seed,
+            arguments.max_time,
+        )
         summary = _simulate(job, runs, pool, log, interrupted)
         if trajectories is not None and not interrupted.is_set():
             with contextlib.suppress(Cancelled):
@@ -63,7 +69,7 @@ def execute(arguments: Namespace) -> int:
 def _warn_if_endless(job: Job, runs: int, workers: int) -> None:
     if not runs or (expected := quick_prediction(job.params)) is None:
         return
-    seconds = log10_seconds_per_run(job, expected) + math.log10(max(runs / max(workers, 1), 1))
+    seconds = measured_log10_seconds(job, expected) + math.log10(max(runs / max(workers, 1), 1))
     if seconds > math.log10(_LONG_JOB_SECONDS):
         warn(
             f"this job would take about {duration_text(seconds)}, as a run lasts about "
@@ -76,11 +82,13 @@ def _simulate(job: Job, runs: int, pool: Pool, log: Output | None, interrupted: 
     times = array("d", run_log.resume_log(log, job, runs).tobytes() if log else b"")
     ensemble = Ensemble(job, runs, stream_from=len(times))
     pool.work_on([ensemble])
-    if not pool.wait(0.5):
-        _warn_if_endless(job, runs - len(times), pool.workers)
+    warned = False
     with progress(runs) as update:
         while len(times) < runs and not interrupted.is_set():
             pool.wait(0.1)
+            if not warned and ensemble.seconds > 1:
+                warned = True
+                _warn_if_endless(job, runs - len(times), pool.workers)
             fresh = ensemble.take()
             if log is not None:
                 for rows in run_log.log_rows(fresh):

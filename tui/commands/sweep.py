@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Sequence
+from dataclasses import replace
 
 from rich.table import Table
 
@@ -46,6 +47,7 @@ def sweep(arguments: Namespace, points: Sequence[Params], default_runs: int) -> 
         seed = checked_seed(arguments.seed or (file and file.seed))
         brief = arguments.command == "sweep" and arguments.runs is None
         plan = SweepPlan(tuple(points), runs, seed, arguments.engine, max_time, brief)
+        plan = replace(plan, version=file.version) if file else plan
         sweeper = Sweeper(plan, file.resume(plan) if file else ())
         written = len(sweeper.finished)
         while not sweeper.complete and not interrupted.is_set():
@@ -79,6 +81,6 @@ def print_rows(points: Sequence[Params], rows: Sequence[Row]) -> None:
     print(plain(f"{fixed} seed={rows[0]['seed']}" if rows else fixed))
     show(table)
     notes = ["times in generations", "mean ± standard error", "predicted with its 95% interval"]
-    print("; ".join(notes + [engine_text("leap")] * any(row["approximate"] for row in rows)))
+    print("; ".join(notes + sorted({engine_text(row["engine"]) for row in rows if row["approximate"]})))
     if any(row["source"] != "simulated" for row in rows):
         print("Runs too long to wait for were cut short; --runs or --max-time asks for more of them.")

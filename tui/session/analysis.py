@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from sim.job import Job
 from sim.pool import Pool
 from sim.prediction.result import NotApplicable, Prediction
+from sim.trajectory import Trajectory
 from tui.session.latest import Stop
 
 if TYPE_CHECKING:
@@ -34,6 +35,8 @@ class Analysis:
     predicted: "Measured | None" = None
     # Set only where escapes are too slow to watch.
     log10_seconds_per_run: float | None = None
+    # A path that does cross, where no direct run would.
+    crossing: Trajectory | None = None
     # Whether a better prediction may still come.
     sharpening: bool = True
 
@@ -50,7 +53,8 @@ def analyse(
     from sim.analytic.overview import paper_law
     from sim.measured import measure_law
     from sim.prediction.choice import predictions
-    from sim.prediction.cost import is_hopeless, log10_seconds_per_run
+    from sim.prediction.conditioned import conditioned_path
+    from sim.prediction.cost import is_hopeless, measured_log10_seconds
     from tui.charts.escape_times import Curve
     from tui.charts.sweep import paper_label
 
@@ -76,7 +80,12 @@ def analyse(
                 curves=(*curves, *[Curve(found.survival, found.mean or 0, "predicted", "predicted")] * drawn),
                 prediction=found,
                 predicted=measure_law(params, found.quantile),
-                log10_seconds_per_run=log10_seconds_per_run(job, found) if is_hopeless(job, found) else None,
             )
             publish(analysis)
+            if analysis.log10_seconds_per_run is None and is_hopeless(job, found):
+                seconds = measured_log10_seconds(job, found, stop)
+                publish(analysis := replace(analysis, log10_seconds_per_run=seconds))
+                if analysis.futile:
+                    crossing = conditioned_path(job, found, stop_unless_paused)
+                    publish(analysis := replace(analysis, crossing=crossing))
     publish(replace(analysis, sharpening=False))

@@ -22,6 +22,8 @@ class Shown:
     job: Job
     trajectory: Trajectory
     finished: bool
+    # The end of a run that escaped, with times counted from then.
+    approach: Trajectory | None = None
 
 
 class Follower:
@@ -61,7 +63,7 @@ class Follower:
             self.show(self.job, max(newest, 0))
 
     def _replay(self, job: Job, run: int, stop: Stop) -> None:
-        replay = Replay(job, run)
+        replay = Replay(job, run, keep_approach=True)
         began = time.monotonic()
         while not stop() and not replay.finished:
             before = time.monotonic()
@@ -76,4 +78,4 @@ class Follower:
                 while not stop() and time.monotonic() < now + _TRAPPED_SECONDS:
                     time.sleep(0.05)
             elif replay.finished or now - began > _LIVE_AFTER_SECONDS:
-                self.shown = Shown(job, replay.trajectory(), replay.finished)
+                self.shown = Shown(job, replay.trajectory(), replay.finished, replay.approach())

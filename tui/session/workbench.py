@@ -39,6 +39,7 @@ class Workbench:
         self.sweeper: Sweeper | None = None
         self._analysis: Analysis | None = None
         self._analysed: Job | None = None
+        self._insisted: Job | None = None
         self._analyst = Latest("analyst", self.fail, AFTER_KEY)
         self._planner = Latest("planner", self.fail, AFTER_KEY)
         # For a view's own slow work.
@@ -91,8 +92,20 @@ class Workbench:
 
     def change(self, params: Params) -> None:
         """Raises InputError, and changes nothing, if the job cannot be made."""
-        engine = "auto" if params.model == "wf" else self.engine
-        self.visit(make_job(params, engine, self.job.seed, self.job.max_time))
+        self.visit(make_job(params, self.engine_for(params), self.job.seed, self.job.max_time))
+
+    def engine_for(self, params: Params) -> str:
+        return "auto" if (self.engine, params.model) == ("leap", "wf") else self.engine
+
+    @property
+    def futile(self) -> bool:
+        """Whether direct runs are held back, since none would end."""
+        analysis = self.analysis
+        return analysis is not None and analysis.futile and self._insisted != self.job
+
+    def insist(self) -> None:
+        self._insisted, self.follower.trapped = self.job, None
+        self._direct()
 
     def visit(self, job: Job, target: int | None = None) -> None:
         self.history.visit(job, target or self.target)
@@ -146,7 +159,7 @@ class Workbench:
 
     def _publish(self, analysis: Analysis) -> None:
         self._analysis = analysis
-        self.follower.trapped = analysis.job if analysis.futile else None
+        self.follower.trapped = analysis.job if self.futile else None
         self._direct()
 
     def _tend(self, sweeper: "Sweeper | None", stop: Stop) -> None:
@@ -161,8 +174,7 @@ class Workbench:
             return []
         if (sweeper := self.sweeper) is not None:
             return sweeper.ensembles
-        analysis = self.analysis
-        return [] if analysis and analysis.futile else [self.ensemble]
+        return [] if self.futile else [self.ensemble]
 
     def _direct(self) -> None:
         with self._directing:

@@ -32,6 +32,7 @@ class Preferences:
     theme: str = "dark"
     log_counts: bool = True
     survival: bool = False
+    zoomed: bool = False
     selected: str = "r"
 
 

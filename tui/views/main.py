@@ -18,7 +18,7 @@ from tui.wording import duration_text
 class MainView(View):
     hints = (
         "↑↓=select, ←→=change, ⏎=type, space=pause, e=export, 1-5=views, p=presets, u=undo, y=log "
-        "axis, c=survival, x=pin, [ ]=runs, +=more"
+        "axis, z=zoom, c=survival, x=pin, [ ]=runs, +=more"
     )
     titles = ("Trajectory", "Escape times")
 
@@ -59,11 +59,17 @@ class MainView(View):
     def _upper(self, runs: Runs) -> Callable[[int, int], Chart]:
         follower, job, analysis = self.bench.follower, self.bench.job, self.bench.analysis
         shown, log, wanted = follower.shown, self.app.preferences.log_counts, follower.run
+        zoomed, crossing = (
+            self.app.preferences.zoomed,
+            analysis.crossing if analysis and self.bench.futile else None,
+        )
         state = follower.reason or ("held" if follower.held else "")
 
         def trajectory(width: int, height: int) -> Chart:
             from tui.charts.trajectory import trajectory_chart
 
+            if crossing is not None and not follower.held:
+                return trajectory_chart("A path conditioned on success", job.params, crossing, None, log)
             if shown is None or shown.job != job:
                 return Chart("Trajectory", message=[(WAITING_FOR_KERNEL, "muted")])
             run = shown.trajectory
@@ -74,7 +80,16 @@ class MainView(View):
                 notes.append(
                     f"t = {rounded_text(logged)}" * (width > 70) if matches else "DIFFERS FROM THE LOG"
                 )
-            title = " · ".join(["Trajectory", *filter(None, notes)])
+            if zoomed and shown.approach is not None:
+                return trajectory_chart(
+                    " · ".join(["Final approach", *filter(None, notes)]),
+                    job.params,
+                    shown.approach,
+                    None,
+                    log,
+                )
+            brief = shown.approach is not None and -shown.approach.t[0] < run.t[-1] / 20
+            title = " · ".join(["Trajectory", *filter(None, notes), *["z zooms"] * brief])
             return trajectory_chart(
                 title, job.params, run, analysis.infinite if analysis else None, log, not shown.finished
             )

@@ -15,7 +15,7 @@ from tui.session.exports import text_export
 from tui.session.workbench import MAX_TARGET
 from tui.views.base import View
 from tui.widgets.rows import fact, wrapped
-from tui.wording import mean_text, row_prediction_text
+from tui.wording import engine_text, mean_text, row_prediction_text
 
 if TYPE_CHECKING:
     from tui.app import TunnelApp
@@ -95,7 +95,7 @@ def point_facts(
                 "paper",
             ),
             fact("N infinite", rounded_text(row["t_deterministic"]), width, look),
-            fact("engine", "leap (approximate)" if row["approximate"] else "exact", width, look),
+            fact("engine", engine_text(row["engine"]), width, look),
             fact("r*", rounded_text(row["r_star"], 6), width, look),
         ]
     return Drawing(title, rows=tuple(lines))

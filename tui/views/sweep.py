@@ -58,7 +58,7 @@ class SweepView(PointsView):
     def enter(self) -> None:
         job = self.bench.job
         points = grid(job.params, [self._axis])
-        engine = "auto" if job.params.model == "wf" else self.bench.engine
+        engine = self.bench.engine_for(job.params)
         self.start(SweepPlan(tuple(points), _RUNS, job.seed, engine, job.max_time, brief=True))
         here = getattr(job.params, self.swept)
         self.cursor = min(

@@ -64,7 +64,7 @@ class Status:
         elif bench.simulating or (sweeper is not None and not sweeper.complete):
             state, role = pace, "accent"
         elif sweeper is None and not bench.ensemble.complete:
-            state, role = "no direct runs" if bench.analysis else "starting", "muted"
+            state, role = "d starts runs anyway" if bench.analysis else "starting", "muted"
         else:
             state, role = "done; + adds runs", "muted"
         row: Row = ((" " + " · ".join(parts) + " · ", ""), (state, role))

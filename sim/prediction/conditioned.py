@@ -1,0 +1,77 @@
+"""A sampled path that does cross, where no whole run of the job is affordable."""
+
+import contextlib
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from sim.analytic.flow import Array
+from sim.errors import Cancelled
+from sim.job import MIN_EXACT_MU, Job, stepwise
+from sim.lanes import Lanes
+from sim.parameters import escape_count
+from sim.prediction.barrier import barrier_height
+from sim.prediction.cost import nominal_log10_seconds
+from sim.prediction.result import NotApplicable, Prediction
+from sim.prediction.splitting import Leg, place_levels
+from sim.runs import lumped
+from sim.trajectory import Replay, Trajectory, thinned_by_age, trajectory_of
+
+_SECONDS = 8.0
+_HIGHEST_BARRIER = 150
+
+
+def conditioned_path(job: Job, prediction: Prediction, stop: Callable[[], bool]) -> Trajectory | None:
+    """The end of a run of the skip engine if that is quick, or else one line of descent from splitting.
+
+    Times are counted from the escape. None if neither is found within a few seconds.
+    """
+    deadline, job = time.monotonic() + _SECONDS, replace(job, max_time=None)
+
+    def late() -> bool:
+        return stop() or time.monotonic() > deadline
+
+    with contextlib.suppress(Cancelled, NotApplicable):
+        skipping = replace(job, engine="skip")
+        if nominal_log10_seconds(skipping, prediction) < 0:
+            replay = Replay(skipping, 0, keep_approach=True)
+            deadline = time.monotonic() + _SECONDS
+            while not replay.finished and not late():
+                replay.advance()
+            return replay.approach()
+        if barrier_height(job.params) < _HIGHEST_BARRIER and job.params.mu >= MIN_EXACT_MU:
+            return _by_splitting(stepwise(job), late)
+    return None
+
+
+def _by_splitting(job: Job, stop: Callable[[], bool]) -> Trajectory | None:
+    legs: list[Leg] = []
+    weight, pieces, state = place_levels(job, stop, legs).weight, [], None
+    for leg in reversed(legs):
+        wanted = (
+            leg.ends[:, 3] >= escape_count(job.params)
+            if state is None
+            else (leg.ends[:, 1:] == state[1:]).all(axis=1)
+        )
+        if wanted.any():
+            row = int(np.argmax(wanted))
+            state = leg.starts[row]
+            pieces.append(_replayed(job, weight, leg, row, stop))
+    if not pieces:
+        return None
+    points = np.zeros((1, 3)) + lumped(state[None] if state is not None else np.zeros((1, 4)))
+    for piece in reversed(pieces):
+        points = thinned_by_age(np.concatenate([points, piece + np.array([points[-1, 0], 0, 0])]))
+    return trajectory_of(job, 0, points - np.array([points[-1, 0], 0, 0]))
+
+
+def _replayed(job: Job, weight: float, leg: Leg, row: int, stop: Callable[[], bool]) -> Array:
+    lanes, points = Lanes(job, leg.starts[row : row + 1], weight, leg.floor, leg.ceiling), np.empty((0, 3))
+    lanes.waiting = range(leg.first_run + row, leg.first_run + row + 1)
+    while lanes.busy:
+        if stop():
+            raise Cancelled
+        points = thinned_by_age(np.concatenate([points, lumped(lanes.trace(8192))]))
+    return points
