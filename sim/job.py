@@ -92,7 +92,9 @@ def stepwise(job: Job) -> Job:
 
 def counts_lasting_lines(params: Params) -> bool:
     """About where the skip engine passes over the AB that are doomed."""
-    return params.r <= 0.7 * params.sb and _growth(params) * min(params.N / 3, escape_count(params)) > 70
+    growth = params.sb - params.r * (1 + params.sb * (params.model == "wf"))
+    room = min(params.N / 3 / (1 + params.r / max(growth, 1e-9)) ** 3, escape_count(params))
+    return growth * room > 70
 
 
 def auto_engine(params: Params) -> str:

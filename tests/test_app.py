@@ -24,7 +24,7 @@ async def test_everything_is_on_one_screen(size):
         expected = [spec.label for spec in SPECS.values()] + [
             "┊t_max",
             "┊t_tail",
-            "waiting for AB",
+            "tunnels through",
             "━ paper",
         ]
         expected += [
@@ -209,10 +209,23 @@ async def test_an_opened_log_shows_its_ensembles_and_replays_them():
 
 @synchronous
 async def test_escapes_too_slow_to_watch_are_predicted():
-    async with using("--preset human --seed 1") as user:
+    async with using("--preset human --engine exact --seed 1") as user:
         await user.sees(r"(?s)mean +2\.51e10 +1\.23e10 .*A rare lineage tunnels.*━ predicted")
-        await user.sees("a run takes")
-        assert user.bench.ensemble.finished == 0 and "?" not in user.screen.replace("? help", "")
+        await user.sees("(?s)conditioned on success.*a run takes.*d starts runs anyway")
+        assert not user.bench.simulating and "?" not in user.screen.replace("? help", "")
+        await user.press("d")
+        await user.sees("run 0 · live")
+        assert user.bench.simulating
+
+
+@synchronous
+async def test_a_key_zooms_to_the_final_approach_and_back():
+    async with using("--preset e-coli --runs 50 --seed 1") as user:
+        await user.sees(r"(?s)z zooms.*50 runs.*skip \(approximate\)")
+        await user.press("z")
+        await user.sees("(?s)Final approach.*before escape")
+        await user.press("z")
+        await user.sees("Trajectory · run")
 
 
 @synchronous

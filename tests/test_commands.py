@@ -128,7 +128,7 @@ def test_a_hopeless_point_is_a_bound_and_a_prediction(cli):
 
 
 def test_a_sweep_at_real_rates_leaves_slow_points_to_their_predictions(cli):
-    points = cli("sweep --preset human --vary r=0,1e-3 --out s.csv --json").json
+    points = cli("sweep --preset human --engine exact --vary r=0,1e-3 --out s.csv --json").json
     for point in points:
         alone = cli(f"predict --preset human --r {point['r']} --json").json
         assert point["source"] == "predicted" and not point["predicted_rough"]

@@ -27,6 +27,9 @@ KINDS = [
     (Params(N=3000, mu=1e-3, model=model, genotypes=genotypes), engine)
     for model, engine in (("wf", "exact"), ("moran", "exact"), ("moran", "leap"))
     for genotypes in (3, 4)
+] + [
+    (Params(N=10**6, mu=1e-7, sd=1e-4, r=1e-3, model=model, genotypes=genotypes), "skip")
+    for model, genotypes in (("wf", 4), ("moran", 3))
 ]
 each_kind = pytest.mark.parametrize(
     ("params", "engine"), KINDS, ids=[f"{short_name(p)}-{e}" for p, e in KINDS]
@@ -132,13 +135,13 @@ def test_max_time_censors_and_changes_nothing_else(params, engine):
     )
 )
 def test_counts_are_whole_and_sum_to_n_at_any_extreme(params):
-    for engine in ["exact"] * (params.model == "wf" or params.mu > 1e-30) + ["leap"] * (
-        params.model == "moran"
-    ):
-        lanes = Lanes(make_job(params, engine, 11, max_time=1000))
+    engines = ["exact"] * (params.model == "wf" or params.mu > 1e-30) + ["leap"] * (params.model == "moran")
+    for engine in [*engines, "skip"]:
+        limit = 1e15 if engine == "skip" else 1000
+        lanes = Lanes(make_job(params, engine, 11, max_time=limit))
         lanes.waiting = range(1)
         t, *counts = lanes.trace(500).T
-        assert np.all(np.diff(t, prepend=0) >= 0) and np.all(t <= 1000)
+        assert np.all(np.diff(t, prepend=0) >= 0) and np.all(t <= limit)
         assert (
             np.all(np.mod(counts, 1) == 0)
             and np.all(np.array(counts) >= 0)
@@ -162,7 +165,7 @@ def test_auto_leaps_only_where_exact_is_slow():
     assert auto_engine(Params(N=10**12, model="wf")) == "exact"
 
 
-@pytest.mark.parametrize(("params", "engine"), KINDS[::2], ids=["wf", "moran", "leap"])
+@pytest.mark.parametrize(("params", "engine"), KINDS[::2], ids=["wf", "moran", "leap", "skip"])
 def test_a_cpu_without_avx_or_fma_gives_the_same_bits(params, engine):
     code = f"from sim import *; print(simulate({params}, 300, seed=13, engine='{engine}').t_escape.tolist())"
     generic = subprocess.check_output(

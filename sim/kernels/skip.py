@@ -50,6 +50,8 @@ class Plan(NamedTuple):
     lasting: float
     # Single mutants lost for each AB that they make, less those that its doomed line gives back.
     toll: float
+    # A span's share of the time in which the hazard changes.
+    share: float
     # The longest span that drift and selection allow, and that pairs of new single mutants allow.
     longest: float
     longest_paired: float
@@ -72,15 +74,9 @@ class Span(NamedTuple):
     fading: float
 
 
-@inlined
-def _share(lasting: float, four: Any) -> float:
-    """A span's share of the time in which the hazard changes."""
-    return 0.15 if lasting == 1.0 else 0.8 if four else 0.4
-
-
 @called
 def plan_for(setting: Setting, wf: Any, four: Any) -> Plan:
-    mu, nu, sd, sb, r = setting.forces
+    mu, nu, sd, _, r = setting.forces
     N = setting.N
     cost = -log1p(-sd) - log1p(-mu) - log1p(-nu) if wf else sd + mu + nu
     # These give the count of single mutants its true mean and variance at balance.
@@ -92,10 +88,13 @@ def plan_for(setting: Setting, wf: Any, four: Any) -> Plan:
 
     growth, birth = double_rates(setting, 0.0, 0.0, wf, four)
     lasting = growth / birth
-    if r > 0.7 * sb or min(N / 30.0, setting.escape / 10.0) * lasting < SAFE_SIZE:
+    # A line must settle its fate while it is rare, and all the rarer if its own offspring recombine.
+    feedback = 1.0 + r / max(growth, 1e-9)
+    if min(N / 30.0 / feedback**3, setting.escape / 10.0) * lasting < SAFE_SIZE:
         lasting = 1.0
     toll = 1.0 - r / growth if lasting < 1.0 else 0.0
-    share = _share(lasting, four)
+    # The hazard's law is least well known where a class recombines with itself, or where every AB counts.
+    share = 0.06 if r > 0.0 and not four else 0.15 if lasting == 1.0 else 0.8
 
     longest, depth = min(_OF_DRIFT * N / noise, 0.01 / (mu + nu), 1e290), N * cost / noise
     if depth > 500.0 and inflow < 0.001 * N * cost:
@@ -111,21 +110,34 @@ def plan_for(setting: Setting, wf: Any, four: Any) -> Plan:
     spreading = noise + 25.0 * inflow * share * share
     longest_paired = exp(log(share * share / (spreading * spreading * paired * lasting + 1e-300)) / 3.0)
     return Plan(
-        wf, four, cost, noise, inflow, plain, single, paired, growth, lasting, toll, longest, longest_paired
+        wf,
+        four,
+        cost,
+        noise,
+        inflow,
+        plain,
+        single,
+        paired,
+        growth,
+        lasting,
+        toll,
+        share,
+        longest,
+        longest_paired,
     )
 
 
 @inlined
 def _length(plan: Plan, n1: float, n2: float, hazard: float) -> float:
     """The longest safe span from these counts."""
-    share, most = _share(plan.lasting, plan.four), max(n1, n2)
+    share, most = plan.share, max(n1, n2)
     spreading = plan.noise + 25.0 * plan.inflow * share * share
     per_mutant = plan.lasting * (plan.single + 2.0 * plan.paired * (most if not plan.four else 0.5 * most))
     length = min(plan.longest, _MOST_HAZARD / (hazard + 1e-300))
     # In a deep valley, single mutants come and go too fast for the hazard to feel them one by one.
     settled = plan.inflow / plan.cost
     deep = per_mutant + 4.0 * plan.lasting * plan.paired * (plan.noise / plan.cost + settled)
-    if plan.cost * plan.cost * share * share > 10.0 * spreading * deep:
+    if plan.cost * plan.cost > 300.0 * (plan.noise + plan.inflow) * deep:
         mean = plan.single * 2.0 * settled + plan.paired * settled * (
             settled + plan.noise / plan.cost * (not plan.four)
         )

@@ -19,16 +19,17 @@ from sim.prediction.splitting import Leg, place_levels
 from sim.runs import lumped
 from sim.trajectory import Replay, Trajectory, thinned_by_age, trajectory_of
 
-_SECONDS = 8.0
 _HIGHEST_BARRIER = 150
 
 
-def conditioned_path(job: Job, prediction: Prediction, stop: Callable[[], bool]) -> Trajectory | None:
+def conditioned_path(
+    job: Job, prediction: Prediction, stop: Callable[[], bool], seconds: float = 8.0
+) -> Trajectory | None:
     """The end of a run of the skip engine if that is quick, or else one line of descent from splitting.
 
-    Times are counted from the escape. None if neither is found within a few seconds.
+    Times are counted from the escape. None if neither is found in time.
     """
-    deadline, job = time.monotonic() + _SECONDS, replace(job, max_time=None)
+    deadline, job = time.monotonic() + seconds, replace(job, max_time=None)
 
     def late() -> bool:
         return stop() or time.monotonic() > deadline
@@ -37,7 +38,7 @@ def conditioned_path(job: Job, prediction: Prediction, stop: Callable[[], bool])
         skipping = replace(job, engine="skip")
         if nominal_log10_seconds(skipping, prediction) < 0:
             replay = Replay(skipping, 0, keep_approach=True)
-            deadline = time.monotonic() + _SECONDS
+            deadline = time.monotonic() + seconds
             while not replay.finished and not late():
                 replay.advance()
             return replay.approach()

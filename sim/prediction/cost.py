@@ -84,7 +84,8 @@ def measured_log10_seconds(
         return math.log10(seconds / (ended + lanes.width / 2))
     generations = _generations(job, prediction)
     simulated = min(simulated + float(lanes.running_times().sum()), 1e300)
-    trial = generations + math.log10(seconds / max(simulated, 1e-300))
+    # The last runs of an ensemble leave vector lanes idle, which the trial does not.
+    trial = generations + math.log10((1.5 if lanes.width > 1 else 1) * seconds / max(simulated, 1e-300))
     if job.params.model == "wf" and not job.approximate:
         return trial
     # The trial is too short to meet the large lineages and the sweep, which may have most of the steps.

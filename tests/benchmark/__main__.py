@@ -9,6 +9,7 @@ PARTS = {
     "wf": kernels.wright_fisher,
     "moran": kernels.moran,
     "leap": kernels.leap,
+    "rare": kernels.rare_mutations,
     "simd": kernels.assembly,
     "workers": scale.workers,
     "pause": scale.pausing,

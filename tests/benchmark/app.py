@@ -42,7 +42,7 @@ def launch():
                     _wait_for_bytes(terminal, FIRST_RESULTS.encode())
                     results = time.perf_counter() - began
                 yield (
-                    f"{flags or 'defaults'}, {kind}: first frame {frame:.2f} s (target 1.5 s), "
+                    f"{flags or 'defaults'}, {kind}: first frame {frame:.2f} s, "
                     f"first results {results:.1f} s (target {target} s)"
                 )
 
@@ -65,14 +65,14 @@ def keys():
                 delays.append(_latency(terminal, key, b"          %g\x1b" % (step * 0.005)))
                 terminal.read(gap)
         median, worst = 1000 * statistics.median(delays), 1000 * max(delays)
-        yield f"{label}: median {median:.0f} ms, worst {worst:.0f} ms (target 100 ms)"
+        yield f"{label}: median {median:.0f} ms, worst {worst:.0f} ms"
 
 
 def link():
     for flags in ("", "--fps 1", "--N 1e7 --engine exact", "--preset trapped"):
         with app(f"--runs 1e6 {flags}") as terminal:
             terminal.wait_for("Trajectory · run")
-            yield f"{flags or 'defaults'}: {terminal.read(15) / 15e3:.1f} kB/s at 120x40 (target 30 kB/s)"
+            yield f"{flags or 'defaults'}: {terminal.read(15) / 15e3:.1f} kB/s at 120x40"
     with app("--runs 200") as terminal:
         terminal.wait_for("done")
         terminal.read(3)

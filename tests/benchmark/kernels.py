@@ -5,11 +5,13 @@ import time
 
 import numba
 
-from sim.job import make_job
+import sim
+from sim.job import auto_engine, make_job, stepwise_engine
 from sim.kernels.driver import driver_for
 from sim.lanes import Lanes
 from sim.parameters import Params
 from tests.benchmark.peers import peer_speed
+from tests.statistics import atlas
 
 FIGURE3 = Params(model="wf", N=2**26, mu=1e-5, r=0.0918, threshold=0.8)
 
@@ -24,14 +26,14 @@ def speed(params, engine="exact", seconds=3):
     return lanes.steps / elapsed, runs / elapsed
 
 
-def _beside(label, unit, ours, name, theirs, target):
+def _beside(label, unit, ours, name, theirs):
     speeds = f"{ours / 1e6:.1f}e6 {unit}/s, {name} {theirs / 1e6:.2f}e6"
-    return f"{label}: {speeds}: {ours / theirs:.1f}x (target {target}x)"
+    return f"{label}: {speeds}: {ours / theirs:.1f}x"
 
 
 def wright_fisher():
-    cases = ("Figure 3", FIGURE3, 0.0995, 20), ("N=1e4", Params(model="wf"), -0.1, 10)
-    for label, params, trapping_sb, target in cases:
+    cases = ("Figure 3", FIGURE3, 0.0995), ("N=1e4", Params(model="wf"), -0.1)
+    for label, params, trapping_sb in cases:
         ours = speed(params)[0]
         yield _beside(
             f"{label}, peer waiting",
@@ -39,28 +41,51 @@ def wright_fisher():
             ours,
             "FFPopSim",
             peer_speed("FFPopSim", params, trapping_sb),
-            target,
         )
         # Left to itself, one long evolve escapes early, and then has only AB to draw.
         yield _beside(
-            f"{label}, peer escaped", "generations", ours, "FFPopSim", peer_speed("FFPopSim", params), target
+            f"{label}, peer escaped", "generations", ours, "FFPopSim", peer_speed("FFPopSim", params)
         )
 
 
 def moran():
-    yield _beside("N=1e4", "events", speed(Params())[0], "rebop", peer_speed("rebop", Params(), sb=-0.1), 3)
+    yield _beside("N=1e4", "events", speed(Params())[0], "rebop", peer_speed("rebop", Params(), sb=-0.1))
 
 
 def leap():
     rates = {N: speed(Params(N=N), "leap")[1] for N in (10**4, 10**7, 10**9, 10**12)}
-    yield f"defaults: {rates[10**4]:.0f} runs/s (target 500)"
+    yield f"defaults: {rates[10**4]:.0f} runs/s"
     began = time.perf_counter()
     Lanes(make_job(Params(N=10**7), "exact", seed=1)).finish(range(16))
     exact = 16 / (time.perf_counter() - began)
-    yield f"N=1e7: {rates[10**7]:.0f} runs/s (target 2000), {rates[10**7] / exact:,.0f}x the exact engine"
+    yield f"N=1e7: {rates[10**7]:.0f} runs/s, {rates[10**7] / exact:,.0f}x the exact engine"
     yield "cost of a run against N=1e7: " + ", ".join(
         f"{rates[10**7] / rates[N]:.2f}x at {N:.0e}" for N in (10**9, 10**12)
     )
+
+
+def _runs_a_second(params, engine, mean, seconds=1.0):
+    """From the generations covered, since a slow engine ends no run in this time."""
+    lanes, covered = Lanes(make_job(params, engine, seed=1)), 0.0
+    lanes.waiting, began = range(10**8), time.perf_counter()
+    while (elapsed := time.perf_counter() - began) < seconds:
+        covered += lanes.advance()[:, 0].sum()
+    return (covered + lanes.running_times().sum()) / mean / elapsed
+
+
+def rare_mutations():
+    """`auto` beside the engine that it took before there was `skip`."""
+    cases = [
+        ("neutral", Params(model="wf", N=20_000, mu=1e-8, sd=0, sb=0.01, r=0)),
+        ("linked", Params(model="wf", N=10**6, mu=1e-8, sd=1e-4, sb=0.05, r=1e-4, genotypes=4)),
+        ("defaults", Params(N=10**6, mu=1e-6)),
+    ]
+    wanted = "neutral tunnelling", "shallow valley", "sequential fixation", "tunnelling by recombination"
+    for name, params in cases + [(regime, params) for regime, params, _, _ in atlas() if regime in wanted]:
+        before = _runs_a_second(params, stepwise_engine(params), sim.predict(params).mean)
+        now = speed(params, "auto", seconds=1)[1]
+        rates = f"{auto_engine(params)} {now:.0f} runs/s, {stepwise_engine(params)} {before:.3g}"
+        yield f"{name}, {params.model} N={params.N:.3g} mu={params.mu}: {rates}: {now / before:,.0f}x"
 
 
 def assembly():

@@ -37,16 +37,17 @@ def workers():
     for name, params, runs in cases:
         sim.simulate(params, 2, seed=1)
         one, two = (timed(sim.simulate, params, runs, seed=1, workers=count) for count in (1, 2))
-        yield f"{name}: two workers give {one / two:.2f}x one (target 1.8x)"
+        yield f"{name}: two workers give {one / two:.2f}x one"
 
 
 def pausing():
     """The longest that a worker is out of reach, in the middle of runs that never end."""
-    for model, engine in (("wf", "exact"), ("moran", "exact"), ("moran", "leap")):
-        ensemble = Ensemble(make_job(sim.Params(N=10**12, r=0.5, model=model), engine, seed=1), 1000)
+    for model, engine in (("wf", "exact"), ("moran", "exact"), ("moran", "leap"), ("wf", "skip")):
+        mu = 1e-9 if engine == "skip" else 1e-4
+        ensemble = Ensemble(make_job(sim.Params(N=10**12, mu=mu, r=0.5, model=model), engine, seed=1), 1000)
         ensemble.work(1)
         longest = max(timed(ensemble.work, 1) for _ in range(100))
-        yield f"{model}, {engine}: {1000 * longest:.0f} ms at most (target 100 ms)"
+        yield f"{model}, {engine}: {1000 * longest:.0f} ms at most"
 
 
 def long_logs():
@@ -54,8 +55,8 @@ def long_logs():
         flags = f"run --model wf --N 1e7 --seed 1 --out {Path(folder, 'runs.csv')} --force --runs"
         measured(f"{flags} 1")
         (short, short_peak), (long, long_peak) = measured(f"{flags} 1e6"), measured(f"{flags} 1e7")
-    yield f"1e6 runs: {short:.1f} s, {short_peak:.0f} MB (target 400 MB)"
-    yield f"1e7 runs: {long / short:.1f}x as long (target 10x), {long_peak:.0f} MB"
+    yield f"1e6 runs: {short:.1f} s, {short_peak:.0f} MB"
+    yield f"1e7 runs: {long / short:.1f}x as long, {long_peak:.0f} MB"
 
 
 def commands():
@@ -64,14 +65,15 @@ def commands():
         sim.Params(N=N, model=model, r=0.03) for N in (10**5, 10**7, 10**10) for model in ("moran", "wf")
     ]
     slowest = max(timed(refined_law, params) for params in cases)
-    yield f"refined law: {1000 * slowest:.0f} ms at most (target 100 ms)"
-    yield f"barrier: {timed(sim.predict, PRESETS['trapped'].params, 'barrier'):.2f} s (target 1 s)"
+    yield f"refined law: {1000 * slowest:.0f} ms at most"
+    yield f"barrier: {timed(sim.predict, PRESETS['trapped'].params, 'barrier'):.2f} s"
     figure3 = "--preset fig3 --back-mu 0 --r 0.0925"
-    for command, target in (
-        ("predict --preset trapped --method barrier", None),
-        ("predict --preset trapped --method chain", 10),
-        ("predict --preset trapped --method splitting --precision 0.2 --seconds 600 --seed 1", 60),
-        (f"predict {figure3} --method splitting --precision 0.2 --seconds 600 --seed 1", 60),
-        *((f"figure {number} --seed 1", 60) for number in (1, 2, 3)),
+    for command in (
+        "predict --preset human",
+        "sweep --preset fruit-fly --vary r=1e-6:0.5:25:log",
+        "predict --preset trapped --method chain",
+        "predict --preset trapped --method splitting --precision 0.2 --seconds 600 --seed 1",
+        f"predict {figure3} --method splitting --precision 0.2 --seconds 600 --seed 1",
+        *(f"figure {number} --seed 1" for number in (1, 2, 3)),
     ):
-        yield f"{command}: {measured(command)[0]:.1f} s" + (f" (target {target} s)" if target else "")
+        yield f"{command}: {measured(command)[0]:.1f} s"

@@ -1,13 +1,15 @@
 import sys
 import time
 
-from tests.verification import claims, engines, predictions, rare, refined
+from tests.verification import claims, engines, predictions, rare, refined, skipping
 
 # A part yields its column titles, and then (passed, *cells) for each row.
 PARTS = {
     "claims": claims.claims,
     "reference": engines.reference,
     "leap": engines.leap,
+    "skip": skipping.skip,
+    "estimates": skipping.estimates,
     "refined": refined.refined,
     "atlas": predictions.whole_process,
     "predict": predictions.random_sets,

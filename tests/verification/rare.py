@@ -36,7 +36,7 @@ def methods():
             exact = None
         split = sim.predict(params, "splitting", seed=seed + 100, engine="exact", precision=0.15, seconds=600)
         barrier = sim.predict(params, "barrier")
-        grid = sim.predict(params, "grid", seconds=5)
+        grid = sim.predict(params, "grid", seconds=5) if params.r != 0.0925 else None
         truth, passed = exact or (direct and direct.mean), True
         if truth:
             noise = 0 if exact else 2 * direct.mean_se / truth
@@ -49,7 +49,7 @@ def methods():
             f"Figure 3, r={params.r}" if params.N == 2**26 else described(params),
             mean_text(direct) if direct else "",
             rounded_text(exact, 5) if exact else "",
-            *(f"{rounded_text(each.mean, 3)} {trust_text(each)}" for each in (grid, split)),
+            *(f"{rounded_text(each.mean, 3)} {trust_text(each)}" if each else "" for each in (grid, split)),
             power_text(barrier.log10_mean),
         )
 

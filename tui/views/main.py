@@ -89,7 +89,7 @@ class MainView(View):
                     log,
                 )
             brief = shown.approach is not None and -shown.approach.t[0] < run.t[-1] / 20
-            title = " · ".join(["Trajectory", *filter(None, notes), *["z zooms"] * brief])
+            title = " · ".join(["Trajectory", *filter(None, notes), *["z zooms"] * bool(brief)])
             return trajectory_chart(
                 title, job.params, run, analysis.infinite if analysis else None, log, not shown.finished
             )
