@@ -106,10 +106,8 @@ def auto_engine(params: Params) -> str:
     if params.mu >= _PAPERS_MU:
         return stepwise_engine(params)
     between_stops = waiting if counts_lasting_lines(params) else waiting * growth
-    waiting = max(
-        waiting / max(growth * escape_count(params), 1) * growth * escape_count(params), 0.5 / supply
-    )
-    long = waiting > max(2e4, 20 / growth if counts_lasting_lines(params) else 2 / growth)
+    waiting = max(waiting * min(growth * escape_count(params), 1), 0.5 / supply)
+    long = waiting > (max(5e3, 20 / growth) if counts_lasting_lines(params) else max(2e4, 2 / growth))
     # Exact Moran passes over a uniform population by itself, and small ones have few events.
     few_events = params.model == "moran" and params.N * math.exp(min(params.N * params.sd, 50) / 2) < 300
     worthwhile = long and (between_stops > 3000 or supply < 1e-3) and not few_events

@@ -89,6 +89,13 @@ class Lanes:
         self._call(1, trace, steps)
         return trace[: self.steps - before]
 
+    def attempt(self, runs: range, steps: int) -> float:
+        """The generations that about this many steps cover, which are the same on any machine."""
+        self.waiting, covered = runs, 0.0
+        while self.busy and self.steps < steps:
+            covered += float(self._call(len(runs), _NO_TRACE, steps - self.steps)[:, 0].sum())
+        return covered + float(self.running_times().sum())
+
     def running_times(self) -> NDArray[np.float64]:
         """How far each run under way has come."""
         return self._state[at.TIME : at.TIME + self.width].copy()

@@ -8,7 +8,7 @@ from sim.analytic.overview import Theory, analytic_values
 from sim.analytic.refined import outside_verified_range
 from sim.job import Job
 from sim.prediction.choice import quick_prediction
-from sim.prediction.cost import is_hopeless, nominal_log10_seconds, nominal_pace
+from sim.prediction.cost import counted_pace, is_hopeless
 from sim.prediction.result import Prediction, margin_of
 from sim.records.output import row_text
 from sim.records.run_log import JOB_COLUMNS, VERSION_COLUMNS, job_fields, significant
@@ -58,12 +58,16 @@ def plan_point(index: int, job: Job, runs: int, brief: bool = False) -> Point:
 
 def _time_limit(job: Job, runs: int, prediction: Prediction | None, brief: bool) -> float | None:
     hurried = brief and job.params.mu < _REAL_RATES
+    mean = min((prediction.mean if prediction else None) or math.inf, 1e290)
+    pace = counted_pace(job, mean)
     if (
         prediction is None
         or is_hopeless(job, prediction)
-        or (hurried and nominal_log10_seconds(job, prediction) > math.log10(_BRIEF_SECONDS / runs))
+        or (hurried and runs * mean * pace > _BRIEF_SECONDS)
     ):
-        generations = _BOUND_SECONDS / (20 if hurried else 1) / runs / max(nominal_pace(job, 1e6), 1e-30)
+        generations = min(
+            _BOUND_SECONDS / (20 if hurried else 1) / runs / pace, mean / 10 if hurried else math.inf
+        )
         return 10.0 ** min(max(math.floor(math.log10(generations)), 1), 15)
     # Far past any run that the estimate allows, but an end in case the estimate is badly wrong.
     return 10.0 ** max(math.ceil(prediction.log10_mean) + 3, 7) if prediction.log10_mean < 11 else None

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas
+import pytest
 
 import sim
 from sim.records.config import read_config
@@ -14,10 +15,11 @@ from tui.session.store import read_session
 SAMPLES = Path(__file__).with_name("samples")
 
 
-def test_a_version_1_log_opens_and_its_runs_replay():
-    ensembles = sim.read_log(SAMPLES / "runs-v1.csv")
+@pytest.mark.parametrize(("name", "count"), [("runs-v1.csv", 6), ("runs-skip-v1.csv", 4)])
+def test_a_version_1_log_opens_and_its_runs_replay(name, count):
+    ensembles = sim.read_log(SAMPLES / name)
     kinds = {(runs.params.model, runs.params.genotypes, runs.engine) for runs in ensembles}
-    assert len(kinds) == 6 and any(runs.summary.censored for runs in ensembles)
+    assert len(kinds) == count and any(runs.summary.censored for runs in ensembles)
     for runs in ensembles:
         again = sim.simulate(
             runs.params, len(runs), seed=runs.seed, engine=runs.engine, max_time=runs.max_time

@@ -105,3 +105,10 @@ def test_direct_runs_are_a_method_only_where_they_end():
 )
 def test_the_sentence_names_the_way_across(changes, words):
     assert words in sim.predict(changed(NEUTRAL, changes), seconds=1).crossing
+
+
+def test_lumping_is_flagged_where_it_misleads():
+    params = Params(N=10**6, mu=1e-8, sd=0.001, sb=0.01, r=0.004)
+    assert sim.predict(changed(params, {"genotypes": 4})).mean > 10 * sim.predict(params).mean
+    assert any("take 4 genotypes" in warning for warning in sim.theory(params).warnings)
+    assert not any("genotypes" in warning for warning in sim.theory(Params()).warnings)

@@ -49,6 +49,18 @@ def scales(params: Params) -> Scales:
     return Scales(gamma, lam, _positive(1 / lam / growth), _positive(t_max), r_min)
 
 
+def lumping_caveat(params: Params) -> Caveat | None:
+    """Where a lineage of Ab makes more AB with itself, which it cannot really do, than in any real way."""
+    if (
+        params.genotypes == 4
+        or params.N * params.mu >= 0.5
+        or params.r < params.mu * (params.N * params.sd + 1)
+    ):
+        return None
+    full = "three classes let Ab recombine with Ab, which speeds up escape where N·mu < 1: take 4 genotypes"
+    return Caveat("lumping misleads: take 4 genotypes", full)
+
+
 def caveats(params: Params) -> list[Caveat]:
     """Each assumption of the paper's theory that these parameters break."""
     N, mu, s = params.N, params.mu, min(params.sd, params.sb)
@@ -61,6 +73,7 @@ def caveats(params: Params) -> list[Caveat]:
         found.append(Caveat("r ≥ sb: no t_tail, t_max", "t_tail and t_max do not exist for r ≥ sb"))
     elif scales(params).t_tail is None:
         found.append(Caveat("scales out of range", "the paper's scales lie outside the range of a float"))
+    found += filter(None, [lumping_caveat(params)])
     for name, value, assumption, meaning in (
         ("Nμ", N * mu, "N·mu ≫ 1", "single mutants are few and fluctuate"),
         ("Ns", N * s, "N·s ≫ 1", "drift rivals selection"),

@@ -70,7 +70,7 @@ def _grids(params: Params, effort: float, precision: float, stop: Stop) -> Itera
         shortfall = _shortfall(best, precision)
         spent += seconds
         if shortfall <= 1:
-            return shortfall > 0.15 and spent <= min(_POLISHING, effort)
+            return shortfall > 0.15 and spent <= min(_POLISHING, effort / 3)
         # Some answer is worth a little more time than was allowed.
         return spent <= effort * (2 if best is None else 1)
 

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 
 from sim.errors import Cancelled
 from sim.job import Job, counts_lasting_lines, leap_step, rough_wait
@@ -56,6 +57,21 @@ def nominal_pace(job: Job, generations: float) -> float:
     )
 
 
+@lru_cache(maxsize=8)
+def counted_pace(job: Job, generations: float) -> float:
+    """The same, but for the skip engine from the steps of a short trial, since no rule foresees them well."""
+    if job.engine != "skip":
+        return nominal_pace(job, generations)
+    from sim.lanes import Lanes
+
+    lanes, step = (
+        Lanes(replace(job, seed=0, max_time=None)),
+        _GENERATION if job.params.model == "wf" else _LEAP,
+    )
+    covered = min(lanes.attempt(range(16), int(0.01 / step)), 1e290)
+    return max(lanes.steps * step / covered, _sweep_seconds(job, generations) / generations)
+
+
 def _generations(job: Job, prediction: Prediction) -> float:
     """Their log10."""
     return min(prediction.log10_mean, math.log10(job.max_time) if job.max_time else math.inf)
@@ -105,6 +121,8 @@ def _sweep_seconds(job: Job, generations: float) -> float:
 
 
 def is_hopeless(job: Job, prediction: Prediction) -> bool:
-    uncut = replace(job, max_time=None)
-    slow = nominal_log10_seconds(uncut, prediction) > math.log10(_HOPELESS_SECONDS)
-    return slow and prediction.log10_mean > math.log10(_HOPELESS_GENERATIONS)
+    generations = min(prediction.mean or math.inf, 1e290)
+    return (
+        generations > _HOPELESS_GENERATIONS
+        and generations * counted_pace(job, generations) > _HOPELESS_SECONDS
+    )

@@ -76,7 +76,7 @@ def tabulated(times: Array, surviving: Array, whole: bool) -> Law:
 
 def of_survival(survival: Callable[[Array], Array], mean: float, spread: float, whole: bool) -> Law:
     """From a survival function of the time in generations."""
-    near = np.linspace(max(mean - 7 * spread, 0), mean + 12 * spread, 600)
+    near = np.linspace(max(mean - 7 * spread, 0), mean + 12 * spread, 400)
     t = np.concatenate([near, mean * np.geomspace(1e-4, 0.3, 80)] if near[0] == 0 else [near])
     t = np.unique(np.floor(t) if whole else t)
     t = t if len(t) > 1 else np.array([t[0] - 1, t[0], t[0] + 1])
@@ -128,7 +128,7 @@ def of_chain(accumulate: Callable[[Array], Array], means: Array, spread: float, 
             new -= along @ basis[: step + 1]
         reduced[step + 1, step] = rest = np.linalg.norm(new)
         exhausted = rest < 1e-9 * length
-        if exhausted or step % 2 or step + 1 == most:
+        if exhausted or step + 1 in (2, 4, 7, 10, 14, 19, 25, most):
             survival = _of_modes(
                 reduced[: step + 1, : step + 1], basis[: step + 1, 0] * size**0.5, mean, whole
             )

@@ -34,7 +34,7 @@ def _wait_for_bytes(terminal, pattern):
 def launch():
     for flags in ("", "--model wf", "--N 1e7"):
         with tempfile.TemporaryDirectory() as cache:
-            for kind, target in (("cold", 15), ("warm", 3)):
+            for kind in ("cold", "warm"):
                 began = time.perf_counter()
                 with app(flags, NUMBA_CACHE_DIR=cache) as terminal:
                     _wait_for_bytes(terminal, rb"t_tail")
@@ -42,8 +42,7 @@ def launch():
                     _wait_for_bytes(terminal, FIRST_RESULTS.encode())
                     results = time.perf_counter() - began
                 yield (
-                    f"{flags or 'defaults'}, {kind}: first frame {frame:.2f} s, "
-                    f"first results {results:.1f} s (target {target} s)"
+                    f"{flags or 'defaults'}, {kind}: first frame {frame:.2f} s, first results {results:.1f} s"
                 )
 
 

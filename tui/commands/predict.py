@@ -5,6 +5,7 @@ from argparse import Namespace
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 
+from sim.analytic.paper import lumping_caveat
 from sim.job import make_job
 from sim.notation import exact_text, rounded_text
 from sim.prediction.choice import best_prediction
@@ -86,3 +87,5 @@ def execute(arguments: Namespace) -> None:
     print_facts(f"{params_text(job.params)}\n{found.crossing}", facts)
     for warning in found.warnings:
         warn(warning)
+    if caveat := lumping_caveat(job.params):
+        warn(caveat.full)

@@ -10,7 +10,7 @@ from sim.parameters import Params, escape_count
 from sim.prediction.barrier import barrier_height
 from sim.prediction.grid.genotypes import GenotypeGrid
 from sim.prediction.grid.planes import MOST_ENTRIES
-from sim.prediction.grid.solution import Grid, Solution, solved
+from sim.prediction.grid.solution import Grid, Solution, mean_on, solved
 from sim.prediction.grid.unlinked import AlleleGrid, level_range, looseness
 from sim.prediction.result import Prediction, predicted
 
@@ -66,7 +66,11 @@ class Ladder:
                 return
             # Before they resolve a barrier, two grids can agree on a time that is far too short.
             if len(found) > 1 + trapped:
-                model_error = self._model_error(spacing, stop) if model_error == math.inf else model_error
+                model_error = (
+                    self._model_error(spacing, found[-1].mean, stop)
+                    if model_error == math.inf
+                    else model_error
+                )
                 if model_error == math.inf:
                     continue
                 details = {"states": planes * size, "spacing": spacing, "unlinked": self._level is not None}
@@ -80,16 +84,16 @@ class Ladder:
             self._solutions[spacing] = solved(grid, self._params.model == "wf", stop)
         return self._solutions[spacing]
 
-    def _model_error(self, spacing: float, stop: Stop) -> float:
+    def _model_error(self, spacing: float, middle: float, stop: Stop) -> float:
         """What holding linkage at its balance may cost, in the logarithm of the mean."""
         params = self._params
         if self._level is None:
             return 0.0
-        ends = [ladder(params, level) for level in (*level_range(params), self._level)]
-        early, late, middle = (each._solved(spacing, each.grid(spacing), stop) for each in ends)
-        if early is None or late is None or middle is None:
+        grids = (AlleleGrid(params, spacing, level) for level in level_range(params))
+        ends = [mean_on(grid, stop) for grid in grids]
+        if not all(0 < end < math.inf for end in ends):
             return math.inf
-        threshold = max(abs(math.log(each.mean / middle.mean)) for each in (early, late))
+        threshold = max(abs(math.log(end / middle)) for end in ends)
         return threshold + (1 + barrier_height(params)) / (4 * looseness(params))
 
     def _prediction(

@@ -1,5 +1,6 @@
 """The escape time on one grid: its mean, its spread and its law."""
 
+import contextlib
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -40,6 +41,13 @@ def sums_on(grid: Grid, stop: Callable[[], bool], decay: float = 0.0) -> tuple[E
     system = Eliminated(planes(), grid.shape[0], anchors, decay)
     reach = system.entries * grid.shape[0] / len(grid.dead) ** 2
     return Excursions(system.solve, anchors, system.setting_out, system.escapes, decay), reach
+
+
+def mean_on(grid: Grid, stop: Callable[[], bool]) -> float:
+    """NaN or a negative number where the grid is too coarse."""
+    with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
+        return float(sums_on(grid, stop)[0].accumulate(1.0 * ~grid.dead)[0])
+    return math.nan
 
 
 def solved(grid: Grid, whole: bool, stop: Callable[[], bool]) -> Solution | None:
