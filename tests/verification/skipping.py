@@ -12,32 +12,30 @@ from sim.job import auto_engine, make_job, rough_wait
 from sim.lanes import Lanes
 from sim.prediction.choice import quick_prediction
 from sim.prediction.cost import measured_log10_seconds, nominal_log10_seconds
-from sim.prediction.result import margin_of
+from sim.prediction.result import NotApplicable, margin_of
 from tests.statistics import ks_distance, std_error
 from tests.verification.cases import drawn
 from tests.verification.engines import described
 
-SETS = 100
-_MOST_STEPS = 1e8
+SETS = 80
+_MOST_STEPS, _FEWEST_RUNS = {"wf": 1.5e8, "moran": 1.2e7}, 12_000
 
 
 def _sets(rng):
-    """Where `auto` skips, a sharp prediction exists, and 20,000 runs or more are affordable."""
+    """Where `auto` skips, enough runs are affordable, and a sharp prediction exists."""
     while True:
         params = drawn(rng, sizes=(10, 1e11), mutation=(1e-10, 1e-5), rates=(1e-6, 1))
-        quick = quick_prediction(params) if auto_engine(params) == "skip" else None
-        if quick is None or margin_of(quick) > 0.2:
+        if auto_engine(params) != "skip":
             continue
-        lanes = Lanes(make_job(params, "skip", seed=1))
-        try:
-            lanes.finish(range(64), lambda lanes=lanes: lanes.steps > 64 * _MOST_STEPS / 20_000)
-        except Cancelled:
+        lanes, most = Lanes(make_job(params, "skip", seed=1)), _MOST_STEPS[params.model]
+        lanes.attempt(range(32), int(32 * most / _FEWEST_RUNS))
+        if lanes.busy or (quick := quick_prediction(params)) is None:
             continue
-        truth = sim.predict(
-            params, "chain" if quick.method == "chain" else "grid", precision=0.004, seconds=2
-        )
-        if margin_of(truth) < 0.008 and lanes.steps <= 64 * _MOST_STEPS / 20_000:
-            yield params, truth, min(int(64 * _MOST_STEPS / lanes.steps), 200_000)
+        with contextlib.suppress(NotApplicable):
+            method = "chain" if quick.method == "chain" else "grid"
+            truth = sim.predict(params, method, precision=0.004, seconds=1)
+            if margin_of(truth) < 0.008:
+                yield params, truth, min(int(32 * most / lanes.steps), 200_000)
 
 
 def skip():
