@@ -12,7 +12,7 @@ from typing import Any
 
 from PIL import Image, ImageDraw, ImageFont
 
-from tests.terminal import DOWN, ENTER, PROGRAM, RIGHT, Terminal
+from tests.helpers.terminal import DOWN, ENTER, PROGRAM, RIGHT, Terminal
 
 CELL_WIDTH, CELL_HEIGHT = 18, 36
 LARGE, SMALL = (160, 48), (80, 24)

@@ -4,17 +4,19 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from sim.analytic.paper_law import Array, PaperLaw
-from sim.ensemble import Ensemble
+from sim.analytic.paper_law import PaperLaw
+from sim.analytic.refined import refined_law
+from sim.engines.job import MAX_RUNS, make_job
+from sim.ensembles.cluster import open_pool
+from sim.ensembles.ensemble import Ensemble
+from sim.ensembles.runs import Runs
+from sim.ensembles.trajectory import Trajectory, whole_trajectory
 from sim.errors import InputError, quoted
-from sim.job import MAX_RUNS, make_job
+from sim.model.parameters import Params
 from sim.notation import checked_count
-from sim.parameters import Params
-from sim.pool import open_pool
 from sim.prediction.choice import best_prediction
 from sim.prediction.result import DEFAULT_PRECISION, DEFAULT_SECONDS, Prediction
-from sim.runs import Runs
-from sim.trajectory import Trajectory, whole_trajectory
+from sim.types import Array
 
 
 def simulate(
@@ -69,9 +71,6 @@ def survival(params: Params, t: ArrayLike, law: str = "paper") -> Array:
         raise InputError(f"law must be paper, refined or predicted, not {quoted(law)}")
     if law == "predicted":
         return predict(params, seed=0).survival(t)
-    # The refined law needs scipy's solvers, which take longer to load than most predictions take.
-    from sim.analytic.refined import refined_law
-
     found = PaperLaw(params) if law == "paper" else refined_law(params)
     if found is None:
         raise InputError("the refined law does not exist where an infinite population never escapes")

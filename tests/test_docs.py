@@ -5,11 +5,11 @@ import shlex
 from pathlib import Path
 
 import sim
-from sim.parameters import PRESETS
+from sim.model.presets import PRESETS
 from sim.records.run_log import LOG_COLUMNS
-from sim.sweep import SWEEP_COLUMNS
-from tui.arguments import parse
-from tui.keys import ACTIONS
+from sim.sweeps.points import SWEEP_COLUMNS
+from tests.helpers.driving import KEYS
+from tui.cli.arguments import parse
 
 ROOT = Path(__file__).parents[1]
 PAGES = {
@@ -23,7 +23,7 @@ def unmentioned(page, names):
 
 
 def test_every_key_column_preset_and_function_is_documented():
-    keys = [key for action in ACTIONS for key in action.keys.split(",") if len(key) == 1]
+    keys = [key for each in KEYS for key in each.key.split(",") if len(key) == 1]
     assert unmentioned("app", [*keys, *PRESETS]) == []
     assert unmentioned("files", [*LOG_COLUMNS, *SWEEP_COLUMNS]) == []
     assert unmentioned("api", sim.__all__) == []

@@ -4,11 +4,11 @@ import math
 import shlex
 from typing import Any
 
-from sim.job import Job
+from sim.engines.job import Job
+from sim.ensembles.runs import Summary
+from sim.model.parameters import SPECS, Params, value_text
 from sim.notation import decade_text, exact_text, power_text, rounded_text
-from sim.parameters import SPECS, Params, value_text
 from sim.prediction.result import Prediction, margin_of, margin_text
-from sim.runs import Summary
 
 _UNITS = (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60))
 

@@ -7,11 +7,12 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.integrate import solve_ivp
+import scipy
 
 from sim.analytic.fixed_points import smallest_scale
-from sim.analytic.flow import STEP, Array, Flow
-from sim.parameters import Params
+from sim.analytic.flow import STEP, Flow
+from sim.model.parameters import Params
+from sim.types import Array
 
 HORIZON = 1e15
 # Wright-Fisher is iterated; a stretch that is slower than this is integrated instead.
@@ -98,7 +99,7 @@ def _integrate(flow: Flow, points: list[tuple[float, float, float]], level: floa
         event.terminal, event.direction = True, 1
     start, *state = points[-1]
     try:
-        solution = solve_ivp(
+        solution = scipy.integrate.solve_ivp(
             velocity, (start, HORIZON), state, "LSODA", rtol=1e-9, atol=tolerance, events=events
         )
     except (_Stalled, ValueError):  # The search for an event fails likewise, on pure noise.

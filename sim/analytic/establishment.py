@@ -7,11 +7,11 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dgtsv
-from scipy.special import exprel
+import scipy
 
-from sim.analytic.flow import STEP, Array, Flow
-from sim.parameters import Params
+from sim.analytic.flow import STEP, Flow
+from sim.model.parameters import Params
+from sim.types import Array
 
 _TIME_RATIO = 0.015
 
@@ -52,7 +52,7 @@ class Background:
         sources = rates.inflow * np.maximum(rates.growth, 0) / rates.birth * sensitivity * x1
         steps = np.diff(t)
         fading = np.exp(-self.relaxation * steps)
-        added = (sources[1:] + sources[:-1]) / 2 * steps * exprel(-self.relaxation * steps)
+        added = (sources[1:] + sources[:-1]) / 2 * steps * scipy.special.exprel(-self.relaxation * steps)
         memory = [0.0]
         for kept, new in zip(fading.tolist(), added.tolist(), strict=True):
             memory.append(memory[-1] * kept + new)
@@ -134,7 +134,7 @@ def first_passage(
         ratio = step / steps[k - 1] if k else 0.0
         known = ((1 + ratio) * present - ratio * ratio / (1 + ratio) * previous) / step
         diagonal = up + down + (1 + 2 * ratio) / (1 + ratio) / step
-        previous, present = present, dgtsv(-up[:-1], diagonal, -down[1:], known)[3]
+        previous, present = present, scipy.linalg.lapack.dgtsv(-up[:-1], diagonal, -down[1:], known)[3]
         surviving.append(float(present.sum()))
         hazards.append(float(up[-1] * present[-1]) / surviving[-1])
         settled = k > 40 and abs(hazards[-1] - hazards[-30]) < 2e-4 * hazards[-1]
@@ -178,9 +178,9 @@ def _noiseless(
         halfway = max(odds + (g + logistic * odds) * step / 2, 0)
         rate = logistic + np.interp(halfway / (1 + halfway), *gain)
         speed = g + rate * odds
-        later = odds + speed * step * exprel(min(rate * step, 300))
+        later = odds + speed * step * scipy.special.exprel(min(rate * step, 300))
         if later >= target:
             linear = (target - odds) / speed
-            return float(start + linear / exprel(math.log1p(rate * linear)))
+            return float(start + linear / scipy.special.exprel(math.log1p(rate * linear)))
         odds = later
     return None

@@ -5,8 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from sim.analytic.flow import Array, Flow
-from sim.parameters import Params, changed
+from sim.analytic.flow import Flow
+from sim.model.parameters import Params, changed
+from sim.types import Array
 
 
 @dataclass(frozen=True)

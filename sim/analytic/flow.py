@@ -7,12 +7,10 @@ Results carry their vector or matrix indices first, and then the shape of the ar
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sim.model import MORAN_MOVES, as_given, forces_of, moran_rates3, wf_map3
-from sim.parameters import Params
-
-Array = NDArray[Any]
+from sim.model.parameters import Params
+from sim.model.rates import MORAN_MOVES, as_given, forces_of, moran_rates3, wf_map3
+from sim.types import Array
 
 # The change in (n1, n2) at each Moran move.
 JUMPS = np.array([[(to == k) - (source == k) for k in (1, 2)] for source, to in MORAN_MOVES[3]], float)

@@ -7,7 +7,7 @@ from sim.analytic.fixed_points import r_star
 from sim.analytic.paper import caveats, scales
 from sim.analytic.paper_law import PaperLaw
 from sim.analytic.refined import refined_law
-from sim.parameters import Params
+from sim.model.parameters import Params
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from sim.model.parameters import Params, escape_count
 from sim.notation import rounded_text
-from sim.parameters import Params, escape_count
 
 # What "much greater than" is taken to mean.
 MUCH = 10.0

@@ -3,19 +3,20 @@
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from scipy import special
+import scipy
+from numpy.typing import ArrayLike
 
 from sim.analytic.paper import birth_rate, scales
 from sim.errors import InputError
-from sim.parameters import Params, escape_count
-
-Array = NDArray[np.float64]
+from sim.model.parameters import Params, escape_count
+from sim.types import Array
 
 
 def _stirling_rest(x: Array) -> Array:
     small = np.minimum(x, 1e3)
-    direct = special.gammaln(small) - (small - 0.5) * np.log(small) + small - 0.5 * math.log(2 * math.pi)
+    direct = (
+        scipy.special.gammaln(small) - (small - 0.5) * np.log(small) + small - 0.5 * math.log(2 * math.pi)
+    )
     return np.where(x < 1e3, direct, 1 / (12 * np.maximum(x, 1e3)))
 
 
@@ -31,7 +32,9 @@ def _log_beta(a: float, b: float | Array) -> Array:
 def _log_kappa(params: Params, t: ArrayLike) -> Array:
     times = np.maximum(np.asarray(t, float), 1e-300)
     exponent = (params.sb - params.r) * times
-    return np.log(birth_rate(params) * times * special.exprel(-np.abs(exponent))) + np.maximum(exponent, 0)
+    return np.log(birth_rate(params) * times * scipy.special.exprel(-np.abs(exponent))) + np.maximum(
+        exponent, 0
+    )
 
 
 def count_probability(params: Params, n: ArrayLike, t: ArrayLike) -> Array:
@@ -60,8 +63,8 @@ class PaperLaw:
         lam, n, log_kappa = self._lam, self._n, _log_kappa(self._params, t)
         # Where p underflows, the first term of the series in p is exact.
         far = np.exp(np.minimum(-lam * np.maximum(log_kappa, 600) - math.log(lam) - _log_beta(lam, n), 0))
-        late = special.betainc(lam, n, special.expit(-log_kappa))
-        early = special.betaincc(n, lam, special.expit(np.minimum(log_kappa, 0)))
+        late = scipy.special.betainc(lam, n, scipy.special.expit(-log_kappa))
+        early = scipy.special.betaincc(n, lam, scipy.special.expit(np.minimum(log_kappa, 0)))
         return np.where(log_kappa > 600, far, np.where(log_kappa > 0, late, early))
 
     def density(self, t: ArrayLike) -> Array:

@@ -9,15 +9,16 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special
 
 from sim.analytic import deterministic
 from sim.analytic.deterministic import Path
 from sim.analytic.establishment import Background, first_passage
 from sim.analytic.fixed_points import traps
-from sim.analytic.flow import Array, Flow
-from sim.parameters import Params, escape_count
+from sim.analytic.flow import Flow
+from sim.model.parameters import Params, escape_count
+from sim.types import Array
 
 # With this many AB founders or more, noise is a small correction to the deterministic path.
 _MANY_FOUNDERS = 40.0
@@ -125,7 +126,9 @@ def _timing_noise(params: Params, path: Path) -> tuple[Array, Array]:
 def _skewed_normal(mean: float, variance: float, skewness: float) -> Callable[[Array], Array]:
     """The survival function of a gamma law with these moments."""
     shape = 4 / min(max(skewness, 1e-3), 2) ** 2
-    return lambda t: special.gammaincc(shape, np.maximum(shape + (t - mean) * math.sqrt(shape / variance), 0))
+    return lambda t: scipy.special.gammaincc(
+        shape, np.maximum(shape + (t - mean) * math.sqrt(shape / variance), 0)
+    )
 
 
 def _mean_of_ceiling(survival: Callable[[Array], Array], mean: float, variance: float) -> float:

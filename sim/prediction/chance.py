@@ -9,12 +9,14 @@ import numpy as np
 from numpy.linalg import LinAlgError
 
 from sim.analytic.fixed_points import traps
-from sim.analytic.flow import Array, Flow
-from sim.parameters import Params, escape_count
+from sim.analytic.flow import Flow
+from sim.model.parameters import Params, escape_count
 from sim.prediction.excursions import Excursions
 from sim.prediction.grid.ladder import SPACINGS, allele_level, ladder
 from sim.prediction.grid.solution import sums_on
+from sim.prediction.methods.chain import chain_sums
 from sim.prediction.result import NotApplicable, Prediction, in_means, law_of, margin_of
+from sim.types import Array
 
 # A chance, and the ends of its interval.
 Chance = tuple[float, float, float]
@@ -80,8 +82,6 @@ def _settling_time(params: Params) -> float | None:
 
 def _solved_chance(prediction: Prediction, params: Params, t: float) -> Chance:
     if prediction.method == "chain":
-        from sim.prediction.chain import chain_sums
-
         discrete = params.model == "wf"
         sums = chain_sums(params, _stage_rate(t, discrete)[1])
         found = [_staged(sums, np.ones(len(sums.escapes)), t, discrete)]

@@ -1,7 +1,7 @@
 """The front door: the methods in the order of their cost, until one is good enough.
 
 Effort is counted in nominal seconds, by fixed rules, so that the same question gets the same answer on
-any machine. What needs scipy or numba is imported late, since the grid answers sooner than they load.
+any machine.
 """
 
 import contextlib
@@ -10,17 +10,20 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import lru_cache
 
+from sim.engines.job import Job
+from sim.ensembles.pool import Pool
 from sim.errors import InputError, quoted
-from sim.job import Job
+from sim.model.parameters import Params
 from sim.notation import checked_number
-from sim.parameters import Params
-from sim.pool import Pool
-from sim.prediction.barrier import barrier_height, ends_at_edge, predict_barrier
 from sim.prediction.chance import with_chance
 from sim.prediction.cost import nominal_log10_seconds
 from sim.prediction.crossing import crossing
 from sim.prediction.grid.ladder import ladders
-from sim.prediction.lattice import chain_seconds, state_count
+from sim.prediction.methods.chain import predict_chain, with_table
+from sim.prediction.methods.direct import direct_runs
+from sim.prediction.methods.lattice import chain_seconds, state_count
+from sim.prediction.methods.narrow import sharpened
+from sim.prediction.methods.splitting import splitting
 from sim.prediction.result import (
     DIRECT_RUNS,
     METHODS,
@@ -32,8 +35,8 @@ from sim.prediction.result import (
     margin_text,
     widened,
 )
-
-Stop = Callable[[], bool]
+from sim.prediction.traps.barrier import barrier_height, ends_at_edge, predict_barrier
+from sim.types import Stop
 
 # An answer is good with its mean within the first, and its survival curve within the second.
 _GOOD_MEAN, _GOOD_LAW = 0.04, 0.03
@@ -78,8 +81,6 @@ def _grids(params: Params, effort: float, precision: float, stop: Stop) -> Itera
         spent = 0.0
         for found in ladder.climb(affordable, stop):
             if law_of(found).error > _GOOD_LAW and found.details["std"] < 0.1 * (found.mean or 0):
-                from sim.prediction.narrow import sharpened
-
                 found = sharpened(params, found)
             # A finer grid that disagrees shows that the coarser ones agreed by chance.
             if best is None or _same_ladder(best, found) or _improves(found, best):
@@ -101,8 +102,6 @@ def _same_ladder(one: Prediction, other: Prediction) -> bool:
 def _unsampled(params: Params, effort: float, precision: float, stop: Stop) -> Iterator[Prediction]:
     best = None
     if chain_seconds(params) < _POLISHING:
-        from sim.prediction.chain import predict_chain
-
         with contextlib.suppress(NotApplicable):
             yield predict_chain(params)
             return
@@ -177,16 +176,10 @@ def _method(
     """One method's answers. `known` is the best that the methods without sampling have found."""
     params = job.params
     if method == "chain":
-        from sim.prediction.chain import predict_chain
-
         yield predict_chain(params)
     elif method == "direct":
-        from sim.prediction.direct import direct_runs
-
         yield from direct_runs(job, pool, precision, seconds, stop)
     elif method == "splitting":
-        from sim.prediction.splitting import splitting
-
         yield from splitting(job, pool, precision, seconds, stop, known)
     elif method == "grid":
         if state_count(params) < _FEWEST_STATES:
@@ -237,7 +230,5 @@ def best_prediction(
     for found in predictions(job, pool, method, precision, seconds):
         report(found)
     if found.method == "chain":
-        from sim.prediction.chain import with_table
-
         found = with_table(found, job.params)
     return found if deadline is None else with_chance(found, job.params, deadline)

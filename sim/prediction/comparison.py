@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from sim.analytic.overview import Theory, analytic_values
 from sim.analytic.refined import outside_verified_range
-from sim.parameters import Params
+from sim.model.parameters import Params
 from sim.prediction.choice import quick_prediction
 from sim.prediction.result import deviation_text
 

@@ -2,29 +2,26 @@
 
 import contextlib
 import time
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from sim.analytic.flow import Array
+from sim.engines.job import MIN_EXACT_MU, Job, stepwise
+from sim.engines.lanes import Lanes
+from sim.ensembles.runs import lumped
+from sim.ensembles.trajectory import Replay, Trajectory, thinned_by_age, trajectory_of
 from sim.errors import Cancelled
-from sim.job import MIN_EXACT_MU, Job, stepwise
-from sim.lanes import Lanes
-from sim.parameters import escape_count
-from sim.prediction.barrier import barrier_height
+from sim.model.parameters import escape_count
 from sim.prediction.cost import nominal_log10_seconds
+from sim.prediction.methods.splitting import Leg, place_levels
 from sim.prediction.result import NotApplicable, Prediction
-from sim.prediction.splitting import Leg, place_levels
-from sim.runs import lumped
-from sim.trajectory import Replay, Trajectory, thinned_by_age, trajectory_of
+from sim.prediction.traps.barrier import barrier_height
+from sim.types import Array, Stop
 
 _HIGHEST_BARRIER = 150
 
 
-def conditioned_path(
-    job: Job, prediction: Prediction, stop: Callable[[], bool], seconds: float = 8.0
-) -> Trajectory | None:
+def conditioned_path(job: Job, prediction: Prediction, stop: Stop, seconds: float = 8.0) -> Trajectory | None:
     """The end of a run of the skip engine if that is quick, or else one line of descent from splitting.
 
     Times are counted from the escape. None if neither is found in time.
@@ -47,7 +44,7 @@ def conditioned_path(
     return None
 
 
-def _by_splitting(job: Job, stop: Callable[[], bool]) -> Trajectory | None:
+def _by_splitting(job: Job, stop: Stop) -> Trajectory | None:
     legs: list[Leg] = []
     weight, pieces, state = place_levels(job, stop, legs).weight, [], None
     for leg in reversed(legs):
@@ -68,7 +65,7 @@ def _by_splitting(job: Job, stop: Callable[[], bool]) -> Trajectory | None:
     return trajectory_of(job, 0, points - np.array([points[-1, 0], 0, 0]))
 
 
-def _replayed(job: Job, weight: float, leg: Leg, row: int, stop: Callable[[], bool]) -> Array:
+def _replayed(job: Job, weight: float, leg: Leg, row: int, stop: Stop) -> Array:
     lanes, points = Lanes(job, leg.starts[row : row + 1], weight, leg.floor, leg.ceiling), np.empty((0, 3))
     lanes.waiting = range(leg.first_run + row, leg.first_run + row + 1)
     while lanes.busy:

@@ -2,15 +2,16 @@
 
 import math
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 
+from sim.engines.job import Job, counts_lasting_lines, leap_step, rough_wait
+from sim.engines.lanes import Lanes
 from sim.errors import Cancelled
-from sim.job import Job, counts_lasting_lines, leap_step, rough_wait
-from sim.parameters import escape_count
-from sim.prediction.barrier import barrier_height
+from sim.model.parameters import escape_count
 from sim.prediction.result import Prediction
+from sim.prediction.traps.barrier import barrier_height
+from sim.types import Stop
 
 # Runs are hopeless if one is expected to take this long, in seconds and in generations.
 _HOPELESS_SECONDS = 0.5
@@ -62,8 +63,6 @@ def counted_pace(job: Job, generations: float) -> float:
     """The same, but for the skip engine from the steps of a short trial, since no rule foresees them well."""
     if job.engine != "skip":
         return nominal_pace(job, generations)
-    from sim.lanes import Lanes
-
     lanes, step = (
         Lanes(replace(job, seed=0, max_time=None)),
         _GENERATION if job.params.model == "wf" else _LEAP,
@@ -83,12 +82,8 @@ def nominal_log10_seconds(job: Job, prediction: Prediction) -> float:
     return generations + math.log10(nominal_pace(job, 10 ** min(generations, 300)))
 
 
-def measured_log10_seconds(
-    job: Job, prediction: Prediction, stop: Callable[[], bool] = lambda: False
-) -> float:
+def measured_log10_seconds(job: Job, prediction: Prediction, stop: Stop = lambda: False) -> float:
     """The same from a short trial on this machine, which loads or compiles the kernel."""
-    from sim.lanes import Lanes
-
     lanes, simulated, ended = Lanes(replace(job, seed=0)), 0.0, 0
     lanes.waiting, began = range(10**8), time.thread_time()
     while (seconds := time.thread_time() - began) < _PILOT_SECONDS:

@@ -2,8 +2,8 @@
 
 import math
 
-from sim.parameters import Params, changed, escape_count
-from sim.prediction.barrier import barrier_height
+from sim.model.parameters import Params, changed, escape_count
+from sim.prediction.traps.barrier import barrier_height
 
 # A barrier lower than this delays escape by less than a factor of 20.
 TRAPPING = 3.0

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sim.analytic.flow import Array
+from sim.types import Array
 
 
 class Excursions:

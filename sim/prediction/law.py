@@ -5,8 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 
-from sim.analytic.flow import Array
+from sim.types import Array
 
 # Past this share of populations still waiting, a table goes on as an exponential.
 _LAST_SHARE = 1e-3
@@ -67,8 +68,8 @@ def exponential(whole: bool) -> Law:
 
 
 def tabulated(times: Array, surviving: Array, whole: bool) -> Law:
-    """From rising times, of which the first has a survival of 1. Ripples are smoothed away."""
-    surviving = np.minimum.accumulate(np.clip(np.nan_to_num(surviving), 1e-12, 1))
+    """From rising times, of which the first has a survival of 1. Early dips are filled in."""
+    surviving = np.maximum.accumulate(np.clip(np.nan_to_num(surviving), 1e-12, 1)[::-1])[::-1]
     surviving[0] = 1
     end = max(min(int(np.sum(surviving > _LAST_SHARE)) + 1, len(times)), 2)
     return Law(times[:end], -np.log(surviving[:end]) + 1e-300 * np.arange(end), whole)
@@ -93,17 +94,17 @@ def of_sample(times: Array, whole: bool) -> Law:
 
 def of_cumulants(mean: float, variance: float, third: float, whole: bool) -> Law:
     """The paper's family, a constant minus the logarithm of a gamma variable, with these three cumulants."""
-    from scipy import special
-
     variance = max(variance, (1e-9 * mean) ** 2)
     skewness, shapes = third / variance**1.5, np.geomspace(1e6, 0.02, 400)
-    family = -special.polygamma(2, shapes) / special.polygamma(1, shapes) ** 1.5
+    family = -scipy.special.polygamma(2, shapes) / scipy.special.polygamma(1, shapes) ** 1.5
     shape = float(np.interp(abs(skewness), family, shapes))
-    scale = math.copysign(math.sqrt(special.polygamma(1, shape) / variance), skewness)
-    tail = special.gammainc if skewness >= 0 else special.gammaincc
+    scale = math.copysign(math.sqrt(scipy.special.polygamma(1, shape) / variance), skewness)
+    tail = scipy.special.gammainc if skewness >= 0 else scipy.special.gammaincc
 
     def survival(t: Array) -> Array:
-        return tail(shape, np.exp(np.minimum(special.digamma(shape) - (t + whole / 2 - mean) * scale, 700)))
+        return tail(
+            shape, np.exp(np.minimum(scipy.special.digamma(shape) - (t + whole / 2 - mean) * scale, 700))
+        )
 
     # The cumulants may or may not hold the rounding to whole generations, with its variance of 1/12.
     error = min(FAMILY_ERROR + whole / 24 / variance, 1)

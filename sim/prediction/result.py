@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sim.analytic.flow import Array
 from sim.errors import InputError, quoted
 from sim.notation import decade_text, power_text, rounded_text
 from sim.prediction.law import Law
+from sim.types import Array
 
 METHODS = ("auto", "chain", "grid", "direct", "splitting", "barrier")
 DEFAULT_PRECISION = 0.1

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable
 
 from sim.errors import InputError, quoted
+from sim.model.parameters import SPECS, Value
 from sim.notation import parse_number
-from sim.parameters import SPECS, Value
 
 _EITHER_MEANING = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _ONE_MARK = re.compile(r"[+-]?\d*([.,])\d*(?:[eE][+-]?\d+| ?%)?")

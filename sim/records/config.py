@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 
 from sim.errors import InputError, quoted
-from sim.parameters import SPECS, Params, Value, parameter_named, plain_name
+from sim.model.parameters import SPECS, Params, Value, parameter_named, plain_name
 from sim.records.cells import Numbers, bare
 from sim.records.table import likely_meant
 from sim.records.text import located, open_text

@@ -12,14 +12,14 @@ from pathlib import Path
 import numpy as np
 
 from sim.analytic.paper import scales
+from sim.engines.job import Job, make_job
+from sim.ensembles.runs import Runs
 from sim.errors import InputError, quoted
-from sim.job import Job, make_job
-from sim.parameters import SPECS, Params, changed, escape_count, parameter_named, plain_name
+from sim.model.parameters import SPECS, Params, changed, escape_count, parameter_named, plain_name
 from sim.records.cells import Numbers, bare, is_missing, truth
 from sim.records.run_log import JOB_COLUMNS, LOG_COLUMNS, RUN_COLUMNS, VERSION_COLUMNS
 from sim.records.sheet import Sheet, open_sheet
 from sim.records.text import located
-from sim.runs import Runs
 from sim.version import FORMAT_VERSION, STREAM_VERSION
 
 MAX_LOG_BYTES = 20_000_000_000

@@ -8,12 +8,13 @@ from dataclasses import asdict
 import numpy as np
 
 from sim.analytic.paper import scales
+from sim.engines.job import Job
+from sim.ensembles.runs import Runs, job_of
+from sim.ensembles.trajectory import Trajectory
 from sim.errors import InputError
-from sim.job import Job
-from sim.parameters import SPECS
+from sim.model.parameters import SPECS
 from sim.records.output import Output, cell_text, row_text
-from sim.runs import Array, Runs, job_of
-from sim.trajectory import Trajectory
+from sim.types import Array
 from sim.version import FORMAT_VERSION, STREAM_VERSION
 
 RUN_COLUMNS = ("run", "escaped", "t_escape", "n0", "n1", "n2")

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 
 from sim.errors import InputError, quoted
-from sim.parameters import SPECS, Params, changed, parameter_named, plain_name
+from sim.model.parameters import SPECS, Params, changed, parameter_named, plain_name
 from sim.records.cells import bare
 from sim.records.sheet import open_sheet
 from sim.records.text import located

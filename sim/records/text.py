@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TextIO
 
 from sim.errors import InputError
-from sim.parameters import parameter_named
+from sim.model.parameters import parameter_named
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -11,7 +11,7 @@ import time
 
 import psutil
 
-from tests.terminal import DOWN, LEFT, PROGRAM, RIGHT, UP, Terminal
+from tests.helpers.terminal import DOWN, LEFT, PROGRAM, RIGHT, UP, Terminal
 
 FIRST_RESULTS = r"Escape times · [1-9]"
 

@@ -6,12 +6,12 @@ import time
 import numba
 
 import sim
-from sim.job import auto_engine, make_job, stepwise_engine
-from sim.kernels.driver import driver_for
-from sim.lanes import Lanes
-from sim.parameters import Params
+from sim.engines.job import auto_engine, make_job, stepwise_engine
+from sim.engines.kernels.driver import driver_for
+from sim.engines.lanes import Lanes
+from sim.model.parameters import Params
 from tests.benchmark.peers import peer_speed
-from tests.statistics import atlas
+from tests.helpers.statistics import atlas
 
 FIGURE3 = Params(model="wf", N=2**26, mu=1e-5, r=0.0918, threshold=0.8)
 

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import sim
 from sim.analytic.refined import refined_law
-from sim.ensemble import Ensemble
-from sim.job import make_job
-from sim.parameters import PRESETS
+from sim.engines.job import make_job
+from sim.ensembles.ensemble import Ensemble
+from sim.model.presets import PRESETS
 from tests.benchmark.kernels import FIGURE3
-from tests.terminal import PROGRAM
+from tests.helpers.terminal import PROGRAM
 
 
 def timed(function, *arguments, **options):

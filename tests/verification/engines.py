@@ -5,11 +5,11 @@ import math
 import sim
 from sim import Params
 from sim.analytic.fixed_points import r_star
-from sim.job import make_job
+from sim.engines.job import make_job
+from sim.model.parameters import changed
 from sim.notation import rounded_text
-from sim.parameters import changed
 from sim.prediction.cost import nominal_pace
-from tests.statistics import references, std_error
+from tests.helpers.statistics import references, std_error
 from tui.wording import mean_text, params_text
 
 

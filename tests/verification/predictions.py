@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 import sim
-from sim.parameters import SPECS, value_text
-from sim.prediction.barrier import barrier_height
+from sim.model.parameters import SPECS, value_text
 from sim.prediction.choice import quick_prediction
 from sim.prediction.grid.ladder import ladder
 from sim.prediction.result import margin_of
-from tests.statistics import atlas, ks_distance
+from sim.prediction.traps.barrier import barrier_height
+from tests.helpers.statistics import atlas, ks_distance
 from tests.verification.cases import drawn
 from tests.verification.engines import described
 from tests.verification.truths import truth_for

@@ -8,11 +8,12 @@ import numpy as np
 
 import sim
 from sim import Params
+from sim.model.parameters import changed
+from sim.model.presets import PRESETS
 from sim.notation import power_text, rounded_text
-from sim.parameters import PRESETS, changed
-from sim.prediction.barrier import barrier_height, predict_barrier
-from sim.prediction.lattice import chain_seconds
+from sim.prediction.methods.lattice import chain_seconds
 from sim.prediction.result import NotApplicable, margin_of
+from sim.prediction.traps.barrier import barrier_height, predict_barrier
 from tests.verification.cases import drawn
 from tests.verification.engines import described
 from tui.wording import mean_text, trust_text

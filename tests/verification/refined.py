@@ -5,9 +5,9 @@ import random
 
 import sim
 from sim.analytic.refined import outside_verified_range, refined_law
-from sim.job import make_job
+from sim.engines.job import make_job
 from sim.prediction.cost import nominal_pace
-from tests.statistics import ks_distance
+from tests.helpers.statistics import ks_distance
 from tests.verification.engines import described
 
 POINTS = 50

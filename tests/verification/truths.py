@@ -7,11 +7,11 @@ import numba
 import numpy as np
 
 import sim
+from sim.engines.job import make_job
+from sim.engines.lanes import Lanes
 from sim.errors import Cancelled
-from sim.job import make_job
-from sim.lanes import Lanes
-from sim.parameters import changed, escape_count
-from sim.prediction.lattice import chain_seconds
+from sim.model.parameters import changed, escape_count
+from sim.prediction.methods.lattice import chain_seconds
 from sim.prediction.result import NotApplicable
 
 RATES = ("mu", "back_mu", "sd", "sb", "r")

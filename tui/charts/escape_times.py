@@ -7,9 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sim.analytic.paper import scales
+from sim.ensembles.runs import Runs
 from sim.notation import decade_text, exact_text
+from sim.prediction.outlook import Outlook
 from sim.prediction.result import Prediction, law_of
-from sim.runs import Array, Runs
+from sim.types import Array
+from tui.charts.sweep import paper_label
 from tui.plot.chart import Axis, Bars, Chart, Line, Mark
 from tui.plot.ticks import round_step
 
@@ -32,6 +35,17 @@ class Curve:
                 low, high = grid[first - 1], grid[first]
             ends.append(float(high))
         return ends[0], ends[1]
+
+
+def curves_of(outlook: Outlook) -> list[Curve]:
+    """A mean too near the end of a float's range gets no curve."""
+    paper, found = outlook.paper, outlook.prediction
+    curves = (
+        [Curve(paper.survival, paper.mean, "paper", paper_label(outlook.job.params.model))] if paper else []
+    )
+    if found and found.mean and found.mean < 1e280:
+        curves.append(Curve(found.survival, found.mean, "predicted", "predicted"))
+    return curves
 
 
 def _escapes(runs: Runs) -> Array:

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from sim.analytic.paper import scales
-from sim.figures import excesses, figure_points, fitted_slope
+from sim.model.parameters import Params
 from sim.notation import exact_text
-from sim.parameters import Params
-from sim.sweep import Row
+from sim.sweeps.figures import excesses, figure_points, fitted_slope
+from sim.sweeps.points import Row
 from tui.charts.sweep import sweep_chart
 from tui.plot.chart import Axis, Chart, Dot, Line, Mark
 
@@ -25,7 +25,7 @@ def figure2_panel(panel: int, rows: Sequence[Row], cursor: int | None = None, lo
     picked = cursor - part.start if cursor is not None and cursor // size == panel else None
     title = f"Figure 2 · N = {exact_text(points[part][0].N)}"
     title += " · leap (approximate)" * any(row["approximate"] for row in rows[part])
-    return sweep_chart(title, "r", points[part], rows[part], log, picked)
+    return sweep_chart(title, "r", points[part], rows[part], log, picked, part.start)
 
 
 def figure3_chart(rows: Sequence[Row], cursor: int | None = None) -> Chart:
@@ -48,12 +48,18 @@ def figure3_chart(rows: Sequence[Row], cursor: int | None = None) -> Chart:
     lines = [Line(ends, anchor.y + 1.5 * (ends - anchor.x), "paper", "slope 3/2")]
     if slope := fitted_slope(rows):
         fitted = np.log10([slope.r_low - rows[0]["r"], slope.r_high - rows[0]["r"]])
-        lines.append(Line(fitted, slope.intercept / math.log(10) + slope.value * fitted, "paper", "fit"))
+        lines.append(Line(fitted, slope.intercept / math.log(10) + slope.value * fitted, "predicted", "fit"))
     y_axis = Axis(
         min(-0.7, *(dot.y for dot in dots)), max(2.3, *(dot.y for dot in dots)), "ln(t/t(r*))", log=True
     )
     return Chart(
-        title, Axis(ends[0], ends[1], "r − r*", log=True), y_axis, lines=lines, dots=dots, marks=marks
+        title,
+        Axis(ends[0], ends[1], "r − r*", log=True),
+        y_axis,
+        lines=lines,
+        dots=dots,
+        marks=marks,
+        targets=[(dot.x, point.row["point"]) for dot, point in zip(dots, points, strict=True)],
     )
 
 

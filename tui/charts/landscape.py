@@ -6,7 +6,7 @@ import numpy as np
 
 from sim.analytic.fixed_points import branch, fixed_points, logit_grid, saddle_node
 from sim.analytic.flow import Flow
-from sim.parameters import Params
+from sim.model.parameters import Params
 from tui.plot.chart import Axis, Chart, Dot, Line, Mark
 
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from sim.analytic.paper import scales
-from sim.parameters import SPECS, Params
-from sim.sweep import Row
+from sim.model.parameters import SPECS, Params
+from sim.sweeps.points import Row
 from tui.plot.chart import Axis, Chart, Dot, Line, Mark
 
 # How far, in decades, the axis follows predictions above the simulated points.
@@ -43,8 +43,9 @@ def sweep_chart(
     rows: Sequence[Row],
     log: bool = True,
     cursor: int | None = None,
+    first: int = 0,
 ) -> Chart:
-    """`rows` report the first of the `points`, or all of them."""
+    """`rows` report the first of the `points`, or all of them. Clicks number the points from `first`."""
     values = np.array([getattr(params, name) for params in points], float)
     log_x = bool(values.min() > 0 and values.max() >= 50 * values.min())
     xs = np.log10(values) if log_x else values
@@ -88,7 +89,9 @@ def sweep_chart(
         for label, value in (("r_min", scales(points[0]).r_min), ("r*", rows[0]["r_star"])):
             marks += [Mark(math.log10(value) if log_x else value, label)] if value else []
     marks += [] if cursor is None else [Mark(xs[cursor], "", "bold accent")]
-    return Chart(title, x, y, lines=lines, dots=dots, marks=marks)
+    return Chart(
+        title, x, y, lines=lines, dots=dots, marks=marks, targets=[(x, first + n) for n, x in enumerate(xs)]
+    )
 
 
 def _linear(dot: Dot) -> Dot:

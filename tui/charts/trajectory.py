@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sim.analytic.deterministic import Path
-from sim.parameters import Params
-from sim.runs import Array
-from sim.trajectory import Trajectory
+from sim.ensembles.trajectory import Trajectory
+from sim.model.parameters import Params
+from sim.types import Array
 from tui.plot.chart import Axis, Chart, Line
 from tui.plot.ticks import round_step
 

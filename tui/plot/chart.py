@@ -68,3 +68,5 @@ class Chart:
     # Without axes, these (text, role) paragraphs stand in the chart's place.
     message: Sequence[tuple[str, str]] = ()
     centred: bool = True
+    # What can be clicked, as (x, number). Without axes, x is a line of the message.
+    targets: Sequence[tuple[float, int]] = ()

@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sim.types import Array
 from tui.look import Look
 from tui.plot.chart import Axis, Bars, Chart
-from tui.plot.raster import Array, rasterise, strokes
+from tui.plot.raster import rasterise, strokes
 from tui.plot.ticks import ticks
 
 # (text, role) pieces, left to right.
@@ -23,6 +24,9 @@ class Drawing:
     title: str = ""
     legend: Row = ()
     rows: tuple[Row, ...] = ()
+    # What can be clicked, as (row or column, number).
+    by_row: tuple[tuple[int, int], ...] = ()
+    by_column: tuple[tuple[int, int], ...] = ()
 
 
 class _Grid:
@@ -78,7 +82,12 @@ def _widened(axis: Axis) -> Axis:
 
 def draw(chart: Chart, width: int, height: int, look: Look) -> Drawing:
     if chart.x is None or chart.y is None:
-        return Drawing(chart.title, (), _paragraphs(chart, width, height, look))
+        return Drawing(
+            chart.title,
+            (),
+            _paragraphs(chart, width, height, look),
+            tuple((int(row), n) for row, n in chart.targets),
+        )
     x, y = _widened(chart.x), _widened(chart.y)
     # Where rows are scarce, the title carries the vertical axis's unit.
     roomy = height >= 12
@@ -105,7 +114,8 @@ def draw(chart: Chart, width: int, height: int, look: Look) -> Drawing:
     for text, role in overflow:
         page.write(0, column, text, role)
         column += len(text)
-    return Drawing(title, legend, page.rows())
+    targets = tuple((margin + (_cell(x, value, columns) or 0), number) for value, number in chart.targets)
+    return Drawing(title, legend, page.rows(), by_column=targets)
 
 
 def _draw_x_axis(page: _Grid, x: Axis, margin: int, columns: int, look: Look) -> None:

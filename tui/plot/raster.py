@@ -12,9 +12,9 @@ import numpy as np
 import plotext
 from numpy.typing import NDArray
 
-from sim.trajectory import extremes
+from sim.ensembles.trajectory import extremes
+from sim.types import Array
 
-Array = NDArray[np.float64]
 Pixels = tuple[int, ...]
 # Column and row of each pixel, and the marker (None for braille).
 Stroke = tuple[Pixels, Pixels, str | None]

@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from sim.ensembles.runs import Runs, job_of
+from sim.ensembles.trajectory import whole_trajectory
 from sim.errors import InputError
-from sim.parameters import Params
+from sim.model.parameters import Params
 from sim.records import run_log
 from sim.records.config import config_text
 from sim.records.output import FileExists, write_whole
-from sim.runs import Runs, job_of
-from sim.trajectory import whole_trajectory
-from tui.session.latest import Stop
+from sim.types import Stop
 from tui.wording import run_command
 
 TRAJECTORY_RUNS = 100
@@ -96,9 +96,9 @@ def logs_export(ensembles: Sequence[Runs], with_trajectories: bool) -> Export:
     return Export("history.csv" if len(ensembles) > 1 else "runs.csv", files, commands)
 
 
-def text_export(default_name: str, text: str, command: Sequence[str]) -> Export:
+def text_export(default_name: str, text: Callable[[], str], command: Sequence[str]) -> Export:
     again = shlex.join(["tunnel-tui", *command, "--out", "again.csv"])
-    return Export(default_name, lambda path: [File(path, lambda stop: [text])], lambda path: [again])
+    return Export(default_name, lambda path: [File(path, lambda stop: [text()])], lambda path: [again])
 
 
 def config_export(params: Params) -> Export:

@@ -5,9 +5,10 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from sim.job import Job
-from sim.trajectory import Replay, Trajectory
-from tui.session.latest import AFTER_KEY, Latest, Stop
+from sim.engines.job import Job
+from sim.ensembles.trajectory import Replay, Trajectory
+from sim.types import Stop
+from tui.session.latest import AFTER_KEY, Latest
 
 _SHOW_SECONDS = 2.0
 # A run that takes longer to replay is shown as it grows.

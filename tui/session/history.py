@@ -3,9 +3,9 @@
 import time
 from collections import deque
 
-from sim.ensemble import Ensemble
-from sim.job import Job
-from sim.runs import Runs
+from sim.engines.job import Job
+from sim.ensembles.ensemble import Ensemble
+from sim.ensembles.runs import Runs
 
 MAX_ENSEMBLES = 100
 # Past this many runs in all, the oldest ensembles give theirs up. Their seeds bring them back.
@@ -30,6 +30,9 @@ class History:
             self._earlier.append((self.current.job, self.current.target))
             self._later.clear()
             self._switch(job, target)
+
+    def toggle_pin(self, ensemble: Ensemble) -> None:
+        self.pinned = None if self.pinned is ensemble else ensemble
 
     def undo(self) -> bool:
         if not self._earlier:

@@ -4,8 +4,8 @@ import threading
 from collections.abc import Callable
 
 from sim.errors import Cancelled
+from sim.types import Stop
 
-Stop = Callable[[], bool]
 # Long enough for a key's own effect to be drawn first, and for a held key to repeat.
 AFTER_KEY = 0.06
 

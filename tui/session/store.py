@@ -18,11 +18,11 @@ from typing import IO, Any
 import numpy as np
 import platformdirs
 
-from sim.ensemble import Ensemble
-from sim.job import ENGINES, MAX_RUNS, make_job
+from sim.engines.job import ENGINES, MAX_RUNS, make_job
+from sim.ensembles.ensemble import Ensemble
+from sim.ensembles.runs import Runs, table_of
+from sim.model.parameters import Params
 from sim.notation import checked_count
-from sim.parameters import Params
-from sim.runs import Runs, table_of
 from sim.version import STREAM_VERSION
 from tui.session.history import MAX_RUNS_KEPT, History
 

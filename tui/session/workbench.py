@@ -2,22 +2,22 @@
 
 import threading
 import time
-from typing import TYPE_CHECKING
 
-from sim.ensemble import Ensemble
-from sim.job import Job, make_job
-from sim.parameters import Params
-from sim.pool import ThreadPool
-from tui.session.analysis import Analysis, analyse
+from sim.engines.job import Job, make_job
+from sim.ensembles.ensemble import Ensemble
+from sim.ensembles.pool import ThreadPool
+from sim.errors import InputError
+from sim.model.parameters import Params
+from sim.prediction.outlook import Outlook, outlooks
+from sim.sweeps.sweeper import Sweeper
+from sim.types import Stop
 from tui.session.follower import Follower
 from tui.session.history import History
-from tui.session.latest import AFTER_KEY, Latest, Stop
-
-if TYPE_CHECKING:
-    from sim.sweeper import Sweeper
+from tui.session.latest import AFTER_KEY, Latest
 
 DEFAULT_TARGET = 10_000
 MAX_TARGET = 1_000_000
+NO_MORE_RUNS = "No more runs here: `tunnel-tui run` and `sweep` go further."
 _HEAD_START_SECONDS = 1.5
 
 
@@ -37,7 +37,7 @@ class Workbench:
         self.unpaused.set()
         self.follower = Follower(self.unpaused, self.fail)
         self.sweeper: Sweeper | None = None
-        self._analysis: Analysis | None = None
+        self._outlook: Outlook | None = None
         self._analysed: Job | None = None
         self._insisted: Job | None = None
         self._analyst = Latest("analyst", self.fail, AFTER_KEY)
@@ -64,10 +64,10 @@ class Workbench:
         return not self.unpaused.is_set()
 
     @property
-    def analysis(self) -> Analysis | None:
+    def outlook(self) -> Outlook | None:
         """Never that of other parameters."""
-        analysis = self._analysis
-        return analysis if analysis is not None and analysis.job == self.job else None
+        outlook = self._outlook
+        return outlook if outlook is not None and outlook.job == self.job else None
 
     @property
     def simulating(self) -> bool:
@@ -77,7 +77,7 @@ class Workbench:
     def busy(self) -> bool:
         """Whether anything on screen may still change by itself."""
         if self.paused:
-            analysing = self._analyst.busy and not (self.analysis and self.analysis.prediction)
+            analysing = self._analyst.busy and not (self.outlook and self.outlook.prediction)
             return analysing or (self.follower.worker.busy and self.follower.held)
         return self.simulating or any(worker.busy for worker in self._workers)
 
@@ -100,8 +100,8 @@ class Workbench:
     @property
     def futile(self) -> bool:
         """Whether direct runs are held back, since none would end."""
-        analysis = self.analysis
-        return analysis is not None and analysis.futile and self._insisted != self.job
+        outlook = self.outlook
+        return outlook is not None and outlook.futile and self._insisted != self.job
 
     def insist(self) -> None:
         self._insisted, self.follower.trapped = self.job, None
@@ -115,15 +115,13 @@ class Workbench:
         (self.unpaused.set if self.paused else self.unpaused.clear)()
         self._direct()
 
-    def more_runs(self) -> bool:
-        ensemble = self.ensemble
-        if ensemble.target >= MAX_TARGET:
-            return False
-        ensemble.target = min(10 * ensemble.target, MAX_TARGET)
+    def more_runs(self) -> None:
+        if self.ensemble.target >= MAX_TARGET:
+            raise InputError(NO_MORE_RUNS)
+        self.ensemble.target = min(10 * self.ensemble.target, MAX_TARGET)
         self._direct()
-        return True
 
-    def sweep(self, sweeper: "Sweeper | None") -> None:
+    def sweep(self, sweeper: Sweeper | None) -> None:
         """Work on a sweep instead of the current ensemble, or with None go back to that."""
         if sweeper is not self.sweeper:
             self.sweeper = sweeper
@@ -148,21 +146,26 @@ class Workbench:
             self._analyst.submit(lambda stop: self._analyse(job, stop))
 
     def _analyse(self, job: Job, stop: Stop) -> None:
-        if self._analysis is None:
+        if self._outlook is None:
             # Imports share one interpreter lock, and the first runs should not wait for the theory's.
             deadline = time.monotonic() + _HEAD_START_SECONDS
             while not stop() and time.monotonic() < deadline:
                 if self.ensemble.finished:  # They still have to be drawn.
                     deadline = min(deadline, time.monotonic() + 0.35)
                 time.sleep(0.05)
-        analyse(job, self.pool, self.unpaused, self._publish, stop)
 
-    def _publish(self, analysis: Analysis) -> None:
-        self._analysis = analysis
-        self.follower.trapped = analysis.job if self.futile else None
-        self._direct()
+        def stop_unless_paused() -> bool:
+            """A pause holds up only the sharpening, and not the first prediction."""
+            while self.outlook and self.outlook.prediction and not self.unpaused.wait(0.1) and not stop():
+                pass
+            return stop()
 
-    def _tend(self, sweeper: "Sweeper | None", stop: Stop) -> None:
+        for outlook in outlooks(job, self.pool, stop_unless_paused):
+            self._outlook = outlook
+            self.follower.trapped = job if self.futile else None
+            self._direct()
+
+    def _tend(self, sweeper: Sweeper | None, stop: Stop) -> None:
         while sweeper is not None and not sweeper.complete and not stop():
             if self.unpaused.wait(0.1):
                 planned = sweeper.advance()

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from sim.analytic.flow import Array
+from sim.types import Array
 
 Indices = NDArray[np.intp]
 

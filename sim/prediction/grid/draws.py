@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sim.analytic.flow import Array
 from sim.prediction.grid.axis import Axis, Indices, gathered, interpolated
+from sim.types import Array
 
 _TERMS = 41
 

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sim.analytic.flow import Array
-from sim.model import MORAN_MOVES, forces_of, moran_rates, wf_map
-from sim.parameters import Params, escape_count
+from sim.model.parameters import Params, escape_count
+from sim.model.rates import MORAN_MOVES, forces_of, moran_rates, wf_map
 from sim.prediction.grid.axis import Indices, gathered, interpolated
 from sim.prediction.grid.draws import Draw, steepness
 from sim.prediction.grid.layout import genotype_axes, resting_points
 from sim.prediction.grid.planes import Rates
+from sim.types import Array
 
 _NODES_AT_ONCE = 2000
 # The far tails of a draw would tie many planes together.

@@ -6,15 +6,15 @@ from dataclasses import replace
 from functools import lru_cache
 from itertools import pairwise
 
-from sim.parameters import Params, escape_count
-from sim.prediction.barrier import barrier_height
+from sim.analytic.alleles import looseness
+from sim.model.parameters import Params, escape_count
 from sim.prediction.grid.genotypes import GenotypeGrid
 from sim.prediction.grid.planes import MOST_ENTRIES
 from sim.prediction.grid.solution import Grid, Solution, mean_on, solved
-from sim.prediction.grid.unlinked import AlleleGrid, level_range, looseness
+from sim.prediction.grid.unlinked import AlleleGrid, level_range
 from sim.prediction.result import Prediction, predicted
-
-Stop = Callable[[], bool]
+from sim.prediction.traps.barrier import barrier_height
+from sim.types import Stop
 
 SPACINGS = (1.4, 1.0, 0.7, 0.5, 0.35, 0.25, 0.18, 0.125, 0.09)
 # What no comparison of grids shows: the parts of the model that all of them round in the same way.

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from sim.analytic.fixed_points import fixed_points, saddle_node, traps
-from sim.analytic.flow import Array
-from sim.parameters import Params, escape_count
+from sim.model.parameters import Params, escape_count
 from sim.prediction.grid.axis import STENCIL, Axis, Focus, placed_nodes
+from sim.types import Array
 
 
 def _whole(nodes: Array, N: int) -> Array:

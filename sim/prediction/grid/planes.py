@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sim.analytic.flow import Array
+from sim.types import Array
 
 # Products of smaller numbers would be subnormal, and many times slower.
 _UNDERFLOW = 1e-140

@@ -2,18 +2,18 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from sim.analytic.flow import Array
 from sim.errors import Cancelled
 from sim.prediction import law as laws
 from sim.prediction.excursions import Excursions
 from sim.prediction.grid.genotypes import GenotypeGrid
 from sim.prediction.grid.planes import Eliminated, Rates
 from sim.prediction.grid.unlinked import AlleleGrid
+from sim.types import Array, Stop
 
 Grid = GenotypeGrid | AlleleGrid
 
@@ -30,7 +30,7 @@ class Solution:
     reach: float
 
 
-def sums_on(grid: Grid, stop: Callable[[], bool], decay: float = 0.0) -> tuple[Excursions, float]:
+def sums_on(grid: Grid, stop: Stop, decay: float = 0.0) -> tuple[Excursions, float]:
     def planes() -> Iterator[Rates]:
         for plane in grid.planes():
             if stop():
@@ -43,14 +43,14 @@ def sums_on(grid: Grid, stop: Callable[[], bool], decay: float = 0.0) -> tuple[E
     return Excursions(system.solve, anchors, system.setting_out, system.escapes, decay), reach
 
 
-def mean_on(grid: Grid, stop: Callable[[], bool]) -> float:
+def mean_on(grid: Grid, stop: Stop) -> float:
     """NaN or a negative number where the grid is too coarse."""
     with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
         return float(sums_on(grid, stop)[0].accumulate(1.0 * ~grid.dead)[0])
     return math.nan
 
 
-def solved(grid: Grid, whole: bool, stop: Callable[[], bool]) -> Solution | None:
+def solved(grid: Grid, whole: bool, stop: Stop) -> Solution | None:
     """None where the grid is too coarse to give a time at all."""
     with np.errstate(all="ignore"):
         try:
@@ -59,7 +59,7 @@ def solved(grid: Grid, whole: bool, stop: Callable[[], bool]) -> Solution | None
             return None
 
 
-def _solved(grid: Grid, whole: bool, stop: Callable[[], bool]) -> Solution | None:
+def _solved(grid: Grid, whole: bool, stop: Stop) -> Solution | None:
     (sums, reach), alive = sums_on(grid, stop), 1.0 * ~grid.dead
 
     def accumulate(reward: Array) -> Array:

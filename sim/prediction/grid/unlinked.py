@@ -9,55 +9,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sim.analytic.flow import Array
-from sim.model import MORAN_MOVES, forces_of, moran_rates, wf_map
-from sim.parameters import Params, escape_count
+from sim.analytic.alleles import motion
+from sim.model.parameters import Params, escape_count
 from sim.prediction.grid.axis import Indices, gathered, interpolated
 from sim.prediction.grid.layout import allele_axis, resting_points
 from sim.prediction.grid.planes import Rates
-
-# How much of each allele each class carries.
-_DOSES = {3: np.array([[0, 0.5, 1]]), 4: np.array([[0.0, 1, 0, 1], [0, 0, 1, 1]])}
-
-
-def looseness(params: Params) -> float:
-    """How many times faster recombination is than any other force."""
-    return params.r / max(params.sb + 2 * params.sd, 2 * (params.mu + params.back_mu), 5 / params.N)
-
-
-def _motion(params: Params, alleles: Array) -> tuple[Array, Array, Array]:
-    """Each allele's drift and variance per generation, and the disequilibrium."""
-    doses, forces, (a, b) = _DOSES[params.genotypes], forces_of(params), alleles[[0, -1]]
-    linkage = np.zeros_like(a)
-    for _ in range(10):
-        x = np.array(
-            [(1 - a) * (1 - b) + linkage, a * (1 - b) - linkage, (1 - a) * b - linkage, a * b + linkage]
-        )
-        x = x if params.genotypes == 4 else np.array([x[0], x[1] + x[2], x[3]])
-        if params.model == "wf":
-            after = np.array(wf_map(list(x), forces))
-            has, lacks = doses @ after, (1 - doses) @ after
-            drift = has * (1 - alleles) - alleles * lacks
-            variance = has * lacks - (doses * (1 - doses)) @ after
-            loosening = after[-1] - has[0] * has[-1] - linkage
-        else:
-            rates = np.array(moran_rates(list(x), forces))
-            sources, targets = np.array(MORAN_MOVES[params.genotypes]).T
-            jumps = doses[:, targets] - doses[:, sources]
-            drift, variance = jumps @ rates, jumps**2 @ rates
-            last = params.genotypes - 1
-            loosening = ((targets == last) * 1.0 - (sources == last)) @ rates - drift[0] * b - drift[-1] * a
-        linkage = linkage + loosening / params.r
-    return drift, variance / params.N, linkage
-
-
-def unlinked_action(params: Params, low: float, high: float) -> float:
-    """The barrier per individual, for both alleles to rise together from one share to another."""
-    nodes, weights = np.polynomial.legendre.leggauss(48)
-    span = math.log(high / low) / 2
-    shares = low * np.exp(span * (nodes + 1))
-    drift, variance, _ = _motion(params, np.tile(shares, (params.genotypes - 2, 1)))
-    return float(np.sum(-2 * drift / (params.N * variance) * shares * span * weights))
+from sim.types import Array
 
 
 def level_range(params: Params) -> tuple[float, float]:
@@ -68,7 +25,7 @@ def level_range(params: Params) -> tuple[float, float]:
     N, r, level = params.N, params.r, (escape_count(params) - 0.5) / params.N
     share = math.sqrt(level)
     drift, variance, linkage = (
-        float(each.flat[0]) for each in _motion(params, np.full((params.genotypes - 2, 1), share))
+        float(each.flat[0]) for each in motion(params, np.full((params.genotypes - 2, 1), share))
     )
     discrete = params.model == "wf"
     flutter = share * (1 - share) / math.sqrt(N * (r * (2 - r) if discrete else r / (1 + r)))
@@ -98,7 +55,7 @@ class AlleleGrid:
             self.dead = (self._homes >= first).all(axis=0) & (self._homes[0] >= self._lasts[0])
         else:
             self.dead = self._homes[0] == axis.size - 1
-        self._drift, self._variance, _ = _motion(params, axis.nodes[self._homes])
+        self._drift, self._variance, _ = motion(params, axis.nodes[self._homes])
 
     def anchors(self) -> list[int]:
         size, four = self._axis.size, len(self._homes) == 2

@@ -1,0 +1,1 @@
+"""A job, the choice of its engine, and the kernels that run it."""

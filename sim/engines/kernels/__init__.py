@@ -1,0 +1,1 @@
+"""Compiled samplers. All but `layout` import numba, so `sim.engines.lanes` loads them late."""

@@ -1,0 +1,96 @@
+"""The jit decorators, and a cache that cannot serve stale or foreign code.
+
+Outside `fused`, there is no fastmath: plain IEEE arithmetic gives the same bits in a vector lane as in
+scalar code, and on every CPU.
+"""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import llvmlite.binding as llvm
+import numba
+import platformdirs
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels never allocate, so they need no reference counting.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "fastmath": False, "no_cfunc_wrapper": True}
+
+
+def inlined(function: Function) -> Function:
+    """Make a function callable from kernels, inlined so that the loop around it can be vectorised."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
+
+
+def fused(function: Function) -> Function:
+    """`inlined`, with fused multiply-add where the CPU has it. Only for code that carries an error bound."""
+    return register_jitable(forceinline=True, **{**_OPTIONS, "fastmath": {"contract"}})(function)
+
+
+def called(function: Function) -> Function:
+    """Make a function callable from kernels, without forcing it inline."""
+    return register_jitable(**_OPTIONS)(function)
+
+
+def kernel(function: Function) -> Function:
+    """Compile an entry point that releases the GIL, cached on disk where that is possible."""
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    directory = _cache_directory()
+    if directory is not None:
+        users_setting, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(directory)
+        try:
+            compiled.enable_caching()
+            compiled._cache = _ForgivingCache(compiled._cache)
+        except RuntimeError:
+            pass  # Numba found no place for the cache; compiling on each launch still works.
+        finally:
+            numba.config.CACHE_DIR = users_setting
+    return compiled
+
+
+class _ForgivingCache:
+    """A damaged cache file or a full disk costs a compilation, not the job."""
+
+    def __init__(self, cache: Any) -> None:
+        self._cache = cache
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return self._cache.load_overload(*arguments)
+        except Exception:  # Unpickling a damaged file can raise anything.
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        try:
+            self._cache.flush()  # Each kernel has one signature, so a damaged index can simply go.
+            self._cache.save_overload(*arguments)
+        except OSError:
+            pass
+
+
+@cache
+def _cache_directory() -> Path | None:
+    """A folder for this source and CPU: numba notices neither a changed callee nor a shared home."""
+    here = Path(__file__).parent
+    digest = hashlib.sha256()
+    for source in [*sorted(here.glob("*.py")), here.parents[1] / "model" / "rates.py"]:
+        digest.update(source.read_bytes())
+    digest.update(f"{numba.__version__} {llvm.get_host_cpu_name()} {numba.config.CPU_NAME}".encode())
+    digest.update(numba.core.codegen.get_host_cpu_features().encode())
+    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("tunnel-tui")
+    directory = Path(root, "kernels-" + digest.hexdigest()[:16])
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=directory).close()
+    except OSError:
+        return None
+    return directory

@@ -1,0 +1,44 @@
+"""Where a lane's state lies. A lane holds one run; row R of lane i is at index R + i of a flat array.
+
+The offsets are constants so that LLVM can prove the rows apart and vectorise over lanes.
+"""
+
+from typing import NamedTuple
+
+from sim.model.rates import Forces
+
+LANES = 64
+EVENTS_PER_STEP = 16
+# Long steps of one lane before the others have their turn.
+STEPS_AT_ONCE = 64
+
+
+def rows(count: int, first: int = 0) -> range:
+    return range(first, first + count * LANES, LANES)
+
+
+# float64. Counts are whole and below 2^53, hence exact. With three classes, SINGLE holds n1 and OTHER is 0.
+# Rows from FREE on belong to the sampler.
+TIME, SINGLE, OTHER, DOUBLE, RUN, FREE = rows(6)
+STATE_SIZE = 10 * LANES
+
+# uint64: four words of generator, the run's key, and fresh random words.
+S0, S1, S2, S3, KEY, WORD = rows(6)
+STREAM_SIZE = 6 * LANES
+
+# float32, all the sampler's.
+SCRATCH_SIZE = 20 * LANES
+
+
+class Setting(NamedTuple):
+    """All that a kernel knows of its job. A run ends at `escape`, at `max_time` or outside floor..ceiling."""
+
+    forces: Forces
+    N: float
+    escape: float
+    max_time: float
+    leap_step: float
+    # Rare-event sampling stops runs on the score n2 + single_weight·n1.
+    single_weight: float
+    floor: float
+    ceiling: float

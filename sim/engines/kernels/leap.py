@@ -1,0 +1,212 @@
+"""An approximate Moran step whose cost does not grow with N.
+
+The model is a sum of exchanges between pairs of classes. A step takes the pairs in turn, there and back
+again (Strang splitting), which keeps counts whole, their sum N and their covariances right. Within a
+pair the rarer class is a linear birth-death process with immigration, drawn from its exact law with
+the rates of the step's midpoint. Where few events are due, they are simulated one by one.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sim.engines.kernels import layout as at
+from sim.engines.kernels import moran  # noqa: F401  (Makes the model's rates callable from kernels.)
+from sim.engines.kernels.draws import birth_death
+from sim.engines.kernels.elementary import exprel, log
+from sim.engines.kernels.jit import called, inlined
+from sim.engines.kernels.layout import Setting
+from sim.engines.kernels.streams import Words, next_uniform
+from sim.model import rates as model
+from sim.types import Array
+
+Counts = tuple[float, float, float, float]
+
+# Below these expected numbers of events, single events are both cheaper and exact.
+_FEW_EVENTS = 12.0
+_FEW_PAIR_EVENTS = 3.0
+_LARGE_CLASS = 200.0
+# Here the noise is so small that even the error of one Runge-Kutta step would show.
+_HUGE_POPULATION = 1e9
+_SHORTEST_STEP = 1e-4
+
+# Not literals, for each of which numba would compile the step anew.
+_WITH_NOISE: Any = np.bool_(True)
+_WITHOUT_NOISE: Any = np.bool_(False)
+
+_PAIRS3 = ((0, 1), (1, 3), (0, 3))
+_PAIRS4 = model.MORAN_MOVES[4][::2]
+
+
+@called
+def _pair_rates(setting: Setting, counts: Counts, pair: int, genotypes: int) -> tuple[float, float]:
+    """Events per generation from the pair's first class to its second, and back."""
+    share = 1.0 / setting.N
+    x0, x1, x2, x3 = counts[0] * share, counts[1] * share, counts[2] * share, counts[3] * share
+    if genotypes == 3:
+        rates3 = model.moran_rates3(x0, x1, x3, setting.forces, np.float64)
+        return setting.N * rates3[2 * pair], setting.N * rates3[2 * pair + 1]
+    rates4 = model.moran_rates4(x0, x1, x2, x3, setting.forces, np.float64)
+    return setting.N * rates4[2 * pair], setting.N * rates4[2 * pair + 1]
+
+
+@inlined
+def _classes(pair: int, genotypes: int) -> tuple[int, int]:
+    return _PAIRS3[pair] if genotypes == 3 else _PAIRS4[pair]
+
+
+@inlined
+def _added(counts: Counts, index: int, amount: float) -> Counts:
+    return (
+        counts[0] + (amount if index == 0 else 0.0),
+        counts[1] + (amount if index == 1 else 0.0),
+        counts[2] + (amount if index == 2 else 0.0),
+        counts[3] + (amount if index == 3 else 0.0),
+    )
+
+
+@inlined
+def _moved(counts: Counts, source: int, target: int, amount: float) -> Counts:
+    return _added(_added(counts, source, -amount), target, amount)
+
+
+@called
+def _exchange_singly(
+    setting: Setting, streams: Words, i: int, counts: Counts, pair: int, span: float, genotypes: int
+) -> Counts:
+    first, second = _classes(pair, genotypes)
+    while True:
+        forth, back = _pair_rates(setting, counts, pair, genotypes)
+        u = next_uniform(streams, i)
+        if u > (forth + back) * span:  # Spares the logarithm, since −ln(1 − u) > u.
+            return counts
+        span += log(1.0 - u) / (forth + back)
+        if span <= 0.0:
+            return counts
+        forwards = next_uniform(streams, i) * (forth + back) < forth
+        counts = _moved(counts, first, second, 1.0 if forwards else -1.0)
+
+
+@called
+def _exchange(
+    setting: Setting,
+    streams: Words,
+    i: int,
+    counts: Counts,
+    pair: int,
+    span: float,
+    genotypes: int,
+    noisy: bool,
+) -> Counts:
+    """Let one pair of classes exchange individuals for `span`, while the others stand still."""
+    first, second = _classes(pair, genotypes)
+    forth, back = _pair_rates(setting, counts, pair, genotypes)
+    if noisy and (forth + back) * span < _FEW_PAIR_EVENTS:
+        return _exchange_singly(setting, streams, i, counts, pair, span, genotypes)
+    # Index 0 of a pair of rates leads into the second class, index 1 into the first.
+    rare, common, inward = (second, first, 0) if counts[second] <= counts[first] else (first, second, 1)
+    n, both = counts[rare], counts[rare] + counts[common]
+    drift = forth - back if inward == 0 else back - forth
+    halfway = min(max(n + 0.5 * span * drift, 1e-3), both)
+    midpoint = _moved(counts, common, rare, halfway - n)
+    rates = _pair_rates(setting, midpoint, pair, genotypes)
+    inflow = min(
+        _pair_rates(setting, _added(midpoint, rare, -midpoint[rare]), pair, genotypes)[inward], rates[inward]
+    )
+    birth, death = (rates[inward] - inflow) / halfway, rates[1 - inward] / halfway
+    if noisy:
+        size = birth_death(streams, i, n, birth, death, inflow, span)
+    else:
+        size = n + ((birth - death) * n + inflow) * span * exprel((birth - death) * span)
+    return _moved(counts, common, rare, min(max(size, 0.0), both) - n)
+
+
+@called
+def _exchange_all(
+    setting: Setting, streams: Words, i: int, counts: Counts, span: float, genotypes: int, noisy: bool
+) -> Counts:
+    last = 3 * genotypes - 7
+    for turn in range(-last, last + 1):
+        part = span if turn == 0 else 0.5 * span
+        counts = _exchange(setting, streams, i, counts, last - abs(turn), part, genotypes, noisy)
+    return counts
+
+
+@called
+def _runge_kutta(setting: Setting, counts: Counts, span: float, genotypes: int) -> Counts:
+    """Where the counts would be after `span` without noise, to fourth order."""
+    result = probe = counts
+    for reach, weight in ((0.5, 1.0 / 6.0), (0.5, 1.0 / 3.0), (1.0, 1.0 / 3.0), (0.0, 1.0 / 6.0)):
+        next_probe = counts
+        for pair in range(3 * genotypes - 6):
+            first, second = _classes(pair, genotypes)
+            forth, back = _pair_rates(setting, probe, pair, genotypes)
+            next_probe = _moved(next_probe, first, second, (forth - back) * span * reach)
+            result = _moved(result, first, second, (forth - back) * span * weight)
+        probe = next_probe
+    return result
+
+
+@called
+def _leap(setting: Setting, streams: Words, i: int, before: Counts, span: float, genotypes: int) -> Counts:
+    counts = _exchange_all(setting, streams, i, before, span, genotypes, _WITH_NOISE)
+    if min(counts[0], counts[1], counts[3], counts[genotypes - 2]) < _LARGE_CLASS:
+        return counts
+    # In large classes the splitting's error in the drift would outgrow the noise, so it is taken out.
+    wanted, parts = before, 3 if setting.N > _HUGE_POPULATION else 1
+    for _ in range(parts):
+        wanted = _runge_kutta(setting, wanted, span / parts, genotypes)
+    expected = _exchange_all(setting, streams, i, before, span, genotypes, _WITHOUT_NOISE)
+    for index in range(1, 4):
+        defect = np.floor(wanted[index] - expected[index] + next_uniform(streams, i))
+        counts = _moved(counts, 0, index, min(max(defect, -counts[index]), counts[0]))
+    return counts
+
+
+@called
+def _safe_span(setting: Setting, counts: Counts, drift: float, flux: float) -> float:
+    """A step so short that n2 is most unlikely to touch the threshold unseen."""
+    gap = setting.escape - counts[3]
+    span = min(setting.leap_step, gap * gap / (25.0 * (flux + 4.0 * gap)))
+    if drift > 0.0:
+        span = min(span, 0.7 * gap / drift)
+    # Overshooting by the shortest step stays well within the spread of the escape times.
+    return max(span, min(_SHORTEST_STEP, 1.0 / math.sqrt(flux + 1.0)))
+
+
+@called
+def _single_event(setting: Setting, counts: Counts, point: float, genotypes: int) -> Counts:
+    for pair in range(3 * genotypes - 6):
+        first, second = _classes(pair, genotypes)
+        forth, back = _pair_rates(setting, counts, pair, genotypes)
+        if point < forth + back:
+            return _moved(counts, first, second, 1.0 if point < forth else -1.0)
+        point -= forth + back
+    return counts
+
+
+@called
+def step(setting: Setting, state: Array, streams: Words, width: int, genotypes: Any) -> None:
+    for i in range(width):
+        n1, n2, n3 = state[at.SINGLE + i], state[at.OTHER + i], state[at.DOUBLE + i]
+        counts = (setting.N - n1 - n2 - n3, n1, n2, n3)
+        total = drift = flux = 0.0
+        for pair in range(3 * genotypes - 6):
+            forth, back = _pair_rates(setting, counts, pair, genotypes)
+            total += forth + back
+            if _classes(pair, genotypes)[1] == 3:
+                drift += forth - back
+                flux += forth + back
+        span = _safe_span(setting, counts, drift, flux)
+        left = setting.max_time - state[at.TIME + i]
+        if total * span < _FEW_EVENTS:
+            span = -log(next_uniform(streams, i)) / total
+            if span < left:
+                counts = _single_event(setting, counts, total * next_uniform(streams, i), genotypes)
+        else:
+            counts = _leap(setting, streams, i, counts, min(span, left), genotypes)
+        state[at.TIME + i] = state[at.TIME + i] + span if span < left else setting.max_time
+        # A step cut short by max_time must not escape: the uncut run would not have, at that time.
+        if span < left or counts[3] < setting.escape:
+            state[at.SINGLE + i], state[at.OTHER + i], state[at.DOUBLE + i] = counts[1], counts[2], counts[3]

@@ -1,0 +1,1 @@
+"""Runs, their summaries and trajectories, and who does the work."""

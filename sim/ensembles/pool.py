@@ -1,0 +1,123 @@
+"""Worker threads over kernels that release the GIL, and how many of them this process may use."""
+
+import contextlib
+import math
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, Self
+
+from sim.ensembles.ensemble import Ensemble
+from sim.notation import checked_count
+from sim.types import Stop
+
+MAX_WORKERS = 1024
+
+
+def usable_cores() -> int:
+    """The least of CPU affinity, SLURM's allocation and a container's quota."""
+    limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    slurm = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE") or ""
+    if slurm.isdecimal():
+        limits.append(int(slurm))
+    with contextlib.suppress(OSError, ValueError):
+        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
+        limits.append(math.ceil(int(quota) / int(period)))
+    return max(1, min(limits))
+
+
+class Pool:
+    """Works on a list of ensembles in the background. Subclasses say where."""
+
+    workers: int
+
+    def __init__(self) -> None:
+        self.error: BaseException | None = None
+        self._ensembles: Sequence[Ensemble] = ()
+        self._changed = threading.Condition()
+        self._closed = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def work_on(self, ensembles: Sequence[Ensemble]) -> None:
+        """Switch to these within one slice of time. An empty list pauses."""
+        with self._changed:
+            self._ensembles = tuple(ensembles)
+            self._changed.notify_all()
+
+    def wait(self, seconds: float) -> bool:
+        """Wait until all ensembles are complete, or for this long. Raises what a worker raised."""
+        with self._changed:
+            self._changed.notify_all()  # A reader may have made room.
+            complete = self._changed.wait_for(
+                lambda: self.error is not None or all(ensemble.complete for ensemble in self._ensembles),
+                seconds,
+            )
+        if self.error is not None:
+            raise self.error
+        return complete
+
+    def close(self) -> None:
+        with self._changed:
+            self._closed = True
+            self._changed.notify_all()
+
+    def map(self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]], stop: Stop) -> list[Any]:
+        """`function(*call, stop)` for each call, in parallel. It raises Cancelled once `stop()` is true."""
+        raise NotImplementedError
+
+    def _spawn(self, loop: Callable[[], None]) -> None:
+        def guarded() -> None:
+            try:
+                loop()
+            except Exception as error:
+                with self._changed:
+                    self.error = error
+                    self._changed.notify_all()
+
+        threading.Thread(target=guarded, name="tunnel-worker", daemon=True).start()
+
+    def _neediest(self) -> Ensemble | None:
+        """Of those with work to do, the one that has had the least time: a slow one holds up no other."""
+        return min(
+            (each for each in self._ensembles if each.has_work), key=lambda each: each.seconds, default=None
+        )
+
+
+class ThreadPool(Pool):
+    def __init__(self, workers: object = None) -> None:
+        super().__init__()
+        self.workers = (
+            usable_cores() if workers is None else checked_count("workers", workers, 1, MAX_WORKERS)
+        )
+        for _ in range(self.workers):
+            self._spawn(self._work)
+
+    def _work(self) -> None:
+        while True:
+            with self._changed:
+                while not self._closed and (ensemble := self._neediest()) is None:
+                    self._changed.wait()
+                if self._closed or ensemble is None:
+                    return
+            ensemble.work(self.workers)
+            if ensemble.complete:
+                with self._changed:
+                    self._changed.notify_all()
+
+    def map(self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]], stop: Stop) -> list[Any]:
+        abandoned = threading.Event()
+        threads = ThreadPoolExecutor(self.workers)
+        try:
+            return list(
+                threads.map(lambda call: function(*call, lambda: abandoned.is_set() or stop()), calls)
+            )
+        finally:
+            abandoned.set()
+            threads.shutdown(wait=False, cancel_futures=True)

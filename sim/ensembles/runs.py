@@ -1,0 +1,119 @@
+"""Finished runs, and statistics on them that stay honest about censoring."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sim.engines.job import Job
+from sim.model.parameters import Params, escape_count
+from sim.types import Array
+
+
+@dataclass(frozen=True)
+class Summary:
+    """If any run was censored there is no mean or spread, only `mean_at_least`."""
+
+    runs: int
+    escaped: int
+    mean: float | None = None
+    mean_se: float | None = None
+    std: float | None = None
+    median: float | None = None
+    mean_at_least: float | None = None
+
+    @property
+    def censored(self) -> int:
+        return self.runs - self.escaped
+
+
+def summarise(t_escape: Array, max_time: float | None) -> Summary:
+    """Statistics of escape times, in which NaN marks a run that was stopped at `max_time`."""
+    runs, censored = len(t_escape), np.isnan(t_escape)
+    escaped = runs - int(censored.sum())
+    if runs == 0:
+        return Summary(0, 0)
+    if escaped < runs:
+        times = np.where(censored, max_time or 0.0, t_escape)
+        median = float(np.median(times)) if 2 * escaped > runs else None
+        return Summary(runs, escaped, median=median, mean_at_least=float(times.mean()))
+    scale = 2.0 ** max(0, math.frexp(t_escape.max())[1] - 400)  # Keeps squares of huge times finite.
+    std = float((t_escape if scale == 1 else t_escape / scale).std(ddof=1)) * scale if runs > 1 else None
+    mean_se = None if std is None else std / math.sqrt(runs)
+    return Summary(runs, escaped, float(t_escape.mean()), mean_se, std, float(np.median(t_escape)))
+
+
+class Runs:
+    """Consecutive runs of one job. Each array has an entry for every run, in run order."""
+
+    def __init__(self, job: Job, table: Array | None = None, first: int = 0) -> None:
+        """`table` has a row (time, n1, n2) for the end of each run, from run number `first` on."""
+        self._job, self._first = job, first
+        self._table = np.empty((0, 3)) if table is None else table.view()
+        self._table.flags.writeable = False
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    def __repr__(self) -> str:
+        return f"Runs({self.params}, engine={self.engine!r}, seed={self.seed}, runs={len(self)})"
+
+    @property
+    def params(self) -> Params:
+        return self._job.params
+
+    @property
+    def engine(self) -> str:
+        return self._job.engine
+
+    @property
+    def seed(self) -> int:
+        return self._job.seed
+
+    @property
+    def max_time(self) -> float | None:
+        return self._job.max_time
+
+    @property
+    def run(self) -> NDArray[np.int64]:
+        return np.arange(self._first, self._first + len(self))
+
+    @property
+    def escaped(self) -> NDArray[np.bool_]:
+        return self._table[:, 2] >= escape_count(self.params)
+
+    @property
+    def t_escape(self) -> Array:
+        """In generations. NaN where `max_time` stopped the run."""
+        return np.where(self.escaped, self._table[:, 0], np.nan)
+
+    @property
+    def n0(self) -> NDArray[np.int64]:
+        return self.params.N - self.n1 - self.n2
+
+    @property
+    def n1(self) -> NDArray[np.int64]:
+        return self._table[:, 1].astype(np.int64)
+
+    @property
+    def n2(self) -> NDArray[np.int64]:
+        return self._table[:, 2].astype(np.int64)
+
+    @cached_property
+    def summary(self) -> Summary:
+        return summarise(self.t_escape, self.max_time)
+
+
+def job_of(runs: Runs) -> Job:
+    return runs._job
+
+
+def table_of(runs: Runs) -> Array:
+    return runs._table
+
+
+def lumped(states: Array) -> Array:
+    """The kernels' rows (t, Ab, aB, AB) as rows (t, n1, n2)."""
+    return np.column_stack([states[:, 0], states[:, 1] + states[:, 2], states[:, 3]])

@@ -1,0 +1,130 @@
+"""Replay one run from its number, in bounded memory."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sim.engines.job import Job
+from sim.engines.lanes import Lanes
+from sim.ensembles.runs import lumped
+from sim.errors import Cancelled
+from sim.model.parameters import escape_count
+from sim.types import Array, Stop
+
+_TIME_SLOTS = 512
+# A slot keeps the least and the greatest of three counts, so thinning always gets below this.
+MAX_POINTS = 6 * _TIME_SLOTS + 8
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """True states of one run. A long run keeps its ends, and the extremes of each count in each time slot."""
+
+    run: int
+    t: Array
+    n0: NDArray[np.int64]
+    n1: NDArray[np.int64]
+    n2: NDArray[np.int64]
+
+
+class Replay:
+    def __init__(self, job: Job, run: int, keep_approach: bool = False) -> None:
+        self.job, self.run = job, run
+        self._lanes = Lanes(job)
+        self._lanes.waiting = range(run, run + 1)
+        self._points = np.zeros((1, 3))
+        self._thinned = False
+        self._recent = self._points
+        self._ending = self._points if keep_approach else None
+
+    @property
+    def finished(self) -> bool:
+        return not self._lanes.busy
+
+    def advance(self) -> None:
+        """Go on for some tens of milliseconds at most."""
+        steps = 4096 if self.job.approximate else 65_536
+        self._recent = lumped(self._lanes.trace(steps))
+        points = np.concatenate([self._points, self._recent])
+        self._thinned = self._thinned or len(points) > MAX_POINTS
+        self._points = _thin(points) if self._thinned else points
+        if self._ending is not None:
+            self._ending = thinned_by_age(np.concatenate([self._ending, self._recent]))
+
+    def approach(self) -> Trajectory | None:
+        """The crossing itself, once it has happened."""
+        if self._ending is None or self._ending[-1, 2] < escape_count(self.job.params):
+            return None
+        return trajectory_of(self.job, self.run, final_approach(self._ending))
+
+    def trajectory(self) -> Trajectory:
+        return trajectory_of(self.job, self.run, self._points)
+
+    def latest(self, generations: float) -> Trajectory:
+        """The end of the last advance, in full detail."""
+        t = self._recent[:, 0]
+        return trajectory_of(
+            self.job,
+            self.run,
+            self._recent[min(np.searchsorted(t, t[-1] - generations), max(len(t) - 50, 0)) :],
+        )
+
+
+def trajectory_of(job: Job, run: int, points: Array) -> Trajectory:
+    n1, n2 = points[:, 1:].T.astype(np.int64)
+    return Trajectory(run, points[:, 0].copy(), job.params.N - n1 - n2, n1, n2)
+
+
+def final_approach(points: Array) -> Array:
+    """From as long before AB last left its usual level as it then took, with times counted from the end."""
+    t, n2 = points[:, 0], points[:, 2]
+    order = np.argsort(n2[:-1], kind="stable")
+    waited = np.cumsum(np.diff(t)[order])
+    usual = n2[order[np.searchsorted(waited, waited[-1] / 4)]]
+    left = t[min(np.flatnonzero(n2[:-1] <= usual)[-1] + 1, len(t) - 1)]
+    start = max(t[-1] - 2 * (t[-1] - left) - 10, 0)
+    first = min(max(int(np.searchsorted(t, start, "right")) - 1, 0), len(t) - 2)
+    # A count holds until its next record, however long ago the last one was.
+    return np.column_stack([np.maximum(t[first:], start) - t[-1], points[first:, 1:]])
+
+
+def thinned_by_age(points: Array) -> Array:
+    """Keeps the extremes of each count in slots that are the finer, the more recent they are."""
+    if len(points) <= MAX_POINTS:
+        return points
+    t = np.minimum(points[:, 0], 1e300)
+    return _extremes_only(points, (48 * np.log2(t[-1] - t + 1)).astype(np.int64))
+
+
+def whole_trajectory(job: Job, run: int, stop: Stop = lambda: False) -> Trajectory:
+    replay = Replay(job, run)
+    while not replay.finished:
+        if stop():
+            raise Cancelled
+        replay.advance()
+    return replay.trajectory()
+
+
+def extremes(slots: NDArray[np.int64], values: Array) -> NDArray[np.int64]:
+    """Where `values` is least and greatest within each stretch of equal `slots`, and both ends."""
+    starts = np.flatnonzero(np.diff(slots, prepend=slots[0] - 1))
+    lengths = np.diff(starts, append=len(slots))
+    kept = [np.array([0, len(slots) - 1])]
+    for extreme in (np.minimum, np.maximum):
+        hits = np.flatnonzero(values == np.repeat(extreme.reduceat(values, starts), lengths))
+        kept.append(hits[np.searchsorted(hits, starts)])
+    return np.unique(np.concatenate(kept))
+
+
+def _extremes_only(points: Array, slots: NDArray[np.int64]) -> Array:
+    n1, n2 = np.ascontiguousarray(points[:, 1:].T)
+    return points[np.unique(np.concatenate([extremes(slots, count) for count in (n1, n2, n1 + n2)]))]
+
+
+def _thin(points: Array) -> Array:
+    t = points[:, 0]
+    # Slots are a power of two wide, so that they merge cleanly as the run grows.
+    width = 2.0 ** math.ceil(math.log2(max(min(t[-1], 1e300), 1e-300) / _TIME_SLOTS))
+    return _extremes_only(points, (np.minimum(t, 1e300) / width).astype(np.int64))

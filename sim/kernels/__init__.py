@@ -1,1 +1,0 @@
-"""Compiled samplers. Importing anything here imports numba, so callers import it late."""

@@ -1,0 +1,121 @@
+"""The two models' rates, in one place for samplers, deterministic flow and solvers.
+
+Every function is plain arithmetic on frequencies, so it serves floats, complex numbers, numpy arrays
+and numba kernels alike. Classes are ordered (ab, Ab+aB, AB) or (ab, Ab, aB, AB).
+The order of operations is part of the random stream: see STREAM_VERSION.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from sim.model.parameters import Params
+
+Frequency = Any
+
+
+class Forces(NamedTuple):
+    """The parameters that do not depend on population size."""
+
+    mu: float
+    back_mu: float
+    sd: float
+    sb: float
+    r: float
+
+
+def forces_of(params: Params) -> Forces:
+    return Forces(params.mu, params.back_mu, params.sd, params.sb, params.r)
+
+
+# (from, to) of each Moran rate, by number of genotypes. Moves 2k and 2k+1 undo one another.
+MORAN_MOVES = {
+    3: ((0, 1), (1, 0), (1, 2), (2, 1), (0, 2), (2, 0)),
+    4: ((0, 1), (1, 0), (0, 2), (2, 0), (1, 2), (2, 1), (1, 3), (3, 1), (2, 3), (3, 2), (0, 3), (3, 0)),
+}
+
+
+def moran_rates3(
+    x0: Frequency, x1: Frequency, x2: Frequency, forces: Forces, real: Any
+) -> tuple[Frequency, ...]:
+    """Rates per generation of MORAN_MOVES[3], divided by N. `real` is the float type to work in."""
+    mu, nu, sd, sb, r = forces
+    w1, w2 = real(1.0 - sd) * x1, real(1.0 + sb) * x2
+    per_fitness = real(1.0) / (x0 + w1 + w2)
+    b0, b1, b2 = x0 * per_fitness, w1 * per_fitness, w2 * per_fitness
+    r0, r1, r2 = real(r) * x0, real(r) * x1, real(r) * x2
+    return (
+        x0 * (b1 + (real(2.0 * mu) + (r1 + r2))),
+        x1 * (b0 + (real(nu) + (r0 + real(0.25) * r1))),
+        x1 * (b2 + (real(mu) + (r2 + real(0.25) * r1))),
+        x2 * (b1 + (real(2.0 * nu) + (r0 + r1))),
+        x0 * (b2 + real(0.5) * r2),
+        x2 * (b0 + real(0.5) * r0),
+    )
+
+
+def moran_rates4(
+    x0: Frequency, x1: Frequency, x2: Frequency, x3: Frequency, forces: Forces, real: Any
+) -> tuple[Frequency, ...]:
+    """Rates per generation of MORAN_MOVES[4], divided by N."""
+    mu, nu, r, half = real(forces.mu), real(forces.back_mu), real(forces.r), real(0.5 * forces.r)
+    w1, w2, w3 = real(1.0 - forces.sd) * x1, real(1.0 - forces.sd) * x2, real(1.0 + forces.sb) * x3
+    per_fitness = real(1.0) / (x0 + w1 + w2 + w3)
+    b0, b1, b2, b3 = x0 * per_fitness, w1 * per_fitness, w2 * per_fitness, w3 * per_fitness
+    # A partner that differs at both loci gives each of the three other genotypes at rate r/2,
+    # one that differs at one locus gives its own genotype at rate r.
+    h0, h1, h2, h3 = half * x0, half * x1, half * x2, half * x3
+    c0, c1, c2, c3 = b0 + r * x0, b1 + r * x1, b2 + r * x2, b3 + r * x3
+    return (
+        x0 * (c1 + mu + h3),
+        x1 * (c0 + nu + h2),
+        x0 * (c2 + mu + h3),
+        x2 * (c0 + nu + h1),
+        x1 * (b2 + h2),
+        x2 * (b1 + h1),
+        x1 * (c3 + mu + h2),
+        x3 * (c1 + nu + h0),
+        x2 * (c3 + mu + h1),
+        x3 * (c2 + nu + h0),
+        x0 * (b3 + h3),
+        x3 * (b0 + h0),
+    )
+
+
+def wf_map4(
+    x0: Frequency, x1: Frequency, x2: Frequency, x3: Frequency, forces: Forces
+) -> tuple[Frequency, ...]:
+    """Expected frequencies after selection, mutation and recombination. Takes counts as well."""
+    mu, nu, sd, sb, r = forces
+    w1, w2, w3 = (1.0 - sd) * x1, (1.0 - sd) * x2, (1.0 + sb) * x3
+    singles = w1 + w2
+    per_fitness = 1.0 / (x0 + singles + w3)
+    stay, keep = 1.0 - mu, 1.0 - nu
+    from_ends = mu * stay * x0 + nu * keep * w3
+    y0 = (stay * stay * x0 + stay * nu * singles + nu * nu * w3) * per_fitness
+    y1 = (from_ends + stay * keep * w1 + mu * nu * w2) * per_fitness
+    y2 = (from_ends + stay * keep * w2 + mu * nu * w1) * per_fitness
+    y3 = (mu * mu * x0 + mu * keep * singles + keep * keep * w3) * per_fitness
+    exchanged = r * (y0 * y3 - y1 * y2)
+    return y0 - exchanged, y1 + exchanged, y2 + exchanged, y3 - exchanged
+
+
+def wf_map3(x0: Frequency, x1: Frequency, x2: Frequency, forces: Forces) -> tuple[Frequency, ...]:
+    y0, y1, y2, y3 = wf_map4(x0, 0.5 * x1, 0.5 * x1, x2, forces)
+    return y0, y1 + y2, y3
+
+
+def as_given(value: Any) -> Any:
+    """The `real` for callers outside kernels, whose parameters may be arrays."""
+    return value
+
+
+def moran_rates(x: Sequence[Frequency], forces: Forces) -> tuple[Frequency, ...]:
+    if len(x) == 3:
+        return moran_rates3(x[0], x[1], x[2], forces, as_given)
+    return moran_rates4(x[0], x[1], x[2], x[3], forces, as_given)
+
+
+def wf_map(x: Sequence[Frequency], forces: Forces) -> tuple[Frequency, ...]:
+    if len(x) == 3:
+        return wf_map3(x[0], x[1], x[2], forces)
+    return wf_map4(x[0], x[1], x[2], x[3], forces)

@@ -1,0 +1,1 @@
+"""The exact chain, sampling and the refined law, as methods of prediction."""

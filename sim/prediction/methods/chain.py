@@ -1,0 +1,123 @@
+"""The exact mean from the master equation, with every state of the population."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import scipy
+from numpy.typing import NDArray
+
+from sim.analytic.fixed_points import traps
+from sim.model.parameters import Params, escape_count
+from sim.prediction import law as laws
+from sim.prediction.excursions import Excursions
+from sim.prediction.methods.lattice import Lattice, dissection_order, lattice, state_count
+from sim.prediction.result import NotApplicable, Prediction, predicted
+from sim.types import Array
+
+MAX_STATES = {("moran", 3): 2_010_000, ("moran", 4): 100_000, ("wf", 3): 6_000, ("wf", 4): 6_000}
+MAX_STATES_FOR_DISTRIBUTION = 1_000
+# An excursion of this many events still leaves about seven digits.
+_LONGEST_EXCURSION = 1e9
+_ROUNDING = 1e-7
+
+
+def predict_chain(params: Params) -> Prediction:
+    size, limit, whole = state_count(params), MAX_STATES[params.model, params.genotypes], params.model == "wf"
+    if size > limit:
+        raise NotApplicable(f"chain would need {size:,} states, past its limit of {limit:,}: use method auto")
+    with np.errstate(all="ignore"):
+        accumulate = chain_sums(params).accumulate
+        means = accumulate(np.ones(size))
+        mean = float(means[0])
+        if not 0 < mean < 1e280:
+            raise NotApplicable("chain cannot hold a time beyond 1e280 generations: use method barrier")
+        # Moments are in units of the mean, so that they cannot overflow.
+        squares = accumulate((2 * means - whole) / mean) / mean
+        spread = max(float(squares[0]) - 1, 0)
+        law = laws.of_chain(accumulate, means, spread, whole)
+        if law.error > laws.FAMILY_ERROR and spread < 0.25:
+            cube = accumulate(3 * squares - whole * (3 * means - 1) / mean / mean)[0] / mean
+            fitted = laws.of_cumulants(mean, spread * mean**2, (cube - 3 * spread - 1) * mean**3, whole)
+            law = min(law, fitted, key=lambda each: each.error)
+    return predicted(
+        "chain", math.log(mean), _ROUNDING, law, {"std": mean * math.sqrt(spread), "states": size}
+    )
+
+
+def with_table(prediction: Prediction, params: Params) -> Prediction:
+    """With the exact survival curve among the details, where that is cheap."""
+    mean, details = prediction.mean or math.inf, prediction.details
+    if details["states"] > MAX_STATES_FOR_DISTRIBUTION or mean >= 1e8:
+        return prediction
+    times, surviving = _survival(params, lattice(params), mean + 8 * details["std"])
+    return replace(prediction, details=details | {"t": times, "survival": surviving})
+
+
+def _anchors(params: Params, states: Lattice) -> list[int]:
+    """The wild type, the states nearest to the stable points, and those with one single mutant fixed."""
+    N, counts = params.N, states.counts
+    singles = counts[1:-1]
+    found = [0, *np.flatnonzero(singles.max(axis=0) == N)]
+    for point in traps(params, escape_count(params) / N):
+        distance = ((singles - N * point.x1 / len(singles)) ** 2).sum(axis=0) + (
+            counts[-1] - N * point.x2
+        ) ** 2
+        found.append(np.argmin(distance))
+    return list(dict.fromkeys(map(int, found)))
+
+
+def _factorised(states: Lattice, inner: NDArray[np.int64], leaving: Array) -> Callable[[Array], Array]:
+    """A solver for the chain on the inner states. No pivoting, which keeps tiny entries accurate."""
+    within = states.moves[inner][:, inner]
+    if scipy.sparse.issparse(within):
+        matrix = scipy.sparse.csc_array(scipy.sparse.diags_array(leaving[inner]) - within)
+        options = {"SymmetricMode": True, "Equil": False}
+        return scipy.sparse.linalg.splu(
+            matrix, permc_spec="NATURAL", diag_pivot_thresh=0, options=options
+        ).solve
+    # The transpose's columns are diagonally dominant, so LAPACK finds nothing to swap.
+    factors = scipy.linalg.lu_factor(
+        (np.diag(leaving[inner]) - within).T, overwrite_a=True, check_finite=False
+    )
+    return lambda known: scipy.linalg.lu_solve(factors, known, trans=1, check_finite=False)
+
+
+def chain_sums(params: Params, decay: float = 0.0) -> Excursions:
+    try:
+        states = lattice(params)
+        anchors, leaving = _anchors(params, states), states.moves.sum(axis=1) + states.escapes + decay
+        order = dissection_order(states.counts[1:])
+        inner = order[~np.isin(order, anchors)]
+        solve_inner = _factorised(states, inner, leaving) if len(inner) else np.copy
+    except (MemoryError, RuntimeError):  # SuperLU reports a lack of memory as the latter.
+        raise NotApplicable("chain needs more memory than there is: use method auto") from None
+    if len(inner) and not np.abs(solve_inner(leaving[inner])).max() < _LONGEST_EXCURSION:
+        raise NotApplicable("chain would lose its digits on these parameters: use method splitting")
+    to_anchors = states.moves[:, anchors][inner]
+
+    def solve(known: Array) -> Array:
+        found = known.copy()
+        found[inner] = solve_inner(known[inner] + to_anchors @ known[anchors])
+        return found
+
+    return Excursions(solve, anchors, states.moves[anchors], states.escapes, decay)
+
+
+def _survival(params: Params, states: Lattice, horizon: float) -> tuple[list[float], list[float]]:
+    """P(T > t) at about 200 equally spaced times."""
+    moves = states.moves if params.model == "wf" else states.moves.toarray()
+    generator = moves - np.diag(moves.sum(axis=1) + states.escapes)
+    if params.model == "wf":
+        step = float(math.ceil(horizon / 200))
+        propagator = np.linalg.matrix_power(np.eye(len(moves)) + generator, int(step))
+    else:
+        step = horizon / 200
+        propagator = scipy.linalg.expm(generator * step)
+    present, surviving = np.eye(1, len(moves))[0], []
+    times = step * np.arange(math.ceil(horizon / step) + 1)
+    for _ in times:
+        surviving.append(float(np.clip(present.sum(), 0, 1)))
+        present = present @ propagator
+    return times.tolist(), surviving

@@ -1,0 +1,267 @@
+"""Forward flux sampling on the simulation kernels.
+
+Runs are scored by n2 + weight·n1. A cycle leaves the trap's floor, reaches the first level, and either
+falls back or escapes; the mean time is a cycle's duration over its chance of escape. That chance is a
+product of chances to climb from one level to the next. A pilot places the levels, and independent
+replicates on those fixed levels give the estimate and its interval.
+"""
+
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+from numpy.typing import NDArray
+
+from sim.analytic.fixed_points import fixed_points, traps
+from sim.analytic.flow import Flow
+from sim.engines.job import MIN_EXACT_MU, Job, stepwise
+from sim.engines.lanes import Lanes, States
+from sim.ensembles.pool import Pool
+from sim.errors import Cancelled
+from sim.model.parameters import escape_count
+from sim.prediction.law import Law, exponential
+from sim.prediction.result import ENGINE_ERROR, NotApplicable, Prediction, law_of, predicted
+from sim.types import Stop
+
+_PILOT_WALKERS = 128
+_WANTED_CHANCE = 0.3
+_MAX_PILOT_TRIALS = 2**19
+_MAX_LEVELS = 400
+# The relative variance of one replicate. Much more would skew the replicates and spoil the interval.
+_REPLICATE_VARIANCE = 0.15
+_ROUND = 8
+# The replicates whose spread decides how many more are needed.
+_FIRST_STAGE = 24
+_SETTLING_CYCLES = 3
+# Each replicate has its own range of run numbers, which float64 must hold exactly.
+_RUNS_PER_REPLICATE = 2**36
+
+
+@dataclass(frozen=True)
+class Ladder:
+    weight: float
+    floor: float
+    # The last level is infinite: only escape reaches it. With no levels at all, runs are direct.
+    levels: tuple[float, ...]
+    # How many trials set out from each level.
+    trials: tuple[int, ...]
+
+
+class Leg(NamedTuple):
+    """One batch of runs, with all that is needed to replay any of them."""
+
+    first_run: int
+    starts: States
+    ends: States
+    floor: float
+    ceiling: float
+
+
+class _Walker:
+    """Sends batches of runs from given states, each run with a random stream of its own."""
+
+    def __init__(self, job: Job, weight: float, replicate: int, stop: Stop) -> None:
+        # If this is a list, each batch is added to it.
+        self.legs: list[Leg] | None = None
+        self._job, self._weight, self._stop = job, weight, stop
+        self._next_run = replicate * _RUNS_PER_REPLICATE
+        self._shuffler = np.random.default_rng([job.seed, replicate])
+
+    def score(self, states: States) -> States:
+        return states[:, 3] + self._weight * (states[:, 1] + states[:, 2])
+
+    def escaped(self, states: States) -> NDArray[np.bool_]:
+        return states[:, 3] >= escape_count(self._job.params)
+
+    def resample(self, states: States, count: int) -> States:
+        """Each state equally often, and those that get an extra turn chosen at random."""
+        return states[np.resize(self._shuffler.permutation(len(states)), count)]
+
+    def walk(
+        self, states: States, floor: float = -math.inf, ceiling: float = math.inf, limit: float | None = None
+    ) -> States:
+        """Where each run ends, with the time that it took in column 0."""
+        states, score = states * (0, 1, 1, 1), self.score(states)
+        going = np.flatnonzero((score > floor) & (score < ceiling) & ~self.escaped(states))
+        if len(going):
+            # The kernel starts run k from state k mod the number of states.
+            first = -(-self._next_run // len(going)) * len(going)
+            self._next_run = first + len(going)
+            lanes = Lanes(replace(self._job, max_time=limit), states[going], self._weight, floor, ceiling)
+            ends = lanes.finish(range(first, self._next_run), self._stop)
+            if self.legs is not None:
+                self.legs.append(Leg(first, states[going], ends, floor, ceiling))
+            states[going] = ends
+        return states
+
+    def climb(self, states: States, floor: float, level: float, trials: int) -> tuple[States, float]:
+        """The states that reach the level before the floor, and the mean duration of a trial."""
+        ends = self.walk(self.resample(states, trials), floor, level)
+        return ends[(self.score(ends) >= level) | self.escaped(ends)], float(ends[:, 0].mean())
+
+
+def place_levels(job: Job, stop: Stop, legs: list[Leg] | None = None) -> Ladder:
+    params, flow = job.params, Flow(job.params)
+    trap = next(iter(traps(params, escape_count(params) / params.N)), None)
+    x2 = trap.x2 if trap else 0.0
+    pass_x2 = next((point.x2 for point in fixed_points(params) if trap and not point.stable), x2)
+    weight = float(np.clip(flow.single_weight(flow.slaved_x1(pass_x2), pass_x2), 1e-6, 0.5))
+    slowest = min(abs(float(rate)) for rate in flow.eigenvalues(flow.slaved_x1(x2), x2))
+    relaxation = math.ceil(1 / max(slowest, 1 / params.N))
+
+    # Watch some walkers settle. If they escape meanwhile, nothing here is rare.
+    walker = _Walker(job, weight, 0, stop)
+    states, elapsed = np.zeros((_PILOT_WALKERS, 4)), 0
+    settled: list[States] = []
+    while len(settled) < 8:
+        span = min(relaxation, max(16, elapsed // 2))
+        states, elapsed = walker.walk(states, limit=span), elapsed + span
+        if walker.escaped(states).mean() > 0.25:
+            return Ladder(weight, -math.inf, (), ())
+        if elapsed >= 3 * relaxation:
+            settled.append(walker.score(states[~walker.escaped(states)]))
+    floor, level = np.quantile(np.concatenate(settled), [0.4, 0.9])
+    # Scores are discrete; this keeps a level from falling on one of them.
+    floor, level = floor + weight / 3, max(level, floor + weight) - weight / 3
+
+    states = walker.walk(states, floor=floor)
+    walker.legs = legs
+    states = walker.walk(states, ceiling=level)
+    levels, chances, gap = [float(level)], [], (level - floor) / 2
+    while levels[-1] < math.inf:
+        if len(levels) > _MAX_LEVELS:
+            raise NotApplicable(f"splitting would need over {_MAX_LEVELS} levels: use method barrier")
+        level, states, chance = _next_level(walker, states, floor, levels[-1], gap, escape_count(params))
+        gap = (level - levels[-1]) * min(max(math.log(_WANTED_CHANCE) / math.log(min(chance, 0.9)), 0.6), 4)
+        levels.append(level)
+        chances.append(chance)
+    # For the least work, a level's trials go as the square root of its variance.
+    spreads = np.sqrt([(1 - chance) / chance + 0.05 for chance in chances])
+    trials = np.maximum(spreads * spreads.sum() / _REPLICATE_VARIANCE, 128)
+    return Ladder(weight, float(floor), tuple(levels), tuple(map(int, trials)))
+
+
+def _next_level(
+    walker: _Walker, states: States, floor: float, below: float, gap: float, escape: int
+) -> tuple[float, States, float]:
+    """A level that enough trials reach, the states in which they do, and their share."""
+    trials, retreats = 256, 0
+    while True:
+        level = float(below + gap) if below + gap < escape else math.inf
+        reached, _ = walker.climb(states, floor, level, trials)
+        if len(reached) >= 25:
+            return level, reached, len(reached) / trials
+        retreats += 1
+        if retreats <= 2:
+            gap = min(gap, escape - below) / 2
+        elif trials < _MAX_PILOT_TRIALS:
+            trials *= 4  # One rare jump, such as a mutation, cannot be split any further.
+        else:
+            raise NotApplicable(
+                "splitting cannot divide the wait for one very rare mutation: use method barrier"
+            )
+
+
+def replicate(job: Job, ladder: Ladder, number: int, stop: Stop) -> tuple[float, float, float]:
+    """One independent estimate: (time before the steady cycles, weighted cycle time, ln chance of escape)."""
+    walker = _Walker(job, ladder.weight, number, stop)
+    states = np.zeros((_PILOT_WALKERS, 4))
+    if not ladder.levels:
+        return 0.0, float(walker.walk(states)[:, 0].mean()), 0.0
+
+    # The first cycles differ from the later ones, and a few walkers may escape during them.
+    states = walker.walk(states, ceiling=ladder.levels[0])
+    lead = float(states[:, 0].mean())
+    for _ in range(_SETTLING_CYCLES):
+        fallen = walker.walk(states, floor=ladder.floor)
+        states = walker.walk(fallen, ceiling=ladder.levels[0])
+        lead += float(fallen[:, 0].mean() + states[:, 0].mean())
+    remaining = ~walker.escaped(fallen)
+    if not remaining.any():
+        return lead, 0.0, 0.0
+    states = states[remaining]
+    rising, climbing, log_chance = float(states[:, 0].mean()), 0.0, 0.0
+
+    for level, trials in zip(ladder.levels[1:], ladder.trials, strict=True):
+        states, duration = walker.climb(states, ladder.floor, level, trials)
+        climbing += duration * math.exp(log_chance)
+        if len(states) == 0:
+            log_chance = -math.inf
+            break
+        log_chance += math.log(len(states) / trials)
+    return lead, float(remaining.mean()) * (climbing - math.expm1(log_chance) * rising), log_chance
+
+
+def _combined(job: Job, ladder: Ladder, replicates: list[tuple[float, float, float]], law: Law) -> Prediction:
+    lead, cycle, log_chance = np.array(replicates).T
+    shift, count = log_chance.max(), len(replicates)
+    if shift == -math.inf:
+        raise NotApplicable("no trial of splitting reached the threshold: use method barrier")
+    chance = np.exp(log_chance - shift)
+    # In units of exp(−shift) generations, so that nothing overflows.
+    lead, waiting = lead * math.exp(shift), cycle.mean() / chance.mean()
+    mean = lead.mean() + waiting
+    influence = (lead - lead.mean() + (cycle - waiting * chance) / chance.mean()) / mean
+    spread = float(influence.std(ddof=1)) + 1e-300
+    # A skewed sample that has missed its large values also understates its spread (Johnson's correction).
+    skewness = abs(float(np.mean((influence / spread) ** 3)))
+    quantile = float(scipy.special.stdtrit(min(count, _FIRST_STAGE) - 1, 0.975))
+    quantile += skewness * (2 * quantile**2 + 1) / (6 * math.sqrt(count))
+    margin = quantile * spread / math.sqrt(count)
+    details = {
+        "precision": math.expm1(margin),
+        "levels": len(ladder.levels),
+        "replicates": count,
+        "seed": job.seed,
+        "engine": job.engine,
+    }
+    leap = job.engine == "leap"
+    warnings = ("the leap engine is an approximation, whose error grows with the barrier",) * leap
+    law = replace(law, error=min(law.error + law.distance(law, math.exp(margin)), 1))
+    margin += leap * ENGINE_ERROR * max(1, -float(shift) / 3)
+    return predicted("splitting", math.log(mean) - float(shift), margin, law, details, warnings)
+
+
+def splitting(
+    job: Job, pool: Pool, precision: float, seconds: float, stop: Stop, known: Prediction | None = None
+) -> Iterator[Prediction]:
+    """Adds replicates until the 95% interval is within ±precision, or the time is up.
+
+    Splitting finds the mean alone. The law's shape is that of `known`, or else a trap's exponential.
+    """
+    if job.params.mu < MIN_EXACT_MU:
+        raise NotApplicable(f"splitting needs mu of at least 1e-30, not {job.params.mu}: use method auto")
+    job = stepwise(job)
+    law = exponential(job.params.model == "wf")
+    law = law_of(known) if known and known.method != "barrier" and law_of(known).error < 1 else law
+    deadline = time.monotonic() + seconds
+    replicates: list[tuple[float, float, float]] = []
+    best, wanted = None, _FIRST_STAGE
+
+    def stop_or_late() -> bool:
+        return stop() or time.monotonic() > deadline
+
+    try:
+        (ladder,) = pool.map(place_levels, [(job,)], stop_or_late)
+        while len(replicates) < wanted:
+            # The size of a round depends on the results alone, so the workers do not change the answer.
+            count = _ROUND * max(1, min(wanted - len(replicates), len(replicates) // 2) // _ROUND)
+            numbers = range(len(replicates) + 1, len(replicates) + 1 + count)
+            replicates += pool.map(replicate, [(job, ladder, number) for number in numbers], stop_or_late)
+            yield (best := _combined(job, ladder, replicates, law))
+            # To stop at the first narrow interval would favour samples that understate their spread.
+            if len(replicates) >= wanted and best.details["precision"] > precision:
+                wanted = math.ceil(1.2 * len(replicates) * (best.details["precision"] / precision) ** 2)
+    except Cancelled:
+        if stop():
+            raise
+        if best is None:
+            raise NotApplicable(
+                f"splitting found no estimate within {seconds:g} s: allow more seconds, or use method auto"
+            ) from None
+        late = f"stopped after {seconds:g} s, at ±{best.details['precision']:.0%}"
+        yield replace(best, warnings=(*best.warnings, late))

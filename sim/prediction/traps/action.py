@@ -1,0 +1,153 @@
+"""The two-dimensional WKB action: the least cost, per individual, of a path out of the trap.
+
+The cost of a velocity is the Legendre transform of the model's own cumulant function: of its jump rates
+for Moran, and of its multinomial draw for Wright-Fisher. Newton's method minimises the sum along the path.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sim.analytic.fixed_points import FixedPoint
+from sim.analytic.flow import JUMPS, STEP, Flow
+from sim.model.parameters import Params
+from sim.types import Array
+
+_SEGMENTS = 120
+_NUDGE = 1e-6
+
+
+@dataclass(frozen=True)
+class Action:
+    value: float
+    x1: float
+    x2: float
+    converged: bool
+
+
+class _PathCost:
+    """The cost of a path given by the logarithms of its nodes, and the gradient of that cost."""
+
+    def __init__(self, flow: Flow, spans: Array) -> None:
+        self._flow, self._spans = flow, spans
+        # A single Wright-Fisher generation depends on its start, a longer stretch on its middle.
+        self._ahead = 0.5 - 0.5 / spans if flow.discrete else 0.5
+        self._momentum = np.zeros((2, len(spans)))
+
+    def __call__(self, logs: Array) -> tuple[float, Array]:
+        x = np.exp(logs)
+        if not np.all(x.sum(axis=0) < 1):
+            return math.inf, logs
+        at, velocity = x[:, :-1] + self._ahead * np.diff(x), np.diff(x) / self._spans
+        cost, momentum, force = (self._of_draws if self._flow.discrete else self._of_jumps)(at, velocity)
+        gradient = np.zeros_like(x)
+        gradient[:, :-1] += (1 - self._ahead) * self._spans * force - momentum
+        gradient[:, 1:] += self._ahead * self._spans * force + momentum
+        total = float(cost @ self._spans)
+        return (total, gradient * x) if np.isfinite(gradient).all() and total >= 0 else (math.inf, logs)
+
+    def _rates(self, at: Array) -> tuple[Array, Array]:
+        """The model's rates, and their derivatives by x1 and x2."""
+        probes = np.array(
+            [self._flow.rates(at[0] + 1j * STEP * k, at[1] + 1j * STEP * (1 - k)) for k in (1, 0)]
+        )
+        return probes[0].real, probes.imag / STEP
+
+    def _of_draws(self, at: Array, velocity: Array) -> tuple[Array, Array, Array]:
+        expected, slopes = self._rates(at)
+        surprise = at + velocity - expected[1:]
+        excess = np.vstack([-surprise.sum(axis=0), surprise]) / expected
+        logs = np.log1p(excess)
+        momentum = logs[1:] - logs[0]
+        cost = (expected * ((1 + excess) * logs - excess)).sum(axis=0)
+        return cost, momentum, momentum - (slopes * excess).sum(axis=1)
+
+    def _of_jumps(self, at: Array, velocity: Array) -> tuple[Array, Array, Array]:
+        rates, slopes = self._rates(at)
+        momentum = self._momentum
+        for _ in range(60):
+            tilted = rates * np.exp(JUMPS @ momentum)
+            e1, e2 = velocity - JUMPS.T @ tilted
+            a, b, d = np.array([JUMPS[:, 0] ** 2, JUMPS[:, 0] * JUMPS[:, 1], JUMPS[:, 1] ** 2]) @ tilted
+            change = np.array([d * e1 - b * e2, a * e2 - b * e1]) / (a * d - b * b)
+            size = np.abs(change).max(axis=0)
+            momentum = momentum + change / np.maximum(size, 1)
+            if size.max() < 1e-9:
+                self._momentum = momentum
+                break
+        gain = np.expm1(JUMPS @ momentum)
+        cost = (momentum * velocity).sum(axis=0) - (rates * gain).sum(axis=0)
+        return cost, momentum, -(slopes * gain).sum(axis=1)
+
+
+def _hessian(cost: _PathCost, logs: Array, gradient: Array) -> Array:
+    """Nodes feel their neighbours alone, so nudging every third one at once gives all second derivatives."""
+    nodes = logs.shape[1]
+    hessian = np.zeros((2, nodes, 2, nodes))
+    for coordinate in range(2):
+        for phase in range(3):
+            nudged = logs.copy()
+            nudged[coordinate, phase::3] -= _NUDGE
+            response = (gradient - cost(nudged)[1]) / _NUDGE
+            for shift in (-1, 0, 1):
+                moved = np.arange(phase, nodes, 3)
+                moved = moved[(moved + shift >= 0) & (moved + shift < nodes)]
+                hessian[:, moved + shift, coordinate, moved] = response[:, moved + shift]
+    square = hessian.reshape(2 * nodes, 2 * nodes)
+    return (square + square.T) / 2
+
+
+def _first_guess(flow: Flow, low: float, high: float, to_saddle: bool) -> tuple[Array, Array]:
+    """The slow manifold, climbed as fast as the flow descends it. Returns log nodes and time spans."""
+    part = 1 / (1 + np.exp(-np.linspace(-5, 7, 400)))
+    x2 = low * (high / low) ** part
+    speed = np.abs(flow.slow_drift(x2)) + 1e-300
+    t = np.concatenate([[0], np.cumsum(2 * np.diff(x2) / (speed[1:] + speed[:-1]))])
+    # Where n1 is the slower, it needs time of its own to settle at each end.
+    settling = 4 / max(-float(flow.jacobian(flow.slaved_x1(low), low)[0, 0]), 1e-9)
+    duration = t[-1] + settling * (2 if to_saddle else 1)
+    segments = min(_SEGMENTS, math.ceil(duration) + 5) if flow.discrete else _SEGMENTS
+    span = max(duration / segments, 1.0 if flow.discrete else 0.0)
+    nodes = np.interp(span * np.arange(segments + 1) - settling, t, x2)
+    nodes[0], nodes[-1] = low, high
+    return np.log([flow.slaved_x1(nodes), nodes]), np.full(segments, span)
+
+
+def least_action(params: Params, trap: FixedPoint, end: float, to_saddle: bool) -> Action:
+    """From the trap to the saddle at x2 = end, or else to wherever that x2 is cheapest to reach."""
+    flow = Flow(params)
+    with np.errstate(all="ignore"):
+        logs, spans = _first_guess(flow, trap.x2, end, to_saddle)
+        cost = _PathCost(flow, spans)
+        movable = np.ones(logs.shape, bool)
+        movable[:, 0], movable[:, -1] = False, (not to_saddle, False)
+        free = movable.ravel()
+        (value, gradient), damping, converged = cost(logs), 1e-4, False
+        for _ in range(60):
+            if not math.isfinite(value) or converged:
+                break
+            hessian = _hessian(cost, logs, gradient)[free][:, free]
+            scale = np.sqrt(np.abs(np.diag(hessian))) + 1e-150
+            hessian, slope = hessian / scale / scale[:, None], gradient.ravel()[free] / scale
+            while damping < 1e6:
+                damped = hessian + damping * np.eye(len(slope))
+                trial = logs.copy()
+                if _is_positive(damped):
+                    trial[movable] -= np.clip(np.linalg.solve(damped, slope) / scale, -1, 1)
+                    trial_value, trial_gradient = cost(trial)
+                    if trial_value <= value:
+                        converged = value - trial_value < 1e-5 * value and damping < 1e-2
+                        logs, value, gradient, damping = trial, trial_value, trial_gradient, damping / 5
+                        break
+                damping *= 5
+            else:
+                break
+    return Action(value, math.exp(logs[0, -1]), end, converged)
+
+
+def _is_positive(matrix: Array) -> bool:
+    try:
+        return bool(np.isfinite(np.linalg.cholesky(matrix)).all())
+    except np.linalg.LinAlgError:
+        return False

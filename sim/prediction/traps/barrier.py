@@ -1,0 +1,130 @@
+"""An analytic estimate: a first-passage integral, with its exponent set by the WKB action."""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from sim.analytic.alleles import looseness, unlinked_action
+from sim.analytic.fixed_points import FixedPoint, fixed_points, r_star, traps
+from sim.analytic.flow import Flow
+from sim.model.parameters import Params, escape_count
+from sim.prediction.law import exponential
+from sim.prediction.result import NotApplicable, Prediction, predicted
+from sim.prediction.traps import slow_manifold
+from sim.prediction.traps.action import least_action
+
+# n1 counts as slaved while x2 moves this much more slowly. Below the second ratio, the one-dimensional
+# action is more accurate than the discretised two-dimensional one.
+_SLAVED = 0.15
+_FULLY_SLAVED = 0.01
+# Where recombination is this many times faster than all else, the alleles' shares give the action.
+_UNLINKED = 5.0
+
+
+def _slowness(flow: Flow, x2: float) -> float:
+    """The rate of x2's own dynamics over that of x1's."""
+    (j11, j12), (j21, j22) = flow.jacobian(flow.slaved_x1(x2), x2)
+    return float(abs(j22 * j11 - j12 * j21) / max(j11 * j11, 1e-300))
+
+
+def _level(params: Params) -> float:
+    return min(escape_count(params) / params.N, 1 - 0.5 / params.N)
+
+
+@lru_cache(maxsize=64)
+def _steepest_climb(params: Params) -> tuple[float, FixedPoint, float] | None:
+    """Its action with n1 slaved, the trap at its foot, and x2 at its top."""
+    level, climbs = _level(params), []
+    for trap in traps(params, level):
+        end = min([point.x2 for point in fixed_points(params) if point.x2 > trap.x2] + [level])
+        with np.errstate(all="ignore"):
+            action = slow_manifold.action_between(params, max(trap.x2, 1e-300), end)
+        climbs += [(action, trap, end)] * math.isfinite(action)
+    return max(climbs, key=lambda climb: climb[0], default=None)
+
+
+def ends_at_edge(params: Params) -> bool:
+    """Whether the climb ends where a class has only a few individuals. The action is then far too high."""
+    climb, escape = _steepest_climb(params), escape_count(params)
+    return climb is not None and climb[2] == _level(params) and min(escape, params.N - escape) < 30
+
+
+def barrier_height(params: Params) -> float:
+    """Roughly the natural logarithm of the factor by which a trap delays escape."""
+    climb = _steepest_climb(params)
+    return max(params.N * climb[0], 0) if climb else 0.0
+
+
+@lru_cache(maxsize=64)
+def predict_barrier(params: Params, vouched: bool = True) -> Prediction:
+    """Without a barrier there is no error estimate, so that a `vouched` answer is refused."""
+    if params.mu < 1e-30:
+        raise NotApplicable(f"barrier needs mu of at least 1e-30, not {params.mu}")
+    flow, level = Flow(params), _level(params)
+    log_mean = slow_manifold.log_mean_time(params)
+    warnings = []
+    details: dict[str, Any] = {
+        "barrier_x1": None,
+        "barrier_x2": None,
+        "action": None,
+        "r_star": r_star(params),
+    }
+    details["C"] = slow_manifold.three_halves_constant(params)
+
+    below = above = math.inf
+    if climb := _steepest_climb(params):
+        reduced_action, trap, end = climb
+        slowness = max(_slowness(flow, trap.x2), _slowness(flow, end))
+        action, x1, converged = reduced_action, float(flow.slaved_x1(end)), True
+        unlinked = looseness(params) > _UNLINKED and slowness > _FULLY_SLAVED
+        if unlinked:
+            action = unlinked_action(params, trap.x2 + trap.x1 / 2, end + x1 / 2)
+        elif slowness > _FULLY_SLAVED or end == level:
+            found = least_action(params, trap, end, to_saddle=end < level)
+            if math.isfinite(found.value):
+                action, x1 = found.value, found.x1
+            if not (converged := found.converged):
+                warnings.append(
+                    "the search for the least action did not converge, so the exponent is rough too"
+                )
+        correction = params.N * (action - reduced_action)
+        prefactor = log_mean - params.N * reduced_action
+        if slowness > _FULLY_SLAVED:
+            # The integral is then rough. Escape is tried no faster than the trap settles.
+            settling = -math.log(np.abs(flow.eigenvalues(trap.x1, trap.x2)).max())
+            prefactor = min(max(prefactor, settling), -2 * math.log(params.mu))
+        log_mean = params.N * action + prefactor
+        details.update(barrier_x1=x1, barrier_x2=end, action=action)
+        # In the logarithm of the time: the exponent's error, and that of the prefactor.
+        exponent = params.N * action * (0.03 if converged else 0.3)
+        exponent += params.N * action / (2 * looseness(params)) if unlinked else abs(correction) / 4
+        above = exponent + 0.3 + math.log1p(slowness / _SLAVED)
+        below = above + math.log1p(1 / (params.N * params.mu)) + math.log1p(slowness / _FULLY_SLAVED) / 2
+        if ends_at_edge(params):
+            below += params.N * action
+        elif params.genotypes == 4 and slowness > _SLAVED and not unlinked:
+            below += 0.2 * params.N * action
+        if slowness > _SLAVED or end == level:
+            warnings.append(
+                "only the exponent is reliable: n1 is not slaved to n2 here, so the prefactor is rough"
+            )
+        if params.genotypes == 4 and not unlinked:
+            warnings.append(
+                "the action is that of a path with Ab and aB equally common; another may be cheaper"
+            )
+    elif _slowness(flow, 0.0) > _SLAVED:
+        warnings.append("there is no barrier here, and n1 is not slaved to n2")
+    if params.N * params.mu < 1:
+        warnings.append("at N·mu < 1 single mutants are mostly absent, which the prefactor ignores")
+    details["rough"] = bool(warnings)
+    if not math.isfinite(log_mean) or (vouched and below == math.inf):
+        raise NotApplicable("barrier cannot vouch for a number at these parameters: use method auto")
+    law = replace(exponential(params.model == "wf"), error=min(below / math.e, 1))
+    # No mean is shorter than the wait for the first mutation.
+    below = min(below, max(log_mean + math.log(2 * params.N * params.mu), above))
+    return predicted(
+        "barrier", log_mean, (min(below, 1e300), min(above, 1e300)), law, details, tuple(warnings)
+    )

@@ -1,0 +1,1 @@
+"""Many ensembles: grids of points, their files, and the paper's figures."""

@@ -1,0 +1,47 @@
+"""The parameter sets of a sweep, from `NAME=START:STOP:COUNT[:log]` or `NAME=A,B,C`."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sim.errors import InputError, quoted
+from sim.model.parameters import SPECS, Params, Value, changed, parameter_named
+from sim.notation import checked_count
+from sim.records.table import MAX_POINTS
+
+
+def parse_axis(text: str) -> tuple[str, list[Value]]:
+    title, equals, values = text.partition("=")
+    name = parameter_named(title)
+    if name is None or not equals:
+        forms = "NAME=START:STOP:COUNT[:log] or NAME=A,B,C"
+        raise InputError(f"cannot vary {quoted(text)}: write {forms}, with NAME one of {', '.join(SPECS)}")
+    spec = SPECS[name]
+    if ":" not in values or spec.choices:
+        return name, list(dict.fromkeys(spec.check(value) for value in values.split(",")))
+    parts = [part.strip() for part in values.split(":")]
+    if len(parts) < 3 or parts[3:] not in ([], ["log"]):
+        raise InputError(f"cannot vary {quoted(text)}: a range is START:STOP:COUNT or START:STOP:COUNT:log")
+    start, stop = float(spec.check(parts[0])), float(spec.check(parts[1]))
+    count = checked_count("the count of a range", parts[2], 2, MAX_POINTS)
+    if parts[3:] and min(start, stop) <= 0:
+        raise InputError(f"cannot vary {quoted(text)}: a log range must stay above 0")
+    points = (np.geomspace if parts[3:] else np.linspace)(start, stop, count).tolist()
+    # Rounding gives 0.03 rather than 0.030000000000000002.
+    inner = [round(point) if spec.whole else float(f"{point:.12g}") for point in points[1:-1]]
+    return name, list(dict.fromkeys(spec.check(point) for point in (start, *inner, stop)))
+
+
+def grid(base: Params, axes: Sequence[str]) -> list[Params]:
+    """Every combination; the last axis changes fastest."""
+    parsed = [parse_axis(axis) for axis in axes]
+    names = [name for name, _ in parsed]
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"{name} is varied twice")
+    if (size := math.prod(len(values) for _, values in parsed)) > MAX_POINTS:
+        raise InputError(f"the grid has {size:,} points, more than the limit of {MAX_POINTS:,}")
+    combinations = itertools.product(*(values for _, values in parsed))
+    return [changed(base, dict(zip(names, combination, strict=True))) for combination in combinations]

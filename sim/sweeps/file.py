@@ -1,0 +1,54 @@
+"""A sweep's file, which goes on in the format in which it was begun."""
+
+from sim.errors import InputError
+from sim.records import run_log
+from sim.records.output import Output, row_text
+from sim.sweeps.points import COLUMNS_BY_FORMAT, Row, parsed_row
+from sim.sweeps.sweeper import SweepPlan
+from sim.version import SWEEP_FORMAT_VERSION
+
+
+class SweepFile:
+    def __init__(self, output: Output) -> None:
+        self._output, first = output, output.old_header()
+        known = {row_text(columns): version for version, columns in COLUMNS_BY_FORMAT.items()}
+        self.version = known.get(first, SWEEP_FORMAT_VERSION)
+        self._columns = COLUMNS_BY_FORMAT[self.version]
+        self._header = row_text(self._columns)
+
+    @property
+    def seed(self) -> str | None:
+        return run_log.recorded(self._output, self._header, "seed")
+
+    def resume(self, plan: SweepPlan) -> list[Row]:
+        """Make the file ready for more rows. Returns those that it holds already."""
+        output, size, rows = self._output, len(self._header), []
+        for index, line in enumerate(output.old_rows(self._header)):
+            if index == len(plan.points):
+                raise InputError(
+                    f"cannot resume {output.writing_to}: it has more than this sweep's {index} points"
+                )
+            fields = run_log.row_fields(self._header, line)
+            wanted = run_log.job_fields(plan.job(index)) | {"point": index, "runs": plan.runs}
+            # A limit that the sweep chose for itself follows the prediction of the release that wrote it.
+            if plan.max_time is None and _is_automatic(fields.get("max_time", "")):
+                del wanted["max_time"]
+            versions = run_log.VERSION_COLUMNS | {"format_version": self.version}
+            run_log.check_resumable(output, index + 2, fields, wanted | versions)
+            try:
+                if line.count(b",") != len(self._columns) - 1:
+                    raise ValueError
+                rows.append(parsed_row(fields))
+            except ValueError:
+                raise InputError(f"cannot resume {output.writing_to}: line {index + 2} was changed") from None
+            size += len(line)
+        run_log.restart(output, self._header, size if rows else 0)
+        return rows
+
+    def write(self, row: Row) -> None:
+        row = row | {"format_version": self.version}
+        self._output.write(row_text(row[name] for name in self._columns))
+
+
+def _is_automatic(max_time: str) -> bool:
+    return max_time == "" or (max_time.rstrip("0") == "1" and max_time != "1")

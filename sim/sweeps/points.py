@@ -1,0 +1,122 @@
+"""The points of a sweep: how each is simulated or predicted, and the row that reports it."""
+
+import math
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from sim.analytic.overview import Theory, analytic_values
+from sim.analytic.refined import outside_verified_range
+from sim.engines.job import Job
+from sim.ensembles.runs import Summary
+from sim.prediction.choice import quick_prediction
+from sim.prediction.cost import counted_pace, is_hopeless
+from sim.prediction.result import Prediction, margin_of
+from sim.records.output import row_text
+from sim.records.run_log import JOB_COLUMNS, VERSION_COLUMNS, job_fields, significant
+from sim.version import SWEEP_FORMAT_VERSION
+
+# The processor time that a hopeless point gets for its lower bound.
+_BOUND_SECONDS = 1.0
+# In a brief sweep, a point below this mutation rate is simulated only if that takes this long at most.
+_REAL_RATES, _BRIEF_SECONDS = 1e-5, 0.4
+# A prediction is rough if it may be off by a greater factor.
+_ROUGH = 1.1
+
+SUMMARY_COLUMNS = ("runs", "escaped", "mean", "mean_se", "std", "median", "mean_at_least")
+PREDICTED_COLUMNS = ("predicted_method", "predicted_mean", "predicted_log10_mean", "predicted_rough")
+THEORY_COLUMNS = (
+    *("gamma", "lambda", "t_tail", "t_max", "r_min", "r_star"),
+    *("t_deterministic", "mean_paper", "mean_refined"),
+)
+_FIRST_COLUMNS = (
+    *("point", *JOB_COLUMNS, "source", *SUMMARY_COLUMNS, *PREDICTED_COLUMNS),
+    *(*THEORY_COLUMNS, "refined_verified", *VERSION_COLUMNS),
+)
+COLUMNS_BY_FORMAT = {1: _FIRST_COLUMNS, 2: (*_FIRST_COLUMNS, "predicted_low", "predicted_high")}
+SWEEP_COLUMNS = COLUMNS_BY_FORMAT[SWEEP_FORMAT_VERSION]
+SWEEP_HEADER = row_text(SWEEP_COLUMNS)
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Point:
+    index: int
+    job: Job
+    runs: int
+    theory: Theory
+    prediction: Prediction | None
+
+
+def plan_point(index: int, job: Job, runs: int, brief: bool = False) -> Point:
+    """Depends on the arguments alone, so that a resumed or distributed sweep gives the same file."""
+    prediction = quick_prediction(job.params)
+    if job.max_time is None:
+        job = replace(job, max_time=_time_limit(job, runs, prediction, brief))
+    return Point(index, job, runs, analytic_values(job.params), prediction)
+
+
+def _time_limit(job: Job, runs: int, prediction: Prediction | None, brief: bool) -> float | None:
+    hurried = brief and job.params.mu < _REAL_RATES
+    mean = min((prediction.mean if prediction else None) or math.inf, 1e290)
+    pace = counted_pace(job, mean)
+    if (
+        prediction is None
+        or is_hopeless(job, prediction)
+        or (hurried and runs * mean * pace > _BRIEF_SECONDS)
+    ):
+        generations = min(
+            _BOUND_SECONDS / (20 if hurried else 1) / runs / pace, mean / 10 if hurried else math.inf
+        )
+        return 10.0 ** min(max(math.floor(math.log10(generations)), 1), 15)
+    # Far past any run that the estimate allows, but an end in case the estimate is badly wrong.
+    return 10.0 ** max(math.ceil(prediction.log10_mean) + 3, 7) if prediction.log10_mean < 11 else None
+
+
+def theory_fields(values: Theory) -> Row:
+    return {("lambda" if name == "lam" else name): value for name, value in asdict(values).items()}
+
+
+def point_row(point: Point, summary: Summary) -> Row:
+    """`source` says what to rely on: the `simulated` mean, the `predicted` one, or a `lower bound`."""
+    predicted, theory_values = point.prediction, theory_fields(point.theory)
+    source = "simulated" if summary.mean is not None else "predicted" if predicted else "lower bound"
+    prediction: tuple[object, ...] = (None,) * len(PREDICTED_COLUMNS)
+    low = high = None
+    if predicted is not None:
+        mean, low, high = (t and float(f"{t:.5g}") for t in (predicted.mean, predicted.low, predicted.high))
+        rough = margin_of(predicted) > math.log(_ROUGH)
+        prediction = predicted.method, mean, round(predicted.log10_mean, 4), rough
+    return {
+        "point": point.index,
+        **job_fields(point.job),
+        "source": source,
+        **{name: getattr(summary, name) for name in SUMMARY_COLUMNS},
+        **dict(zip(PREDICTED_COLUMNS, prediction, strict=True)),
+        **{name: significant(theory_values[name]) for name in THEORY_COLUMNS},
+        "refined_verified": point.theory.mean_refined is not None
+        and not outside_verified_range(point.job.params),
+        **VERSION_COLUMNS,
+        "format_version": SWEEP_FORMAT_VERSION,
+        "predicted_low": low,
+        "predicted_high": high,
+    }
+
+
+def parsed_row(fields: dict[str, str]) -> Row:
+    """A row of a sweep file that this program wrote, with its values as they were."""
+    words = {"": None, "true": True, "false": False}
+    return dict.fromkeys(SWEEP_COLUMNS) | {
+        name: words[text]
+        if text in words
+        else int(text)
+        if text.isdigit()
+        else text
+        if text[0].isalpha()
+        else float(text)
+        for name, text in fields.items()
+    }
+
+
+def row_summary(row: Row) -> Summary:
+    return Summary(**{name: row[name] for name in SUMMARY_COLUMNS})

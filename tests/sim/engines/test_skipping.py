@@ -1,0 +1,85 @@
+"""The skip engine, and what it makes possible at real mutation rates."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas
+import pytest
+from pytest import approx
+
+import sim
+from sim import Params
+from sim.engines.job import auto_engine, make_job
+from sim.ensembles.trajectory import Replay
+from sim.model.parameters import escape_count
+from sim.model.presets import PRESETS
+from sim.prediction.conditioned import conditioned_path
+from tests.helpers import SAMPLES
+from tests.helpers.statistics import ks_distance
+
+NEUTRAL = Params(model="wf", N=360_000, mu=2e-8, sd=0, sb=0.012, r=0)
+WAYS = {
+    "tunnelling": NEUTRAL,
+    "recombination": Params(model="wf", genotypes=4, N=450_000, mu=1.2e-7, sd=4.7e-5, sb=0.012, r=8.8e-4),
+    "self-recombination": Params(model="wf", N=76_400, mu=3.6e-9, sd=8e-4, sb=0.6, r=0.29),
+    "fixation": Params(model="wf", N=8000, mu=1e-7, sd=1e-4, sb=0.1, r=0),
+    "tiny": Params(model="wf", N=13, mu=5e-7, back_mu=1e-6, sd=0.01, sb=0.05, r=0.1),
+    "deep": Params(model="wf", genotypes=4, N=5 * 10**6, mu=1e-9, sd=0.7, sb=0.4, r=0.05),
+    "first AB": Params(model="wf", N=10**6, mu=1e-8, sd=0.001, r=0.01, threshold=1e-6),
+    "moran": Params(N=10**6, mu=1e-6),
+}
+
+
+@pytest.mark.parametrize("params", WAYS.values(), ids=WAYS)
+def test_its_law_is_the_predicted_one(params):
+    """20,000 runs give the mean to 0.7% and the spread to 1%. The tolerances are 3.5 times that."""
+    runs, truth = sim.simulate(params, 20_000, seed=3), sim.predict(params, precision=0.01)
+    assert runs.engine == "skip"
+    assert runs.summary.mean == approx(truth.mean, rel=0.025)
+    assert runs.summary.std == approx(truth.details["std"], rel=0.035)
+    assert ks_distance(runs.t_escape, truth.survival) < 0.016
+
+
+def test_auto_keeps_the_stepwise_engines_at_the_papers_rates():
+    assert "skip" not in {auto_engine(each.params) for each in PRESETS.values() if each.params.mu >= 1e-5}
+    assert auto_engine(Params(N=10**10, threshold=1e-10)) == "exact"
+
+
+def test_a_log_says_that_it_is_approximate_and_replays(cli):
+    assert cli("run --preset e-coli --runs 20 --out a.csv --json").json["engine"] == "skip"
+    assert pandas.read_csv("a.csv").approximate.all()
+    (runs,) = sim.read_log("a.csv")
+    assert sim.replay(runs.params, 7, seed=runs.seed, engine=runs.engine).t[-1] == runs.t_escape[7]
+
+
+@pytest.mark.parametrize(
+    ("name", "command"),
+    [("rare-v1.csv", "run --r 0 --runs 6"), ("rare-sweep-v1.csv", "sweep --vary r=0,0.001,0.002 --runs 3")],
+)
+def test_an_old_file_is_finished_by_the_engine_that_began_it(cli, name, command):
+    shutil.copy(SAMPLES / name, name)
+    assert cli(f"{command} --model wf --N 1e5 --mu 1e-7 --sd 0 --out {name} --resume").status == 0
+    assert Path(name).read_bytes().startswith((SAMPLES / name).read_bytes())
+    frame = pandas.read_csv(name)
+    assert set(frame.engine) == {"exact"} and len(frame) > len(pandas.read_csv(SAMPLES / name))
+
+
+def test_the_final_approach_shows_the_whole_sweep():
+    replay = Replay(make_job(NEUTRAL, "exact", 1), 0, keep_approach=True)
+    while not replay.finished:
+        replay.advance()
+    approach = replay.approach()
+    assert -5000 < approach.t[0] < -500 and approach.t[-1] == 0 and replay.trajectory().t[-1] > 1e5
+    assert approach.n2[0] < 100 and np.sum((approach.n2 > 100) & (approach.n2 < 1e4)) > 50
+
+
+@pytest.mark.parametrize(
+    "params",
+    [Params(N=10**6, mu=1e-8, sd=0.01), Params(model="wf", N=60, mu=0.01, sd=0.7, sb=0.05, r=0.9)],
+    ids=["rare", "trapped"],
+)
+def test_a_conditioned_path_crosses(params):
+    path = conditioned_path(make_job(params, "exact", 1), sim.predict(params), lambda: False, seconds=100)
+    assert path.n2[0] <= 2 and path.n2[-1] >= escape_count(params) > path.n2[:-1].max()
+    assert path.t[-1] == 0 and np.all(np.diff(path.t) >= 0) and len(path.t) > 4

@@ -1,0 +1,109 @@
+"""A real scheduler and real worker processes, on loopback."""
+
+import contextlib
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from distributed import Client
+
+import sim
+from sim.engines.job import make_job
+from sim.ensembles.ensemble import Ensemble
+from sim.ensembles.pool import open_pool
+from sim.model.presets import PRESETS
+from sim.version import VERSION
+from tests.helpers.terminal import PROGRAM, free_port, until
+
+DASK = [sys.executable, "-m", "dask"]
+QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+
+
+class Cluster:
+    def __init__(self, stack):
+        self._stack, port = stack, free_port()
+        self.address = f"tcp://127.0.0.1:{port}"
+        self._start(
+            f"scheduler --host 127.0.0.1 --port {port} --no-dashboard --dashboard-address 127.0.0.1:0"
+        )
+        self.client = stack.enter_context(Client(self.address, timeout=60, set_as_default=False))
+
+    def _start(self, command, **environment):
+        process = subprocess.Popen([*DASK, *command.split()], env={**os.environ, **environment}, **QUIET)
+        self._stack.callback(process.wait)
+        self._stack.callback(process.kill)
+        return process
+
+    def add_workers(self, count, **environment):
+        flags = "--host 127.0.0.1 --nthreads 1 --no-nanny --no-dashboard --dashboard-address 127.0.0.1:0"
+        workers = [self._start(f"worker {self.address} {flags}", **environment) for _ in range(count)]
+        self.client.wait_for_workers(count, timeout=60)
+        return workers
+
+
+@pytest.fixture
+def cluster():
+    with contextlib.ExitStack() as stack:
+        yield Cluster(stack)
+
+
+def test_every_command_and_the_api_give_the_local_result(cli, cluster):
+    cluster.add_workers(2)
+    for index, command in enumerate(
+        ["run --runs 3000 --model wf", "sweep --vary r=0,0.3 --runs 30 --model wf --N 1e6", "figure 1"]
+    ):
+        local = cli(f"{command} --seed 3 --json --out local{index}.csv").json
+        assert (
+            cli(f"{command} --seed 3 --json --out far{index}.csv --scheduler {cluster.address}").json == local
+        )
+        assert Path(f"far{index}.csv").read_bytes() == Path(f"local{index}.csv").read_bytes()
+    command = "predict --model wf --r 0.12 --method splitting --seed 3 --precision 0.3 --json"
+    assert cli(f"{command} --scheduler {cluster.address}").json == cli(command).json
+
+    params = sim.Params(model="wf")
+    far = sim.simulate(params, 500, seed=3, client=cluster.client)
+    assert np.array_equal(far.t_escape, sim.simulate(params, 500, seed=3).t_escape)
+    assert sum(cluster.client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 20
+
+
+def test_a_killed_worker_changes_no_byte(cli, cluster):
+    workers, far = cluster.add_workers(2), Path("far.csv")
+    command = "run --runs 1500 --seed 3 --out"
+    process = subprocess.Popen([PROGRAM, *command.split(), far, "--scheduler", cluster.address], **QUIET)
+    while process.poll() is None and not (far.exists() and far.stat().st_size > 5000):
+        time.sleep(0.01)
+    workers[0].kill()
+    assert far.read_bytes().count(b"\n") < 1500
+    assert process.wait(120) == 0
+    cli(command, "local.csv")
+    assert far.read_bytes() == Path("local.csv").read_bytes()
+
+
+def test_a_worker_with_another_version_is_refused(cli, cluster, tmp_path):
+    other = shutil.copytree(Path(sim.__file__).parent, tmp_path / "other" / "sim") / "version.py"
+    other.write_text(other.read_text().replace(VERSION, "0.0.1"))
+    cluster.add_workers(1, PYTHONPATH=str(tmp_path / "other"))
+    assert cli(f"run --scheduler {cluster.address}").refused("0.0.1", VERSION)
+
+
+def test_an_unreachable_scheduler_is_named(cli):
+    address = f"tcp://127.0.0.1:{free_port()}"
+    assert cli(f"run --scheduler {address} --out log.csv").refused("cannot reach", address)
+    assert not Path("log.csv").exists()
+
+
+def test_an_abandoned_endless_job_frees_the_workers(cluster):
+    def executing():
+        return sum(cluster.client.run(lambda dask_worker: dask_worker.state.executing_count).values())
+
+    cluster.add_workers(1)
+    with open_pool(client=cluster.client) as pool:
+        pool.work_on([Ensemble(make_job(PRESETS["trapped"].params), 100)])
+        until(executing)
+    until(lambda: not executing())
+    assert len(sim.simulate(sim.Params(N=100, mu=0.01), 10, client=cluster.client)) == 10

@@ -1,0 +1,56 @@
+"""A sample of each released format must open for ever. Never regenerate these files."""
+
+import csv
+import shutil
+
+import numpy as np
+import pandas
+import pytest
+
+import sim
+from sim.records.config import read_config
+from tests.helpers import SAMPLES
+from tui.session.store import read_session
+
+
+@pytest.mark.parametrize(("name", "count"), [("runs-v1.csv", 6), ("runs-skip-v1.csv", 4)])
+def test_a_version_1_log_opens_and_its_runs_replay(name, count):
+    ensembles = sim.read_log(SAMPLES / name)
+    kinds = {(runs.params.model, runs.params.genotypes, runs.engine) for runs in ensembles}
+    assert len(kinds) == count and any(runs.summary.censored for runs in ensembles)
+    for runs in ensembles:
+        again = sim.simulate(
+            runs.params, len(runs), seed=runs.seed, engine=runs.engine, max_time=runs.max_time
+        )
+        assert np.array_equal(again.t_escape, runs.t_escape, equal_nan=True), "the random stream has changed"
+        assert np.array_equal(again.n1, runs.n1)
+
+
+def test_a_version_1_sweep_resumes(cli):
+    shutil.copy(SAMPLES / "sweep-v1.csv", "sweep.csv")
+    points = cli("sweep --model wf --vary r=0,0.05,0.06 --runs 20 --out sweep.csv --resume --json").json
+    with (SAMPLES / "sweep-v1.csv").open() as file:
+        assert [point["mean"] for point in points[:2]] == [float(row["mean"]) for row in csv.DictReader(file)]
+    assert len(points) == 3
+    frame = pandas.read_csv("sweep.csv")
+    assert list(frame.columns) == list(pandas.read_csv(SAMPLES / "sweep-v1.csv").columns)
+    assert list(frame.format_version) == [1, 1, 1]
+
+
+def test_a_version_1_config_opens():
+    assert sim.Params(**read_config(SAMPLES / "config-v1.toml")) == sim.Params(
+        N=2**26, mu=1e-5, r=0.09, model="wf"
+    )
+
+
+def test_a_version_1_session_opens():
+    saved = read_session(SAMPLES / "session-v1.npz")
+    logged = sim.read_log(SAMPLES / "runs-v1.csv")
+    assert [runs.summary for runs in saved.history.all_runs()] == [runs.summary for runs in logged]
+    assert saved.history.pinned is saved.history.ensembles[0] and saved.preferences["theme"] == "light"
+
+
+def test_pandas_reads_a_log_with_no_options():
+    frame = pandas.read_csv(SAMPLES / "runs-v1.csv")
+    assert (frame.escaped.dtype, frame.t_escape.dtype, frame.seed.dtype) == (bool, float, int)
+    assert list(frame.t_escape.isna()) == list(~frame.escaped)

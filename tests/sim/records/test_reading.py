@@ -1,0 +1,175 @@
+"""Files as people really save them give the same result, or a message with the file, line and cause."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import sim
+from sim import InputError, Params
+from sim.records.config import config_text, read_config
+from sim.records.table import read_table
+from tests.helpers import SAMPLES
+
+LOG = (SAMPLES / "runs-v1.csv").read_text()
+TABLE = "N,mu,sd,r,model\n10000,0.0001,0.025,0.05,wf\n2000000,0.00002,0.04,0,moran\n"
+POINTS = [Params(r=0.05, model="wf"), Params(N=2 * 10**6, mu=2e-5, sd=0.04, r=0)]
+
+
+def each_row(change):
+    return lambda text: "".join(",".join(change(line.split(","))) + "\n" for line in text.splitlines())
+
+
+def german(text):
+    return text.replace(",", ";").replace(".", ",")
+
+
+def renamed(text):
+    header, _, rows = text.partition("\n")
+    return header.replace(",mu,", ",µ,").replace(",sd,", ",s_d,") + "\n" + rows
+
+
+FORMS = {
+    "bom": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.replace(",", "\t").encode("utf-16"),
+    "utf-16 without a mark": lambda text: text.encode("utf-16-be"),
+    "code page": lambda text: renamed(text).encode("cp1252"),
+    "greek code page": lambda text: renamed(text).replace("µ", "μ").encode("cp1253"),
+    "crlf": lambda text: text.replace("\n", "\r\n"),
+    "cr": lambda text: text.replace("\n", "\r"),
+    "decimal commas": german,
+    "excel's exponents": lambda text: german(text).replace("0,0001;", "1,00E-04;"),
+    "grouped digits": lambda text: re.sub(r"(?m)(^|;)10000;", r"\g<1>10.000;", german(text)),
+    "separator hint": lambda text: "sep=;\n" + german(text),
+    "capitals": str.upper,
+    "spaces": lambda text: text.replace(",", " , "),
+    "quotes": each_row(lambda cells: [f'"{cell}"' for cell in cells]),
+    "reordered": each_row(lambda cells: cells[::-1]),
+    "extra column": each_row(lambda cells: ["note", *cells, ""]),
+    "empty rows": lambda text: text.replace("\n", "\n,,,\n\n"),
+    "title": lambda text: "Valley runs, N and r as agreed\n\n" + text,
+    "other names": renamed,
+    "no last newline": str.rstrip,
+}
+
+
+def saved(content, name="file.csv"):
+    Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return Path(name)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_of_a_table(form):
+    assert read_table(saved(FORMS[form](TABLE)), Params(), lambda notice: None) == POINTS
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_of_a_log(form):
+    expected, found = sim.read_log(SAMPLES / "runs-v1.csv"), sim.read_log(saved(FORMS[form](LOG)))
+    assert list(map(repr, found)) == list(map(repr, expected))
+    for ours, theirs in zip(found, expected, strict=True):
+        assert (
+            np.array_equal(ours.t_escape, theirs.t_escape, equal_nan=True) and ours.summary == theirs.summary
+        )
+
+
+def test_a_sorted_or_concatenated_log_is_put_back_in_order():
+    header, *rows = LOG.splitlines(keepends=True)
+    found = sim.read_log(saved("".join([header, *reversed(rows), header, *rows])))
+    assert [runs.summary for runs in reversed(found)] == [runs.summary for runs in sim.read_log(saved(LOG))]
+
+
+def test_doubts_are_voiced():
+    with pytest.warns(UserWarning, match="last row is cut short"):
+        assert sum(map(len, sim.read_log(saved(LOG[:-40])))) == LOG.count("\n") - 2
+    with pytest.warns(UserWarning, match="may have rounded"):
+        sim.read_log(saved(LOG.replace(",0.0001,", ",0.000101,")))
+    notices = []
+    read_table(saved("r,colour\n0.1,red\n"), Params(), notices.append)
+    assert "colour" in notices[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("N;r\n10.000;0\n", r"line 2: N '10.000' could be 10000 or 10.0000"),
+        ("N,r\n100,0\n200,0,5\n", "line 3: 3 cells"),
+        ("N,sdd\n100,0.1\n", "line 1: unknown column 'sdd'.*sd"),
+        ("N,?\n100,0.1\n", r"line 1: unknown column '\?'.*mu"),
+        ("mu,μ\n0.1,0.1\n", "line 1: .*both mean mu"),
+        ("title\nN,r\n100,\n", "line 3: r is empty"),
+        ("N,r\n100,2\n", "line 2: r must be"),
+        ("N,r\n100,=1+1\n", "line 2: r '=1\\+1' is not a number"),
+        ("a,b\n1,2\n", "line 1: no header"),
+        ("N,r\n", "no rows"),
+        ("", "is empty"),
+        (b"PK\x03\x04", "workbook"),
+        (bytes(range(256)), "not a text file"),
+        ("r\n" + "0.1\n" * 10_001, "line 10002: more than the limit"),
+        ("r\n" + "1" * 200_000, "line 2: longer than"),
+    ],
+    ids=range(15),
+)
+def test_a_bad_table(content, message):
+    with pytest.raises(InputError, match=f"file.csv.*{message}"):
+        read_table(saved(content), Params(), lambda notice: None)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda text: re.sub(r"\n1,.*", "", text, count=1), "line 3: run 1 .* is missing"),
+        (lambda text: text.replace("\n1,", "\n0,", 1), "line 3: run 0 appears twice"),
+        (lambda text: text.replace("0,true", "0,maybe", 1), "line 2: escaped must be"),
+        (lambda text: text.replace("0,true", "0,false", 1), "line 2: escaped is false"),
+        (lambda text: text.replace(",10000,", ",10001,", 1), r"line 2: n0 \+ n1 \+ n2 is not N"),
+        (lambda text: text.replace(",1,1\n", ",2,1\n", 1), "line 2: format_version 2"),
+        (lambda text: text.replace("seed", "sed"), "line 1: .*needs the columns seed"),
+        (lambda text: (SAMPLES / "sweep-v1.csv").read_text(), "line 1: this is a sweep file"),
+    ],
+)
+def test_a_bad_log(change, message):
+    with pytest.raises(InputError, match=f"file.csv, {message}"):
+        sim.read_log(saved(change(LOG)))
+
+
+def test_a_file_past_the_limit_is_refused_unread():
+    with open("huge.csv", "wb") as file:
+        file.truncate(21_000_000)
+    with pytest.raises(InputError, match="limit of 20 MB"):
+        read_table(Path("huge.csv"), Params(), print)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        'N = 2_000_000\nmu = 2e-5\nmodel = "wf"\n',
+        '[parameters]\r\nn = "2e6"\r\n"μ" = 0.00002 # rate\r\nMODEL = "Wright-Fisher"\r\n'.encode("utf-16"),
+        "My settings\n\nN = 2.000.000\nµ = 2,00E-05;\nmodel = WF".encode("cp1252"),
+    ],
+)
+def test_every_form_of_a_config(content):
+    assert read_config(saved(content)) == {"N": 2 * 10**6, "mu": 2e-5, "model": "wf"}
+
+
+def test_a_written_config_reads_back():
+    params = Params(N=2**26, mu=1.2345678901234e-5, r=0.1 + 0.2, model="wf", genotypes=4)
+    assert Params(**read_config(saved(config_text(params)))) == params
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("r = 0.1\nsdd = 0.2\n", "line 2: unknown key 'sdd': did you mean sd"),
+        ("r = 0.1\nR = 0.2\n", "line 2: r is given twice"),
+        ("r 0.1\nsd = 0.2\n", "line 1: expected name = value"),
+        ("N = 10,000\n", "line 1: N '10,000' could be"),
+        ("N = 10.000\n", "line 1: N ends in .000"),
+        ("\nr = true\n", "line 2: r must be"),
+        ("[other]\nr = 0.1\n", "line 1: unknown key 'other'"),
+    ],
+)
+def test_a_bad_config(content, message):
+    with pytest.raises(InputError, match=f"file.csv, {message}"):
+        read_config(saved(content))

@@ -1,0 +1,108 @@
+"""The dialogue of an export: what, where, whether to overwrite, and what came of it."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from textual.message import Message
+
+from sim.ensembles.runs import Runs
+from sim.errors import InputError
+from sim.records.output import FileExists
+from sim.types import Stop
+from tui.app.messages import Ask, Tell, Write
+from tui.app.screens.dialogs import Choice, Menu, Notice, PathPrompt
+from tui.session.exports import TRAJECTORY_RUNS, Export, free_name, logs_export
+from tui.session.history import History
+from tui.session.latest import Latest
+
+Post = Callable[[Message], object]
+
+_COMMANDS_SHOWN = 3
+
+
+def log_menu(history: History, post: Post) -> Menu:
+    this, everything = history.current.snapshot().runs, history.all_runs()
+    total = f"{sum(map(len, everything)):,} runs of {len(everything)} ensembles"
+
+    def choose(ensembles: list[Runs], with_trajectories: bool) -> None:
+        nothing = Tell("No run has finished yet, so there is nothing to export.")
+        post(Write(logs_export(ensembles, with_trajectories)) if any(map(len, ensembles)) else nothing)
+
+    choices: list[Choice] = [
+        ("This ensemble", f"{len(this):,} runs", partial(choose, [this], False)),
+        (
+            "This ensemble, with trajectories",
+            f"and those of its first {TRAJECTORY_RUNS} runs",
+            partial(choose, [this], True),
+        ),
+        ("The whole history", total, partial(choose, everything, False)),
+        (
+            "The whole history, with trajectories",
+            "in one more file for each",
+            partial(choose, everything, True),
+        ),
+    ]
+    return Menu("Export to CSV", choices)
+
+
+class Exporter:
+    def __init__(self, post: Post, on_error: Callable[[BaseException], None]) -> None:
+        self._post = post
+        self.writer = Latest("export", on_error)
+        # Printed when the app ends, where they can be copied without a frame around them.
+        self.receipts: list[str] = []
+
+    def begin(self, export: Export, remark: str) -> None:
+        if self.writer.busy:
+            self._post(Tell("The last export is still being written."))
+        else:
+            self._ask_path(export, free_name(export.default_name), remark)
+
+    def _ask_path(self, export: Export, text: str, remark: str, error: str = "") -> None:
+        def accept(typed: str) -> None:
+            try:
+                path = Path(typed).expanduser().absolute()
+            except (RuntimeError, OSError) as cause:
+                raise InputError(f"cannot make sense of this path: {cause}") from None
+            if not typed:
+                raise InputError("type the name of a file")
+            self._write(export, typed, path, remark, force=False)
+
+        self._post(Ask(partial(PathPrompt, "Write to", text, "A file's name or path.", accept, error)))
+
+    def _write(self, export: Export, typed: str, path: Path, remark: str, force: bool) -> None:
+        def write(stop: Stop) -> None:
+            try:
+                written = export.write(path, force, stop)
+            except FileExists as error:
+                choices: list[Choice] = [
+                    (
+                        "Keep it",
+                        "and choose another name",
+                        partial(self._ask_path, export, free_name(typed), remark),
+                    ),
+                    ("Replace it", "", partial(self._write, export, typed, path, remark, force=True)),
+                ]
+                self._post(Ask(partial(Menu, str(error).partition(": choose")[0], choices)))
+            except (InputError, OSError) as error:
+                self._ask_path(export, typed, remark, f"{error}. The data is kept: try another place.")
+            else:
+                self._post(
+                    Ask(partial(Notice, "Written", self._receipt(written, export.commands(path), remark)))
+                )
+
+        self.writer.submit(write)
+
+    def _receipt(self, written: list[Path], commands: list[str], remark: str) -> list[tuple[str, str]]:
+        self.receipts += [*(f"wrote {path}" for path in written), *(f"  {command}" for command in commands)]
+        paragraphs = [(str(path), "bold") for path in written[:2]]
+        paragraphs += [(f"and {len(written) - 2} more beside it", "")] * (len(written) > 2)
+        paragraphs += [(remark, "warning")] * bool(remark) + [("", ""), ("To reproduce:", "muted")]
+        paragraphs += [(command, "accent") for command in commands[:_COMMANDS_SHOWN]]
+        more = (
+            f"These and {len(commands) - _COMMANDS_SHOWN} more are"
+            if len(commands) > _COMMANDS_SHOWN
+            else "This is"
+        )
+        return [*paragraphs, ("", ""), (f"{more} printed again when you quit.", "muted")]

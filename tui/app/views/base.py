@@ -1,0 +1,276 @@
+"""What all views share: their panels, and the keys that act on the job."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
+
+from textual.app import ComposeResult
+from textual.binding import BindingType
+from textual.containers import Horizontal, Vertical
+from textual.message import Message
+
+from sim.engines.job import ENGINES, make_job
+from sim.errors import InputError
+from sim.model.parameters import SPECS, Params, changed, value_text
+from sim.model.presets import PRESETS
+from sim.notation import exact_text
+from sim.types import Stop
+from tui.app.exporter import log_menu
+from tui.app.keys import key
+from tui.app.messages import Ask, Changed, Open, Tell, Write
+from tui.app.screens.dialogs import Choice, Menu, Prompt
+from tui.app.widgets.panel import Panel
+from tui.app.widgets.parameters import parameter_panel
+from tui.look import Look
+from tui.plot.chart import Chart
+from tui.plot.drawing import Drawing, draw
+from tui.session.exports import config_export
+from tui.session.latest import Latest
+from tui.session.stepping import stepped
+from tui.session.workbench import Workbench
+
+WAITING_FOR_KERNEL = "Loading the kernel… The first time, compiling it takes about 10 s."
+_FIGURES = {1: "single runs", 2: "the mean against r", 3: "the 3/2 law above r*"}
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Functions over a snapshot of the state. They run on the drawing thread, where they may be slow."""
+
+    facts: Callable[[int, int, Look], Drawing]
+    # One or two, each taking the size of its panel.
+    charts: Sequence[Callable[[int, int], Chart]]
+
+
+@dataclass
+class Preferences:
+    theme: str = "dark"
+    log_counts: bool = True
+    survival: bool = False
+    zoomed: bool = False
+    selected: str = "r"
+
+
+class View(Horizontal, can_focus=True):
+    """Unless a view says otherwise, the arrow keys change parameters."""
+
+    BINDINGS: ClassVar[list[BindingType]] = [
+        key("up,k", "↑↓", "select(-1)", "Select the one above", "select", hint=True),
+        key("down,j", "↓", "select(1)", "Select the one below"),
+        key("left,h", "←→", "step(-1, False)", "Step down", "change", hint=True),
+        key("right,l", "→", "step(1, False)", "Step up"),
+        key("H,shift+left", "H L", "step(-1, True)", "Large step down", "large step"),
+        key("L,shift+right", "L", "step(1, True)", "Large step up"),
+        key("enter", "⏎", "accept", "Type a value", "type", hint=True),
+        key("space", "space", "pause", "Pause or go on", "pause", hint=True),
+        key("e", "e", "export", "Export to CSV", "export", hint=True),
+        key("p", "p", "presets", "Presets and the paper's figures", "presets", hint=True),
+        key("u", "u U", "undo", "Undo", "undo, redo", hint=True),
+        key("U", "U", "redo", "Redo"),
+        key("plus,equals_sign", "+", "more_runs", "Ten times as many runs", "more runs", hint=True),
+        key("y", "y", "scale", "Log or linear axis", "log axis", hint=True),
+        key("n", "n N", "reseed", "New seed", "new, typed seed"),
+        key("N", "N", "type_seed", "Type a seed"),
+        key("g", "g", "engine", "Engine: auto, exact, leap or skip", "engine"),
+        key("T", "T", "max_time", "Set the time at which runs are censored", "max time"),
+        key("w", "w", "write_config", "Write the parameters as TOML", "write TOML"),
+    ]
+    swept: str | None = None
+
+    @dataclass
+    class Drawn(Message, bubble=False, namespace="view"):
+        subject: object
+        panel: str
+        drawing: Drawing
+
+    def __init__(self, bench: Workbench, preferences: Preferences) -> None:
+        super().__init__()
+        self.bench, self.preferences = bench, preferences
+        self._panels = {name: Panel(name) for name in ("parameters", "facts", "upper", "lower")}
+        self._look = Look()
+        self._painted: object = None
+
+    @property
+    def params(self) -> Params:
+        return self.bench.job.params
+
+    @property
+    def selected(self) -> str | None:
+        return self.preferences.selected
+
+    @property
+    def subject(self) -> Hashable:
+        """When this changes, all that is drawn is out of date, and is wiped at once."""
+        return self.bench.job
+
+    @property
+    def titles(self) -> Sequence[str]:
+        """The plots' titles until they are drawn."""
+        raise NotImplementedError
+
+    def scene(self) -> Scene:
+        raise NotImplementedError
+
+    def first_facts(self, width: int, height: int, look: Look) -> Drawing:
+        """What can be said without any delay."""
+        return Drawing()
+
+    def enter(self) -> None:
+        """Set the workers to what this view shows."""
+        self.bench.sweep(None)
+
+    def pick(self, number: int) -> None:
+        """A click on a plot's point or row."""
+
+    def pick_parameter(self, name: str) -> None:
+        self.preferences.selected = name
+
+    def roll(self, direction: int) -> None:
+        """The wheel over a plot."""
+
+    def compose(self) -> ComposeResult:
+        yield Vertical(self._panels["parameters"], self._panels["facts"], id="side")
+        yield Vertical(self._panels["upper"], self._panels["lower"], id="plots")
+
+    def paint_text(self, look: Look) -> None:
+        """Everything but the charts."""
+        panels, self._look = self._panels, look
+        panels["parameters"].show(
+            parameter_panel(self.params, self.selected, self.swept, *panels["parameters"].size, look), look
+        )
+        subject = self.subject, look, panels["facts"].size, panels["upper"].size
+        if subject != self._painted:  # Results of old parameters must never stand under new ones.
+            self._painted = subject
+            panels["facts"].show(self.first_facts(*panels["facts"].size, look), look)
+            panels["lower"].display = len(self.titles) > 1
+            for name, title in zip(("upper", "lower"), self.titles, strict=False):
+                panels[name].show(Drawing(title), look)
+
+    def paint_charts(self, artist: Latest) -> None:
+        subject, look, scene = self._painted, self._look, self.scene()
+        sizes = {name: panel.size for name, panel in self._panels.items()}
+
+        def paint(stop: Stop) -> None:
+            self.post_message(self.Drawn(subject, "facts", scene.facts(*sizes["facts"], look)))
+            for name, chart in reversed(list(zip(("upper", "lower"), scene.charts, strict=False))):
+                if subject == self._painted and min(sizes[name]) > 0:
+                    self.post_message(
+                        self.Drawn(subject, name, draw(chart(*sizes[name]), *sizes[name], look))
+                    )
+
+        artist.submit(paint)
+
+    def on_view_drawn(self, drawn: Drawn) -> None:
+        if drawn.subject == self._painted:
+            self._panels[drawn.panel].show(drawn.drawing, self._look)
+
+    def on_panel_picked(self, picked: Panel.Picked) -> None:
+        if picked.panel == "parameters":
+            self.pick_parameter(list(SPECS)[picked.number])
+        else:
+            self.pick(picked.number)
+        self.post_message(Changed())
+
+    def on_panel_scrolled(self, scrolled: Panel.Scrolled) -> None:
+        (self.action_select if scrolled.panel == "parameters" else self.roll)(scrolled.direction)
+        self.post_message(Changed())
+
+    def prompt(self, heading: str, text: str, hint: str, accept: Callable[[str], None]) -> None:
+        self.post_message(Ask(partial(Prompt, heading, text, hint, accept)))
+
+    def action_select(self, direction: int) -> None:
+        names = list(SPECS)
+        self.pick_parameter(names[(names.index(self.preferences.selected) + direction) % len(names)])
+
+    def action_step(self, direction: int, large: bool) -> None:
+        name = self.preferences.selected
+        self._set(name, stepped(SPECS[name], getattr(self.params, name), direction, large))
+
+    def action_accept(self) -> None:
+        spec = SPECS[self.preferences.selected]
+        self.prompt(
+            spec.label,
+            value_text(getattr(self.params, spec.name)),
+            spec.allowed,
+            partial(self._set, spec.name),
+        )
+
+    def _set(self, name: str, value: object) -> None:
+        self.bench.change(changed(self.params, {name: value}))
+
+    def action_scale(self) -> None:
+        self.preferences.log_counts = not self.preferences.log_counts
+
+    def action_pause(self) -> None:
+        self.bench.toggle_pause()
+
+    def action_more_runs(self) -> None:
+        self.bench.more_runs()
+
+    def action_export(self) -> None:
+        self.post_message(Ask(partial(log_menu, self.bench.history, self.post_message)))
+
+    def action_write_config(self) -> None:
+        self.post_message(Write(config_export(self.params)))
+
+    def _job_changed(self) -> None:
+        self.bench.settle()
+        self.enter()
+
+    def action_undo(self) -> None:
+        if not self.bench.history.undo():
+            raise InputError("Nothing to undo.")
+        self._job_changed()
+
+    def action_redo(self) -> None:
+        if not self.bench.history.redo():
+            raise InputError("Nothing to redo.")
+        self._job_changed()
+
+    def _visit(self, seed: object, max_time: object) -> None:
+        self.bench.visit(make_job(self.bench.job.params, self.bench.job.engine, seed, max_time))
+        self._job_changed()
+
+    def action_reseed(self, seed: str | None = None) -> None:
+        self._visit(seed, self.bench.job.max_time)
+
+    def action_type_seed(self) -> None:
+        self.prompt(
+            "Seed", str(self.bench.job.seed), "a whole number from 0 to 4294967295", self.action_reseed
+        )
+
+    def action_max_time(self) -> None:
+        job = self.bench.job
+        self.prompt(
+            "Max time",
+            exact_text(job.max_time) if job.max_time else "none",
+            "generations after which a run is censored, or none",
+            lambda text: self._visit(job.seed, None if text in ("", "none") else text),
+        )
+
+    def action_engine(self) -> None:
+        bench, params = self.bench, self.bench.job.params
+        engines = [each for each in ENGINES if (each, params.model) != ("leap", "wf")]
+        bench.engine = engines[(engines.index(bench.engine_for(params)) + 1) % len(engines)]
+        bench.change(params)
+        self._job_changed()
+        self.post_message(Tell(f"Engine: {bench.engine}."))
+
+    def action_presets(self) -> None:
+        def load(params: Params) -> None:
+            self.bench.change(params)
+            self.post_message(Open("main"))
+
+        choices: list[Choice] = [
+            (name, each.help, partial(load, each.params)) for name, each in PRESETS.items()
+        ]
+        for number, shows in _FIGURES.items():
+            choices.append(
+                (
+                    f"Figure {number}",
+                    f"redraw it: {shows}",
+                    partial(self.post_message, Open("figure", number)),
+                )
+            )
+        self.post_message(Ask(partial(Menu, "Presets", choices)))

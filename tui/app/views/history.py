@@ -1,0 +1,104 @@
+"""The history: a list of the ensembles tried, above the current one's escape times."""
+
+from collections.abc import Callable
+from typing import ClassVar
+
+from textual.binding import BindingType
+
+from sim.ensembles.ensemble import Ensemble
+from sim.ensembles.runs import Runs
+from sim.model.parameters import SPECS, value_text
+from tui.app.keys import key
+from tui.app.messages import Open
+from tui.app.views.main import MainView
+from tui.plot.chart import Chart
+from tui.wording import mean_text
+
+
+class HistoryView(MainView):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        key("left,h", "←", "select(-1)", "Select the one above"),
+        key("right,l", "→", "select(1)", "Select the one below"),
+        key("enter", "⏎", "accept", "Go back to this ensemble", "go back to it", hint=True),
+    ]
+    titles = ("History", "Escape times")
+    selected = None
+    _cursor = 0
+
+    def enter(self) -> None:
+        super().enter()
+        self._cursor = self.bench.history.ensembles.index(self.bench.ensemble)
+
+    @property
+    def _picked(self) -> Ensemble:
+        ensembles = self.bench.history.ensembles
+        return ensembles[min(self._cursor, len(ensembles) - 1)]
+
+    def action_select(self, direction: int) -> None:
+        self._cursor = (self._cursor + direction) % len(self.bench.history.ensembles)
+
+    def action_step(self, direction: int, large: bool) -> None:
+        self.action_select(direction)
+
+    def action_accept(self) -> None:
+        self.bench.visit(self._picked.job)
+        self.post_message(Open("main"))
+
+    def action_pin(self) -> None:
+        self.bench.history.toggle_pin(self._picked)
+
+    def pick(self, number: int) -> None:
+        self._cursor = number
+
+    def roll(self, direction: int) -> None:
+        self.action_select(direction)
+
+    def _upper(self, runs: Runs) -> Callable[[int, int], Chart]:
+        history, picked = self.bench.history, self._picked
+        ensembles, current, pinned = history.ensembles, history.current, history.pinned
+
+        def table(width: int, height: int) -> Chart:
+            jobs = [each.job for each in ensembles]
+            varied = [name for name in SPECS if len({getattr(job.params, name) for job in jobs}) > 1] or [
+                "N",
+                "r",
+            ]
+            extras = [
+                name
+                for name in ("engine", "seed", "max_time")
+                if len({getattr(job, name) for job in jobs}) > 1
+            ]
+            first = max(0, ensembles.index(picked) - height + 2)
+            visible = ensembles[first : first + height - 1]
+            cells = [["", "runs", "mean", *varied, *extras]]
+            for each in visible:
+                summary = each.snapshot().runs.summary
+                tag = (
+                    "both"
+                    if each is current is pinned
+                    else "now"
+                    if each is current
+                    else "pin"
+                    if each is pinned
+                    else ""
+                )
+                values = [getattr(each.job.params, name) for name in varied] + [
+                    getattr(each.job, name) or 0 for name in extras
+                ]
+                cells.append([tag, f"{summary.runs:,}", mean_text(summary), *map(value_text, values)])
+            widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+            lines = [
+                "  ".join(cell.rjust(size) for cell, size in zip(row, widths, strict=True)) for row in cells
+            ]
+            message = [(" " + lines[0], "muted")]
+            for each, line in zip(visible, lines[1:], strict=True):
+                role = "bold accent" if each is picked else "pinned" if each is pinned else ""
+                message.append((("▸" if each is picked else " ") + line, role))
+            return Chart(
+                f"History · {len(ensembles)} tried",
+                message=message,
+                centred=False,
+                targets=[(1 + line, first + line) for line in range(len(visible))],
+            )
+
+        return table

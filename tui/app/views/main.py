@@ -1,0 +1,138 @@
+"""The main view: one run's trajectory above the ensemble's escape times."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+from textual.binding import BindingType
+
+from sim.ensembles.measured import measure
+from sim.ensembles.runs import Runs
+from sim.errors import InputError
+from sim.notation import rounded_text
+from tui.app.keys import key
+from tui.app.messages import Open
+from tui.app.views.base import WAITING_FOR_KERNEL, Scene, View
+from tui.app.views.theory_facts import theory_facts
+from tui.charts.escape_times import beyond_floats_chart, curves_of, histogram_chart, survival_chart
+from tui.charts.trajectory import trajectory_chart
+from tui.look import Look
+from tui.plot.chart import Chart
+from tui.plot.drawing import Drawing
+from tui.wording import duration_text
+
+
+class MainView(View):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        key("z", "z", "zoom", "Zoom to the final approach, and back", "zoom", hint=True),
+        key("c", "c", "survival", "Histogram or survival curve", "survival", hint=True),
+        key("x", "x", "pin", "Pin an ensemble to compare with, or unpin it", "pin", hint=True),
+        key("d", "d", "direct", "Start direct runs, however long they take", "run anyway"),
+        key("o", "o", "hold", "Hold this run, or follow new ones", "hold run"),
+        key("left_square_bracket,comma", "[ ]", "neighbour(-1)", "Previous run", "step runs", hint=True),
+        key("right_square_bracket,full_stop", "]", "neighbour(1)", "Next run"),
+        key("f", "f m s", "ranked('fastest')", "Fastest run", "fast/median/slow"),
+        key("m", "m", "ranked('median')", "Median run"),
+        key("s", "s", "ranked('slowest')", "Slowest run"),
+    ]
+    titles = ("Trajectory", "Escape times")
+
+    def first_facts(self, width: int, height: int, look: Look) -> Drawing:
+        return theory_facts(self.params, width, height, look)
+
+    def scene(self) -> Scene:
+        params, outlook = self.params, self.bench.outlook
+        runs, pinned = self.bench.ensemble.snapshot().runs, self.bench.history.pinned
+        other = pinned.snapshot().runs if pinned is not None and pinned is not self.bench.ensemble else None
+        survival = self.preferences.survival
+
+        def facts(width: int, height: int, look: Look) -> Drawing:
+            measured = None
+            if outlook is not None:  # By then scipy has been imported.
+                measured = measure(runs)
+            return theory_facts(params, width, height, look, outlook, runs, measured, other)
+
+        def escape_times(width: int, height: int) -> Chart:
+            curves = curves_of(outlook) if outlook else []
+            if outlook and outlook.prediction and not any(curve.role == "predicted" for curve in curves):
+                chart = beyond_floats_chart(outlook.prediction)
+            elif survival:
+                chart = survival_chart(runs, other, curves)
+            else:
+                chart = histogram_chart(runs, other, curves, width)
+            if outlook and outlook.log10_seconds_per_run is not None and not len(runs):
+                cost = duration_text(outlook.log10_seconds_per_run)
+                return replace(chart, title=f"Escape times · a run takes {cost}")
+            return chart
+
+        return Scene(facts, [self._upper(runs), escape_times])
+
+    def _upper(self, runs: Runs) -> Callable[[int, int], Chart]:
+        follower, job, outlook = self.bench.follower, self.bench.job, self.bench.outlook
+        shown, log, wanted = follower.shown, self.preferences.log_counts, follower.run
+        zoomed, crossing = (
+            self.preferences.zoomed,
+            outlook.crossing if outlook and self.bench.futile else None,
+        )
+        state = follower.reason or ("held" if follower.held else "")
+
+        def trajectory(width: int, height: int) -> Chart:
+            if crossing is not None and not follower.held:
+                return trajectory_chart("A path conditioned on success", job.params, crossing, None, log)
+            if shown is None or shown.job != job:
+                return Chart("Trajectory", message=[(WAITING_FOR_KERNEL, "muted")])
+            run = shown.trajectory
+            notes = [f"run {run.run}", state if run.run == wanted else "", "" if shown.finished else "live"]
+            if shown.finished and run.run < len(runs) and runs.escaped[run.run]:
+                logged = runs.t_escape[run.run]
+                matches = np.isclose(logged, run.t[-1], rtol=1e-4, atol=0.01)
+                notes.append(
+                    f"t = {rounded_text(logged)}" * (width > 70) if matches else "DIFFERS FROM THE LOG"
+                )
+            if zoomed and shown.approach is not None:
+                return trajectory_chart(
+                    " · ".join(["Final approach", *filter(None, notes)]),
+                    job.params,
+                    shown.approach,
+                    None,
+                    log,
+                )
+            brief = shown.approach is not None and -shown.approach.t[0] < run.t[-1] / 20
+            title = " · ".join(["Trajectory", *filter(None, notes), *["z zooms"] * bool(brief)])
+            return trajectory_chart(
+                title, job.params, run, outlook.infinite if outlook else None, log, not shown.finished
+            )
+
+        return trajectory
+
+    def action_zoom(self) -> None:
+        self.preferences.zoomed = not self.preferences.zoomed
+
+    def action_survival(self) -> None:
+        self.preferences.survival = not self.preferences.survival
+
+    def action_direct(self) -> None:
+        self.bench.insist()
+
+    def action_pin(self) -> None:
+        self.bench.history.toggle_pin(self.bench.ensemble)
+
+    def action_hold(self) -> None:
+        follower = self.bench.follower
+        follower.held, follower.reason = not follower.held, ""
+
+    def _show_run(self, run: int, reason: str = "") -> None:
+        self.bench.follower.show(self.bench.job, run, held=True, reason=reason)
+        self.post_message(Open("main"))
+
+    def action_neighbour(self, direction: int) -> None:
+        self._show_run(min(max(self.bench.follower.run + direction, 0), self.bench.ensemble.target - 1))
+
+    def action_ranked(self, rank: str) -> None:
+        times = self.bench.ensemble.snapshot().runs.t_escape
+        if len(times) == 0:
+            raise InputError("No run has finished yet.")
+        position = {"fastest": 0, "median": (len(times) - 1) // 2, "slowest": len(times) - 1}[rank]
+        # Censored runs are NaN, which sorts last: they are the slowest.
+        self._show_run(int(np.argpartition(times, position)[position]), rank)

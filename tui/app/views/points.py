@@ -1,0 +1,111 @@
+"""What the sweep and the figures share: points under way, a cursor on one of them, and their export."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import ClassVar
+
+from textual.binding import BindingType
+
+from sim.errors import InputError
+from sim.model.parameters import Params
+from sim.notation import rounded_text
+from sim.records.output import row_text
+from sim.sweeps.points import SWEEP_HEADER, Row, row_summary
+from sim.sweeps.sweeper import Sweeper, SweepPlan
+from tui.app.keys import key
+from tui.app.messages import Open, Write
+from tui.app.views.base import Preferences, View
+from tui.app.widgets.rows import fact, wrapped
+from tui.look import Look
+from tui.plot.drawing import Drawing
+from tui.session.exports import text_export
+from tui.session.workbench import MAX_TARGET, NO_MORE_RUNS, Workbench
+from tui.wording import engine_text, mean_text, row_prediction_text
+
+_PLANS_KEPT = 4
+
+
+class PointsView(View):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        key("left,h", "←→", "step(-1, False)", "Move the cursor left", "cursor", hint=True),
+        key("right,l", "→", "step(1, False)", "Move the cursor right"),
+        key("enter", "⏎", "accept", "Load the point at the cursor", "load", hint=True),
+    ]
+
+    def __init__(self, bench: Workbench, preferences: Preferences) -> None:
+        super().__init__(bench, preferences)
+        self.cursor = 0
+        self.sweeper = Sweeper(SweepPlan((), 1, 0))
+        self._recent: dict[SweepPlan, Sweeper] = {}
+
+    @property
+    def params(self) -> Params:
+        return self.sweeper.plan.points[self.cursor]
+
+    @property
+    def subject(self) -> Hashable:
+        return self.sweeper
+
+    def start(self, plan: SweepPlan) -> None:
+        """Go on with this plan where it was left, if that was not long ago."""
+        self.sweeper = self._recent.pop(plan) if plan in self._recent else Sweeper(plan)
+        self._recent = dict([*self._recent.items(), (plan, self.sweeper)][-_PLANS_KEPT:])
+        self.cursor = min(self.cursor, len(plan.points) - 1)
+        self.bench.sweep(self.sweeper)
+
+    def action_step(self, direction: int, large: bool) -> None:
+        self.cursor = min(
+            max(self.cursor + direction * (5 if large else 1), 0), len(self.sweeper.plan.points) - 1
+        )
+
+    def action_accept(self) -> None:
+        job = self.sweeper.plan.job(self.cursor)
+        self.bench.visit(job)
+        self.post_message(Open("main"))
+
+    def pick(self, number: int) -> None:
+        self.cursor = min(number, max(len(self.sweeper.plan.points) - 1, 0))
+
+    def roll(self, direction: int) -> None:
+        self.action_step(direction, large=False)
+
+    def action_more_runs(self) -> None:
+        plan = self.sweeper.plan
+        if not plan.points or 10 * plan.runs > MAX_TARGET:
+            raise InputError(NO_MORE_RUNS)
+        self.start(replace(plan, runs=10 * plan.runs, brief=False))
+
+    def export_rows(self, name: str, command: Sequence[str]) -> None:
+        sweeper = self.sweeper
+        if not (sweeper.finished or sweeper.ensembles):
+            raise InputError("No point has begun yet.")
+        remark = "" if sweeper.complete else "The sweep is unfinished: the command gives the finished one."
+
+        def text() -> str:
+            return SWEEP_HEADER + "".join(row_text(row.values()) for row in sweeper.rows())
+
+        self.post_message(Write(text_export(name, text, command), remark))
+
+
+def point_facts(
+    title: str, rows: Sequence[Row], cursor: int, remarks: Sequence[str], width: int, height: int, look: Look
+) -> Drawing:
+    lines = [line for remark in remarks for line in wrapped(remark, "bold", width + 1, look)]
+    if cursor < len(rows):
+        row = rows[cursor]
+        lines.append(fact("mean", mean_text(row_summary(row)), width, look, "bold points"))
+        lines.append(fact("predicted", row_prediction_text(row), width, look, "bold predicted"))
+        lines.append(fact("escaped", f"{row['escaped']:,} of {row['runs']:,}", width, look))
+        lines += [
+            fact(
+                "paper" if row["model"] == "moran" else "paper (Moran)",
+                rounded_text(row["mean_paper"]),
+                width,
+                look,
+                "paper",
+            ),
+            fact("N infinite", rounded_text(row["t_deterministic"]), width, look),
+            fact("engine", engine_text(row["engine"]), width, look),
+            fact("r*", rounded_text(row["r_star"], 6), width, look),
+        ]
+    return Drawing(title, rows=tuple(lines))

@@ -1,0 +1,107 @@
+"""The panel that sets the theory beside the measurements."""
+
+import math
+
+from sim.analytic.fixed_points import r_star
+from sim.analytic.paper import caveats, regime, scales
+from sim.ensembles.measured import Measured
+from sim.ensembles.runs import Runs
+from sim.model.parameters import Params
+from sim.notation import decade_text, rounded_text
+from sim.prediction.outlook import Outlook
+from sim.prediction.result import margin_of, margin_text
+from tui.app.widgets.rows import BLANK, fact, wrapped
+from tui.look import Look
+from tui.plot.drawing import Drawing, Row
+from tui.wording import estimate_text, mean_text, params_text, trust_text
+
+
+def theory_facts(
+    params: Params,
+    width: int,
+    height: int,
+    look: Look,
+    outlook: Outlook | None = None,
+    runs: Runs | None = None,
+    measured: Measured | None = None,
+    pinned: Runs | None = None,
+) -> Drawing:
+    paper, summary = scales(params), runs.summary if runs else None
+    prediction = outlook.prediction if outlook else None
+    pending = "…" if outlook is None or outlook.sharpening else "–"
+    margin, column = margin_of(prediction) if prediction else 0.0, (width - 8) // 3
+
+    def line(name: str, by_paper: str, predicted: str = "", seen: str = "") -> Row:
+        """A cell that is too wide takes its room from those on its left."""
+        name, by_paper, predicted, seen = map(look.words, (f" {name}", by_paper, predicted, seen))
+        seen = f" {seen}".rjust(column + 1)
+        predicted = f" {predicted}".rjust(2 * column + 1 - len(seen))
+        by_paper = by_paper.rjust(width - 1 - len(name + predicted + seen))
+        return (name, "muted"), (by_paper, "paper"), (predicted, "predicted"), (seen, "bold")
+
+    def short(value: float | None, digits: int = 4) -> str:
+        texts = (rounded_text(value, count) for count in range(digits, 0, -1))
+        return next((text for text in texts if len(text) < column), rounded_text(value, 1))
+
+    def estimate(value: float | None) -> str:
+        return "" if not value else short(float(estimate_text(math.log10(value), margin, 4)))
+
+    def scale(name: str, label: str) -> Row:
+        seen, foreseen = getattr(measured, name, None), getattr(outlook and outlook.predicted, name, None)
+        return line(
+            label,
+            short(getattr(paper, name), 3 if name == "lam" else 4),
+            short(foreseen, 3) if foreseen else "",
+            short(seen, 3) if seen else "",
+        )
+
+    mean = error = ""
+    if summary and summary.mean_at_least:
+        mean = "≥" + short(summary.mean_at_least, 3)
+    elif summary and summary.mean:
+        mean = short(summary.mean, 4)
+        error = margin_text(1.96 * summary.mean_se / summary.mean) if summary.mean_se else ""
+    foreseen = (
+        pending if prediction is None else estimate(prediction.mean) or decade_text(prediction.log10_mean)
+    )
+    titles = line("", "paper" if params.model == "moran" else "paper (Moran)", "predicted", "measured")
+    rows = [
+        tuple((text, "muted") for text, _ in titles),
+        scale("lam", "λ"),
+        scale("t_tail", "t_tail"),
+        scale("t_max", "t_max"),
+        line(
+            "mean", short(outlook.paper.mean if outlook.paper else None) if outlook else "…", foreseen, mean
+        ),
+        line("  95%", "", trust_text(prediction) if prediction else "", error),
+    ]
+    sentence = wrapped(prediction.crossing, "bold", width + 1, look) if prediction else []
+    if height >= 16:
+        critical, std = r_star(params), prediction.details.get("std") if prediction else None
+        rows += [
+            line(
+                "median",
+                "",
+                estimate(prediction.median if prediction else None),
+                short(summary.median) if summary and summary.median else "",
+            ),
+            line("spread", "", estimate(std), short(summary.std) if summary and summary.std else ""),
+            line("method", "", prediction.method if prediction else ""),
+            BLANK,
+            *sentence,
+            BLANK,
+            fact("γ", rounded_text(paper.gamma, 3), width, look, "paper"),
+            fact("r_min", rounded_text(paper.r_min), width, look, "paper"),
+            fact("r*", rounded_text(critical, 6), width, look),
+            fact("t, N infinite", rounded_text(outlook.t_deterministic) if outlook else "…", width, look),
+            *wrapped(regime(params, critical), "", width + 1, look),
+        ]
+    elif pinned is None:
+        rows += sentence
+    if pinned is not None:
+        unlike = params_text(pinned.params, params) or f"{pinned.engine}, seed {pinned.seed}"
+        rows += wrapped(f"pinned {mean_text(pinned.summary)}: {unlike}", "pinned", width + 1, look)
+    for caveat in caveats(params):
+        explained = [BLANK, *wrapped(caveat.full, "warning", width, look, "! ")]
+        rows += explained if len(rows) + len(explained) <= height else []
+    return Drawing("Theory · generations", rows=tuple(rows))

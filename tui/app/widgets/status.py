@@ -1,0 +1,71 @@
+"""The lines at the bottom: broken assumptions, and what the workers are doing."""
+
+import time
+from collections import deque
+
+from sim.analytic.paper import caveats, why_paper_differs
+from sim.model.parameters import Params
+from sim.notation import exact_text, rounded_text
+from tui.app.widgets.rows import wrapped
+from tui.look import Look
+from tui.plot.drawing import Drawing, Row
+from tui.session.workbench import Workbench
+from tui.wording import engine_text
+
+_PACE_SECONDS = 2.0
+
+
+def notes(params: Params, notice: str, width: int, look: Look) -> Drawing:
+    rows = wrapped(notice, "bold accent", width, look) if notice else []
+    if found := caveats(params):
+        rows += wrapped(" · ".join(caveat.brief for caveat in found), "warning", width, look, "! ")
+    elif reason := why_paper_differs(params):
+        rows += wrapped(reason, "muted", width, look)
+    return Drawing(rows=tuple(rows))
+
+
+class Status:
+    def __init__(self, bench: Workbench) -> None:
+        self._bench = bench
+        self._watched: object = None
+        self._counts: deque[tuple[float, int]] = deque()
+
+    def _pace(self, watched: object, done: int) -> str:
+        now = time.monotonic()
+        if watched is not self._watched:
+            self._watched, self._counts = watched, deque()
+        self._counts.append((now, done))
+        while len(self._counts) > 2 and self._counts[1][0] < now - _PACE_SECONDS:
+            self._counts.popleft()
+        then, before = self._counts[0]
+        pace = (done - before) / (now - then) if now - then > 0.2 else 0
+        return f"{rounded_text(float(f'{pace:.2g}'))} runs/s" if pace else "running"
+
+    def draw(self, exporting: bool) -> Drawing:
+        bench, job, sweeper = self._bench, self._bench.job, self._bench.sweeper
+        if sweeper is None:
+            done, ensembles = bench.ensemble.finished, [bench.ensemble]
+            parts = [job.params.model, engine_text(job.engine), f"seed {job.seed}"]
+            parts += [f"max {exact_text(job.max_time)}"] if job.max_time else []
+            parts.append(f"{done:,}/{bench.ensemble.target:,}")
+        else:
+            done, ensembles, plan = sweeper.runs_done, sweeper.ensembles, sweeper.plan
+            parts = [f"seed {plan.seed}"]
+            parts += [f"{len(sweeper.finished)}/{len(plan.points)} points of {plan.runs:,} runs"] * bool(
+                plan.points
+            )
+        pace = self._pace(sweeper or bench.ensemble, done)
+        if exporting:
+            state, role = "writing the export…", "bold accent"
+        elif bench.paused:
+            state, role = "paused", "bold warning"
+        elif any(ensemble.preparing for ensemble in ensembles):
+            state, role = "compiling…", "bold warning"
+        elif bench.simulating or (sweeper is not None and not sweeper.complete):
+            state, role = pace, "accent"
+        elif sweeper is None and not bench.ensemble.complete:
+            state, role = "d starts runs anyway" if bench.outlook else "starting", "muted"
+        else:
+            state, role = "done; + adds runs", "muted"
+        row: Row = ((" " + " · ".join(parts) + " · ", ""), (state, role))
+        return Drawing(rows=(row,))

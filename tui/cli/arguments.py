@@ -1,0 +1,186 @@
+"""The command line's flags and help."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from sim.errors import InputError, quoted
+from sim.model.parameters import SPECS, Params, changed, value_text
+from sim.model.presets import PRESETS
+from sim.prediction.result import DEFAULT_PRECISION, DEFAULT_SECONDS, METHODS
+from sim.records.config import read_config
+from sim.version import VERSION
+
+# What each command does, and examples of it.
+_COMMANDS = {
+    "theory": ("print the analytic values", ["--r 0.05", "--preset fig3 --json"]),
+    "run": (
+        "simulate an ensemble",
+        [
+            "--runs 1000 --seed 7",
+            "--N 1e7 --runs 1e5 --out runs.csv",
+            "--N 1e7 --runs 1e5 --out runs.csv --resume",
+        ],
+    ),
+    "sweep": (
+        "simulate an ensemble at each point of a grid or table",
+        [
+            "--vary r=0:0.1:11 --out r.csv",
+            "--vary N=1e3:1e7:5:log --vary model=moran,wf",
+            "--table sets.csv --json",
+        ],
+    ),
+    "predict": (
+        "give the escape time and its law without waiting for it",
+        [
+            "--N 1e6 --mu 1e-8 --sd 1e-4 --r 0",
+            "--preset hiv --by 365",
+            "--preset fig3 --r 0.0925 --method splitting",
+        ],
+    ),
+    "figure": ("redraw one of the paper's figures", ["2", "3 --out figure3.csv"]),
+    "show": ("summarise a run log", ["runs.csv", "runs.csv --json"]),
+}
+_APP_EXAMPLES = ["", "--N 1e7 --r 0.05", "--preset fig3", "--open runs.csv", "--resume", "run --help"]
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(
+        self, command: str, description: str, examples: list[str], before_examples: str = ""
+    ) -> None:
+        program = f"tunnel-tui {command}".strip()
+        lines = "\n".join(f"  {program} {example}".rstrip() for example in examples)
+        super().__init__(
+            prog=program,
+            usage="%(prog)s [options]" if command else "%(prog)s [COMMAND] [options]",
+            description=description,
+            epilog=f"{before_examples}examples:\n{lines}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        # So that -1e-3 is refused as a value out of range, and not taken for a flag.
+        self._negative_number_matcher = re.compile(r"-[\d.]")
+        self.add_argument("--version", action="version", version=f"tunnel-tui {VERSION}")
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def _add_parameters(parser: _Parser) -> None:
+    group = parser.add_argument_group(
+        "parameters", "Flags go on top of --config, and that on top of --preset."
+    )
+    for name, spec in SPECS.items():
+        default = value_text(getattr(Params(), name))
+        group.add_argument(
+            spec.flag, dest=name, metavar="X", help=f"{spec.help}; {spec.allowed} (default {default})"
+        )
+    group.add_argument("--config", type=Path, metavar="F.toml", help="read parameters from a file")
+    group.add_argument("--preset", choices=PRESETS, metavar="NAME", help=f"one of {', '.join(PRESETS)}")
+
+
+def _add_simulation(parser: _Parser, command: str) -> None:
+    group = parser.add_argument_group("simulation")
+    if command != "predict":
+        default = {"open_app": "10,000", "figure": "the figure's own"}.get(command, "1000")
+        group.add_argument("--runs", metavar="K", help=f"runs in an ensemble (default {default})")
+        group.add_argument(
+            "--max-time", metavar="GENERATIONS", help="stop a run here, and count it as censored"
+        )
+    group.add_argument("--seed", metavar="S", help="0 to 2^32 - 1 (default: a fresh one, which is reported)")
+    group.add_argument(
+        "--engine", default="auto", metavar="E", help="auto, exact, or the approximate leap (Moran) and skip"
+    )
+    group.add_argument("--workers", metavar="W", help="threads (default: all the cores this process may use)")
+    if command != "open_app":
+        group.add_argument("--scheduler", metavar="ADDRESS", help="send the work to this Dask scheduler")
+
+
+def _add_files(parser: _Parser) -> None:
+    group = parser.add_argument_group("output")
+    group.add_argument("--out", type=Path, metavar="F.csv", help="write the data here, as it comes")
+    either = group.add_mutually_exclusive_group()
+    either.add_argument("--resume", action="store_true", help="finish the file of an interrupted job")
+    either.add_argument("--force", action="store_true", help="replace an existing file")
+
+
+def _app_parser() -> _Parser:
+    commands = "".join(f"  {name:<9}{does}\n" for name, (does, _) in _COMMANDS.items())
+    about = "How long does a population take to cross a fitness valley?\nWithout a command, opens the app."
+    parser = _Parser("", about, _APP_EXAMPLES, f"commands:\n{commands}\n")
+    either = parser.add_mutually_exclusive_group()
+    either.add_argument("--open", type=Path, metavar="F.csv", help="load a run log")
+    either.add_argument("--resume", action="store_true", help="carry on with the last session")
+    parser.add_argument("--theme", choices=("dark", "light"), help="default dark")
+    parser.add_argument("--no-mouse", action="store_true", help="leave selecting text to the terminal")
+    parser.add_argument(
+        "--fps", default="4", metavar="F", help="most updates a second, 0.1 to 30 (default 4)"
+    )
+    parser.add_argument(
+        "--ascii", action=argparse.BooleanOptionalAction, help="no braille or Greek (default: by locale)"
+    )
+    _add_parameters(parser)
+    _add_simulation(parser, "open_app")
+    return parser
+
+
+def _command_parser(command: str) -> _Parser:
+    does, examples = _COMMANDS[command]
+    parser = _Parser(command, does[0].upper() + does[1:] + ". Times are in generations.", examples)
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+    if command == "show":
+        parser.usage = "%(prog)s F.csv [options]"
+        parser.add_argument("file", type=Path, metavar="F.csv", help="a log from run --out or from the app")
+    elif command == "figure":
+        parser.usage = "%(prog)s 1|2|3 [options]"
+        parser.add_argument("number", choices=("1", "2", "3"), help="which figure")
+        parser.add_argument(
+            "--ascii", action=argparse.BooleanOptionalAction, help="no braille (default: by locale)"
+        )
+        parser.add_argument("--theme", choices=("dark", "light"), default="dark", help="default dark")
+    else:
+        _add_parameters(parser)
+    if command == "run":
+        parser.add_argument("--trajectories", type=Path, metavar="F.csv", help="write the trajectories too")
+        parser.add_argument("--trajectory-runs", metavar="M", help="only those of the first M runs")
+    if command == "sweep":
+        either = parser.add_mutually_exclusive_group(required=True)
+        forms = "r=0:0.1:11, N=1e3:1e7:5:log or r=0,0.02; repeat it for a grid"
+        either.add_argument("--vary", action="append", metavar="NAME=VALUES", help=forms)
+        either.add_argument("--table", type=Path, metavar="F.csv", help="one parameter set a row")
+    if command == "predict":
+        parser.add_argument("--by", metavar="T", help="give the chance of escape within T generations too")
+        parser.add_argument(
+            "--method", choices=METHODS, default="auto", help="default auto: the best that applies"
+        )
+        parser.add_argument(
+            "--precision",
+            default=DEFAULT_PRECISION,
+            metavar="P",
+            help="go on until the mean is within ±P (default %(default)s)",
+        )
+        parser.add_argument(
+            "--seconds", default=DEFAULT_SECONDS, metavar="S", help="or for this long (default %(default)s)"
+        )
+    if command in ("run", "sweep", "predict", "figure"):
+        _add_simulation(parser, command)
+    if command in ("run", "sweep", "figure"):
+        _add_files(parser)
+    return parser
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    if argv and argv[0] in _COMMANDS:
+        return _command_parser(argv[0]).parse_args(argv[1:], argparse.Namespace(command=argv[0]))
+    if argv and not argv[0].startswith("-"):
+        raise InputError(f"unknown command {quoted(argv[0])}: the commands are {', '.join(_COMMANDS)}")
+    return _app_parser().parse_args(argv, argparse.Namespace(command="open_app"))
+
+
+def chosen_params(arguments: argparse.Namespace) -> Params:
+    params = PRESETS[arguments.preset or "default"].params
+    if arguments.config:
+        params = changed(params, read_config(arguments.config))
+    return changed(params, {name: value for name in SPECS if (value := getattr(arguments, name)) is not None})

@@ -1,0 +1,103 @@
+"""`tunnel-tui figure`."""
+
+from argparse import Namespace
+from dataclasses import asdict
+
+from rich.panel import Panel
+from rich.text import Text
+
+from sim.analytic.deterministic import path
+from sim.engines.job import checked_seed
+from sim.ensembles.trajectory import whole_trajectory
+from sim.records import run_log
+from sim.sweeps.figures import (
+    DEFAULT_RUNS,
+    FIGURE1_HEADER,
+    figure1_jobs,
+    figure1_rows,
+    figure_points,
+    fitted_slope,
+)
+from tui.charts.figures import figure1_title, figure2_panel, figure3_chart, slope_sentences
+from tui.charts.trajectory import trajectory_chart
+from tui.cli.commands.common import chosen_output, chosen_pool
+from tui.cli.commands.sweep import print_rows, sweep
+from tui.cli.report import INTERRUPTED, console, plain, print_json, progress
+from tui.look import Look, ascii_cells, terminal_is_ascii
+from tui.plot.chart import Chart
+from tui.plot.drawing import draw
+from tui.wording import engine_text
+
+
+def execute(arguments: Namespace) -> int:
+    number = int(arguments.number)
+    if number == 1:
+        _single_runs(arguments)
+        return 0
+    points = figure_points(number)
+    rows, complete = sweep(arguments, points, DEFAULT_RUNS[number])
+    if arguments.json:
+        slope = fitted_slope(rows) if number == 3 else None
+        fit = slope and {
+            "slope": slope.value,
+            "slope_se": slope.error,
+            "r_low": slope.r_low,
+            "r_high": slope.r_high,
+        }
+        print_json({"figure": number, "points": rows, "fit": fit})
+    else:
+        charts = [figure3_chart(rows)] if number == 3 else [figure2_panel(panel, rows) for panel in (0, 1)]
+        print_rows(points, rows)
+        _print_charts(arguments, charts, height=20 if number == 3 else 15)
+        for sentence in slope_sentences(rows) if number == 3 else ():
+            print(plain(sentence))
+    return 0 if complete else INTERRUPTED
+
+
+def _single_runs(arguments: Namespace) -> None:
+    with chosen_pool(arguments) as pool, chosen_output(arguments, arguments.out) as output, progress(None):
+        seed = checked_seed(arguments.seed or (output and run_log.recorded(output, FIGURE1_HEADER, "seed")))
+        jobs = figure1_jobs(seed, arguments.engine, arguments.max_time)
+        runs = pool.map(whole_trajectory, [(job, 0) for job in jobs], lambda: False)
+        if output is not None:
+            text = "".join(figure1_rows(job, run) for job, run in zip(jobs, runs, strict=True))
+            run_log.resume_text(output, FIGURE1_HEADER, text)
+            output.finish()
+    if arguments.json:
+        points = [asdict(job.params) | {"engine": job.engine, "seed": job.seed} for job in jobs]
+        ends = [{"t_end": float(run.t[-1]), "n2": int(run.n2[-1])} for run in runs]
+        print_json({"figure": 1, "points": [a | b for a, b in zip(points, ends, strict=True)], "fit": None})
+        return
+    charts = []
+    for job, run in zip(jobs, runs, strict=True):
+        title = f"{figure1_title(job.params)} · {engine_text(job.engine)} · seed {job.seed}"
+        infinite = path(job.params, job.params.threshold)
+        charts += [trajectory_chart(title, job.params, run, infinite, log) for log in (False, True)]
+    _print_charts(arguments, charts, height=12)
+
+
+def _print_charts(arguments: Namespace, charts: list[Chart], height: int) -> None:
+    terminal = console()
+    look = Look(
+        arguments.theme,
+        terminal_is_ascii() if arguments.ascii is None else arguments.ascii,
+        colour=terminal.color_system is not None and not terminal.no_color,
+        sixteen_colours=terminal.color_system == "standard",
+    )
+    width = min(terminal.width, 140)
+    for chart in charts:
+        drawing = draw(chart, width - 2, height, look)
+        body = Text("\n", no_wrap=True).join(look.text(*row) for row in drawing.rows)
+        title, legend = look.text((drawing.title, "bold")), look.text(*drawing.legend)
+        panel = Panel(
+            body,
+            title=title,
+            title_align="left",
+            subtitle=legend,
+            subtitle_align="right",
+            padding=0,
+            width=width,
+        )
+        with terminal.capture() as captured:
+            terminal.print(panel)
+        print(ascii_cells(captured.get()) if look.ascii else captured.get(), end="")

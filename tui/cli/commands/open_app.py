@@ -1,0 +1,71 @@
+"""`tunnel-tui` without a command."""
+
+from argparse import Namespace
+
+from sim.engines.job import make_job
+from sim.ensembles.ensemble import Ensemble
+from sim.ensembles.runs import job_of
+from sim.errors import InputError
+from sim.model.parameters import SPECS
+from sim.notation import checked_count, checked_number
+from sim.records.log_reader import read_ensembles
+from tui.app import terminal
+from tui.app.app import TunnelApp
+from tui.cli.arguments import chosen_params
+from tui.look import Look, printable, terminal_is_ascii
+from tui.session.history import MAX_ENSEMBLES, History
+from tui.session.store import Store
+from tui.session.workbench import DEFAULT_TARGET, MAX_TARGET, Workbench
+
+_JOB_FLAGS = (*SPECS, "config", "preset", "seed", "max_time")
+
+
+def build_app(arguments: Namespace) -> TunnelApp:
+    job = make_job(chosen_params(arguments), arguments.engine, arguments.seed, arguments.max_time)
+    target = checked_count("runs", arguments.runs or DEFAULT_TARGET, 1, MAX_TARGET)
+    fps = checked_number("fps", arguments.fps, 0.1, 30)
+    given = [name for name in _JOB_FLAGS if getattr(arguments, name) is not None]
+    if given and (arguments.open or arguments.resume):
+        raise InputError(
+            f"--{given[0].replace('_', '-')} cannot go with --open or --resume, which bring their own"
+        )
+
+    store, history = Store(), History([Ensemble(job, target)])
+    if arguments.open:
+        logs = read_ensembles(arguments.open, store.messages.append)
+        if len(logs) > MAX_ENSEMBLES:
+            raise InputError(
+                f"{arguments.open} has {len(logs)} ensembles, and the app holds {MAX_ENSEMBLES}: use show"
+            )
+        history = History([Ensemble(job_of(runs), len(runs), runs) for runs in logs])
+        store.messages += [f"Opened {len(logs)} ensembles: key 4 lists them."] * (len(logs) > 1)
+    earlier = None if arguments.open else store.last_session(take_over=arguments.resume)
+
+    look = Look(
+        arguments.theme or "dark", terminal_is_ascii() if arguments.ascii is None else arguments.ascii
+    )
+    app = TunnelApp(Workbench(history, arguments.engine, arguments.workers, target), store, look, fps)
+    if earlier is not None and arguments.resume:
+        app.restore(earlier)
+        app.use_theme(arguments.theme or app.preferences.theme)
+    elif earlier is not None:
+        store.messages.append("Your last session was saved: press R to carry on with it (or use --resume).")
+        app.worth_saving = bool(given)
+    elif arguments.resume:
+        store.messages.append("There is no saved session that is not in use, so this is a new one.")
+    return app
+
+
+def execute(arguments: Namespace) -> int:
+    app = build_app(arguments)
+    terminal.require_terminal()
+    terminal.claim_terminal()
+    terminal.guard_against_signals(lambda: app.store.save(app.saved()))
+    terminal.keep_keys_quick()
+    try:
+        app.run(mouse=not arguments.no_mouse)
+    finally:
+        app.shut_down()
+    for line in app.exporter.receipts:
+        print(printable(line))
+    return app.return_code or 0

@@ -1,0 +1,91 @@
+"""`tunnel-tui predict`."""
+
+import math
+from argparse import Namespace
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict
+
+from sim.analytic.paper import lumping_caveat
+from sim.engines.job import make_job
+from sim.notation import exact_text, rounded_text
+from sim.prediction.choice import best_prediction
+from sim.prediction.cost import measured_log10_seconds, nominal_log10_seconds
+from sim.prediction.result import Prediction, margin_of, margin_text
+from tui.cli.arguments import chosen_params
+from tui.cli.commands.common import chosen_pool
+from tui.cli.report import print_facts, print_json, progress, warn
+from tui.wording import duration_text, engine_text, estimate_text, params_text, prediction_text
+
+_METHODS = {
+    "chain": "exact, from the master equation",
+    "grid": "approximate: the master equation on a grid",
+    "refined": "approximate: the refined law, confirmed by the grid",
+    "direct": "plain runs",
+    "splitting": "rare-event sampling",
+    "barrier": "approximate: the height of the barrier",
+}
+_DETAILS = {
+    "std": "spread of the escape time",
+    "barrier_x1": "share of single mutants at the barrier",
+    "barrier_x2": "share of AB at the barrier",
+    "action": "ln t grows by this much per individual",
+    "r_star": "where the trap appears",
+    "C": "of the paper's exp[C N (r − r*)^(3/2)]",
+}
+
+
+def _law_facts(found: Prediction) -> list[tuple[str, str, str]]:
+    margin = max(
+        margin_of(found), found.details["ks_error"] * found.details.get("std", 0) / (found.mean or 1)
+    )
+    times = found.median, found.quantiles["0.05"], found.quantiles["0.95"]
+    facts = []
+    if all(times):
+        median, early, late = (estimate_text(math.log10(t or 1), margin) for t in times)
+        facts += [("median", median, ""), ("90% escape", f"{early} to {late}", "5% sooner, and 5% later")]
+    if found.by is not None:
+        chance, low, high = (rounded_text(p, 3) for p in (found.chance, found.chance_low, found.chance_high))
+        known = (chance, f"95% interval {low} to {high}") if found.chance_low else (f"at most {high}", "")
+        facts.append((f"chance by {exact_text(found.by)}", *known))
+    return facts
+
+
+def execute(arguments: Namespace) -> None:
+    job = make_job(chosen_params(arguments), arguments.engine, arguments.seed)
+    with chosen_pool(arguments) as pool, progress(None) as update:
+        update(0, "predicting")
+        # On another thread, since ctrl+c cannot interrupt a long factorisation on this one.
+        found = ThreadPoolExecutor(1).submit(
+            best_prediction, job, pool, arguments.method, arguments.precision, arguments.seconds,
+            arguments.by,             report=lambda so_far: update(0, prediction_text(so_far)),
+        ).result()  # fmt: skip
+    if arguments.json:
+        print_json(asdict(found))
+        return
+    margin = margin_of(found)
+    facts = [("method", found.method, _METHODS[found.method])]
+    facts.append(("mean", estimate_text(found.log10_mean, margin), "generations"))
+    if found.method != "chain":
+        ends = (estimate_text(end, margin / 2) for end in (found.log10_low, found.log10_high))
+        facts.append(("95% interval", " to ".join(ends), f"of the mean, {margin_text(margin)}"))
+    facts += _law_facts(found)
+    if "seed" in found.details:
+        facts.append(("seed", str(job.seed), engine_text(job.engine)))
+    for name, meaning in _DETAILS.items():
+        if found.details.get(name) is not None:
+            facts.append(
+                (
+                    name,
+                    rounded_text(found.details[name], 4 if name == "std" and found.method != "chain" else 6),
+                    meaning,
+                )
+            )
+    if nominal_log10_seconds(job, found) > 0 and (direct := measured_log10_seconds(job, found)) > 0:
+        facts.append(
+            ("one direct run", duration_text(direct), f"roughly, on one core: {engine_text(job.engine)}")
+        )
+    print_facts(f"{params_text(job.params)}\n{found.crossing}", facts)
+    for warning in found.warnings:
+        warn(warning)
+    if caveat := lumping_caveat(job.params):
+        warn(caveat.full)

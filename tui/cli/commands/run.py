@@ -1,0 +1,117 @@
+"""`tunnel-tui run`."""
+
+import contextlib
+import math
+import threading
+from argparse import Namespace
+from array import array
+
+import numpy as np
+
+from sim.engines.job import MAX_RUNS, Job, make_job
+from sim.ensembles.ensemble import Ensemble
+from sim.ensembles.pool import Pool
+from sim.ensembles.runs import Summary, summarise
+from sim.ensembles.trajectory import whole_trajectory
+from sim.errors import Cancelled, InputError
+from sim.notation import checked_count, power_text
+from sim.prediction.choice import quick_prediction
+from sim.prediction.cost import measured_log10_seconds
+from sim.records import run_log
+from sim.records.output import Output
+from tui.cli.arguments import chosen_params
+from tui.cli.commands.common import chosen_output, chosen_pool, interruption, say_interrupted
+from tui.cli.report import INTERRUPTED, print_json, print_summary, progress, summary_fields, warn
+from tui.wording import duration_text
+
+_LONG_JOB_SECONDS = 1800
+
+
+def execute(arguments: Namespace) -> int:
+    params = chosen_params(arguments)
+    make_job(params, arguments.engine, arguments.seed, arguments.max_time)  # Before any file is touched.
+    runs = checked_count("runs", arguments.runs or 1000, 1, MAX_RUNS)
+    traced = min(runs, checked_count("trajectory-runs", arguments.trajectory_runs or runs, 1, MAX_RUNS))
+    if (
+        arguments.out
+        and arguments.trajectories
+        and arguments.out.resolve() == arguments.trajectories.resolve()
+    ):
+        raise InputError(f"--out and --trajectories are both {arguments.out}: they need a file each")
+    with (
+        chosen_pool(arguments) as pool,
+        chosen_output(arguments, arguments.out) as log,
+        chosen_output(arguments, arguments.trajectories) as trajectories,
+        interruption() as interrupted,
+    ):
+        seed = arguments.seed or (log and run_log.recorded(log, run_log.LOG_HEADER, "seed"))
+        engine = run_log.recorded(log, run_log.LOG_HEADER, "engine") if log else None
+        job = make_job(
+            params,
+            engine if engine and arguments.engine == "auto" else arguments.engine,
+            seed,
+            arguments.max_time,
+        )
+        summary = _simulate(job, runs, pool, log, interrupted)
+        if trajectories is not None and not interrupted.is_set():
+            with contextlib.suppress(Cancelled):
+                _write_trajectories(job, traced, pool, trajectories, interrupted)
+        if interrupted.is_set():
+            say_interrupted(log)
+    if arguments.json:
+        print_json(summary_fields(job, summary))
+    else:
+        print_summary(job, summary)
+    return INTERRUPTED if interrupted.is_set() else 0
+
+
+def _warn_if_endless(job: Job, runs: int, workers: int) -> None:
+    if not runs or (expected := quick_prediction(job.params)) is None:
+        return
+    seconds = measured_log10_seconds(job, expected) + math.log10(max(runs / max(workers, 1), 1))
+    if seconds > math.log10(_LONG_JOB_SECONDS):
+        warn(
+            f"this job would take about {duration_text(seconds)}, as a run lasts about "
+            f"{power_text(expected.log10_mean, 2)} generations; "
+            "`predict` gives the mean without waiting, and --max-time bounds each run"
+        )
+
+
+def _simulate(job: Job, runs: int, pool: Pool, log: Output | None, interrupted: threading.Event) -> Summary:
+    times = array("d", run_log.resume_log(log, job, runs).tobytes() if log else b"")
+    ensemble = Ensemble(job, runs, stream_from=len(times))
+    pool.work_on([ensemble])
+    warned = False
+    with progress(runs) as update:
+        while len(times) < runs and not interrupted.is_set():
+            pool.wait(0.1)
+            if not warned and ensemble.seconds > 1:
+                warned = True
+                _warn_if_endless(job, runs - len(times), pool.workers)
+            fresh = ensemble.take()
+            if log is not None:
+                for rows in run_log.log_rows(fresh):
+                    log.write(rows)
+            times.frombytes(fresh.t_escape.tobytes())
+            update(
+                len(times),
+                "loading or compiling the kernel" if ensemble.preparing else f"{len(times):,} runs",
+            )
+    pool.work_on([])
+    if log is not None and len(times) == runs:
+        log.finish()
+    return summarise(np.frombuffer(times), job.max_time)
+
+
+def _write_trajectories(
+    job: Job, runs: int, pool: Pool, output: Output, interrupted: threading.Event
+) -> None:
+    (first,) = pool.map(whole_trajectory, [(job, 0)], interrupted.is_set)
+    done = run_log.resume_trajectories(output, run_log.trajectory_rows(first, job), runs)
+    with progress(runs) as update:
+        while done < runs:
+            batch = range(done, min(done + 8 * max(pool.workers, 1), runs))
+            for path in pool.map(whole_trajectory, [(job, run) for run in batch], interrupted.is_set):
+                output.write(run_log.trajectory_rows(path, job))
+            update(done := batch.stop, f"{batch.stop:,} trajectories")
+    output.finish()

@@ -1,0 +1,85 @@
+"""`tunnel-tui sweep`, and the sweeping that `figure` shares with it."""
+
+from argparse import Namespace
+from collections.abc import Sequence
+from dataclasses import replace
+
+from rich.table import Table
+
+from sim.engines.job import checked_seed
+from sim.model.parameters import SPECS, Params, value_text
+from sim.notation import checked_count, checked_number, rounded_text
+from sim.prediction.comparison import theory
+from sim.records.table import read_table
+from sim.sweeps.axes import grid
+from sim.sweeps.file import SweepFile
+from sim.sweeps.points import Row, row_summary
+from sim.sweeps.sweeper import MAX_RUNS_PER_POINT, Sweeper, SweepPlan
+from tui.cli.arguments import chosen_params
+from tui.cli.commands.common import chosen_output, chosen_pool, interruption, say_interrupted
+from tui.cli.report import INTERRUPTED, plain, print_json, progress, show, warn
+from tui.wording import engine_text, mean_text, row_prediction_text
+
+
+def execute(arguments: Namespace) -> int:
+    base = chosen_params(arguments)
+    points = read_table(arguments.table, base, warn) if arguments.table else grid(base, arguments.vary)
+    rows, complete = sweep(arguments, points, default_runs=1000)
+    if arguments.json:
+        print_json([row | {"warnings": theory(points[row["point"]]).warnings} for row in rows])
+    else:
+        print_rows(points, rows)
+    return 0 if complete else INTERRUPTED
+
+
+def sweep(arguments: Namespace, points: Sequence[Params], default_runs: int) -> tuple[list[Row], bool]:
+    """The rows, and whether they are complete."""
+    runs = checked_count("runs", arguments.runs or default_runs, 1, MAX_RUNS_PER_POINT)
+    max_time = arguments.max_time and checked_number("max_time", arguments.max_time, 1e-6, 1e15)
+    with (
+        chosen_pool(arguments) as pool,
+        chosen_output(arguments, arguments.out) as output,
+        interruption() as interrupted,
+        progress(runs * len(points)) as update,
+    ):
+        file = SweepFile(output) if output else None
+        seed = checked_seed(arguments.seed or (file and file.seed))
+        brief = arguments.command == "sweep" and arguments.runs is None
+        plan = SweepPlan(tuple(points), runs, seed, arguments.engine, max_time, brief)
+        plan = replace(plan, version=file.version) if file else plan
+        sweeper = Sweeper(plan, file.resume(plan) if file else ())
+        written = len(sweeper.finished)
+        while not sweeper.complete and not interrupted.is_set():
+            planned = sweeper.advance()
+            pool.work_on(sweeper.ensembles)
+            while file is not None and written in sweeper.finished:
+                file.write(sweeper.finished[written])
+                written += 1
+            update(sweeper.runs_done, f"{len(sweeper.finished)} of {len(points)} points")
+            pool.wait(0 if planned else 0.1)
+        if not sweeper.complete:
+            say_interrupted(output)
+        elif output is not None:
+            output.finish()
+        return sweeper.rows(), sweeper.complete
+
+
+def print_rows(points: Sequence[Params], rows: Sequence[Row]) -> None:
+    varied = [name for name in SPECS if len({getattr(params, name) for params in points}) > 1]
+    fixed = " ".join(f"{name}={value_text(getattr(points[0], name))}" for name in SPECS if name not in varied)
+    titles = [*varied, "escaped", "mean", "predicted", "paper", "N infinite", "engine"]
+    table = Table(box=None, pad_edge=False)
+    for title in titles:
+        table.add_column(title, justify="left" if title == "engine" else "right", overflow="fold")
+    for row in rows:
+        cells = [value_text(row[name]) for name in varied]
+        cells += [f"{row['escaped']}/{row['runs']}", mean_text(row_summary(row))]
+        cells += [row_prediction_text(row), rounded_text(row["mean_paper"])]
+        cells += [rounded_text(row["t_deterministic"]), row["engine"]]
+        table.add_row(*map(plain, cells))
+    print(plain(f"{fixed} seed={rows[0]['seed']}" if rows else fixed))
+    show(table)
+    notes = ["times in generations", "mean ± standard error", "predicted with its 95% interval"]
+    print("; ".join(notes + sorted({engine_text(row["engine"]) for row in rows if row["approximate"]})))
+    if any(row["source"] != "simulated" for row in rows):
+        print("Runs too long to wait for were cut short; --runs or --max-time asks for more of them.")

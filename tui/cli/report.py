@@ -1,0 +1,98 @@
+"""What commands print: results on stdout, and progress and warnings on stderr."""
+
+import contextlib
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator
+
+from rich.console import Console, RenderableType
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+from sim.engines.job import Job
+from sim.ensembles.runs import Summary
+from sim.notation import exact_text, rounded_text
+from tui.look import Look, terminal_is_ascii
+from tui.wording import engine_text, mean_text, params_text
+
+BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
+
+
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        raise BrokenPipeError
+
+
+def console() -> Console:
+    return _Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else 120)
+
+
+def plain(text: str) -> str:
+    return Look(ascii=terminal_is_ascii()).text(text).plain
+
+
+def say(kind: str, message: str) -> None:
+    line = plain(message.replace("\n", "\\n"))
+    print(f"tunnel-tui: {kind}: {line}", file=sys.stderr, flush=True)
+
+
+def warn(message: str) -> None:
+    say("warning", message)
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(value, indent=2, allow_nan=False))
+
+
+def print_facts(heading: str, facts: Iterable[tuple[str, str, str]]) -> None:
+    """Rows of name, value and explanation."""
+    table = Table(box=None, show_header=False, pad_edge=False)
+    table.add_column()
+    table.add_column(style="bold", overflow="fold")
+    table.add_column(style="dim")
+    for fact in facts:
+        table.add_row(*map(plain, fact))
+    print(plain(heading))
+    show(table)
+
+
+def show(renderable: RenderableType) -> None:
+    console().print(renderable)
+
+
+def summary_fields(job: Job, summary: Summary) -> dict[str, object]:
+    names = ("runs", "escaped", "censored", "mean", "mean_se", "std", "median", "mean_at_least")
+    about = {"seed": job.seed, "engine": job.engine, "max_time": job.max_time}
+    return {name: getattr(summary, name) for name in names} | about
+
+
+def print_summary(job: Job, summary: Summary) -> None:
+    facts = [("runs", f"{summary.runs:,}", ""), ("escaped", f"{summary.escaped:,}", "")]
+    if summary.censored:
+        facts.append(
+            ("censored", f"{summary.censored:,}", f"stopped at {exact_text(job.max_time or 0)} generations")
+        )
+    meaning = (
+        "a lower bound, since runs were censored" if summary.censored else "generations, ± standard error"
+    )
+    facts += [("mean", mean_text(summary), meaning), ("std", rounded_text(summary.std), "")]
+    facts += [("median", rounded_text(summary.median), ""), ("engine", engine_text(job.engine), "")]
+    print_facts(params_text(job.params), [*facts, ("seed", str(job.seed), "")])
+
+
+@contextlib.contextmanager
+def progress(total: float | None) -> Iterator[Callable[[float, str], None]]:
+    """Yields a function that takes the work done and a few words about it."""
+    errors = Console(stderr=True)
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+    )
+    with Progress(
+        *columns, console=errors, transient=True, refresh_per_second=4, redirect_stdout=False,
+        disable=not errors.is_terminal,
+    ) as bar:  # fmt: skip
+        task = bar.add_task("starting", total=total)
+        yield lambda done, words: bar.update(task, completed=done, description=plain(words))
