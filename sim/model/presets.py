@@ -21,10 +21,7 @@ PRESETS: dict[str, Preset] = {
         "Figure 3: Wright-Fisher just above r*",
         Params(model="wf", N=2**26, mu=1e-5, back_mu=1e-5, r=0.09175, threshold=0.8),
     ),
-    "trapped": Preset(
-        "far beyond r*: too slow for any direct run",
-        Params(N=1000, mu=0.002, sd=0.4, r=0.5),
-    ),
+    "trapped": Preset("far beyond r*: too slow for any direct run", Params(N=1000, mu=0.002, sd=0.4, r=0.5)),
     # Round, typical values per site, and the same valley for all but HIV. None is an estimate to cite.
     "human": Preset(
         "illustrative: two human sites 1 kb apart",

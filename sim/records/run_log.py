@@ -27,12 +27,7 @@ _ROWS_AT_ONCE = 20_000
 
 
 def job_fields(job: Job) -> dict[str, object]:
-    about = {
-        "engine": job.engine,
-        "approximate": job.approximate,
-        "seed": job.seed,
-        "max_time": job.max_time,
-    }
+    about = {"engine": job.engine, "approximate": job.approximate, "seed": job.seed, "max_time": job.max_time}
     return asdict(job.params) | about
 
 

@@ -5,11 +5,11 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any
 
 from textual import events
 from textual.app import App, ComposeResult, SystemCommand
-from textual.binding import Binding, BindingType
+from textual.binding import Binding
 from textual.screen import Screen
 from textual.theme import Theme
 
@@ -64,7 +64,7 @@ class TunnelApp(App[None], inherit_bindings=False):
     CSS_PATH = "app.tcss"
     TITLE = "tunnel-tui"
     ALLOW_SELECT = False
-    BINDINGS: ClassVar[list[BindingType]] = [
+    BINDINGS = [
         key("v", "v", "sweep_range", "Type the sweep's range", "sweep range"),
         key("1", "1-5", "view('main')", "Main view", "views", hint=True),
         key("2", "2", "view('sweep')", "Sweep view", "sweep"),

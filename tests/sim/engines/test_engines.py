@@ -170,10 +170,7 @@ def test_auto_leaps_only_where_exact_is_slow():
 def test_a_cpu_without_avx_or_fma_gives_the_same_bits(params, engine):
     code = f"from sim import *; print(simulate({params}, 300, seed=13, engine='{engine}').t_escape.tolist())"
     generic = subprocess.check_output(
-        [sys.executable, "-c", code],
-        env={**os.environ, "NUMBA_CPU_NAME": "generic"},
-        cwd=ROOT,
-        text=True,
+        [sys.executable, "-c", code], env={**os.environ, "NUMBA_CPU_NAME": "generic"}, cwd=ROOT, text=True
     )
     assert generic.strip() == str(sim.simulate(params, 300, seed=13, engine=engine).t_escape.tolist())
 

@@ -3,12 +3,11 @@
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import ClassVar
 
 from rich.console import RenderableType
 from textual import events
 from textual.app import ComposeResult
-from textual.binding import Binding, BindingType
+from textual.binding import Binding
 from textual.containers import VerticalScroll
 from textual.screen import ModalScreen
 from textual.widget import Widget
@@ -22,7 +21,7 @@ Choice = tuple[str, str, Callable[[], object]]
 
 
 class Dialog(ModalScreen[None]):
-    BINDINGS: ClassVar[list[BindingType]] = [Binding("escape", "dismiss")]
+    BINDINGS = [Binding("escape", "dismiss")]
     footer = ""
 
     def __init__(self, heading: str) -> None:
@@ -97,7 +96,7 @@ class Prompt(Dialog):
 
 
 class PathPrompt(Prompt):
-    BINDINGS: ClassVar[list[BindingType]] = [Binding("tab", "complete")]
+    BINDINGS = [Binding("tab", "complete")]
     footer = "tab complete · ⏎ accept · esc cancel"
 
     def action_complete(self) -> None:
@@ -115,11 +114,7 @@ class PathPrompt(Prompt):
 
 
 class Menu(Dialog):
-    BINDINGS: ClassVar[list[BindingType]] = [
-        Binding("q", "dismiss"),
-        Binding("j", "move(1)"),
-        Binding("k", "move(-1)"),
-    ]
+    BINDINGS = [Binding("q", "dismiss"), Binding("j", "move(1)"), Binding("k", "move(-1)")]
     footer = "↑↓ select · ⏎ choose · esc cancel"
 
     def __init__(self, heading: str, choices: Sequence[Choice]) -> None:

@@ -3,10 +3,8 @@
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar
 
 from textual.app import ComposeResult
-from textual.binding import BindingType
 from textual.containers import Horizontal, Vertical
 from textual.message import Message
 
@@ -55,7 +53,7 @@ class Preferences:
 class View(Horizontal, can_focus=True):
     """Unless a view says otherwise, the arrow keys change parameters."""
 
-    BINDINGS: ClassVar[list[BindingType]] = [
+    BINDINGS = [
         key("up,k", "↑↓", "select(-1)", "Select the one above", "select", hint=True),
         key("down,j", "↓", "select(1)", "Select the one below"),
         key("left,h", "←→", "step(-1, False)", "Step down", "change", hint=True),

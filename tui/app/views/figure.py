@@ -2,9 +2,6 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from functools import cache, partial
-from typing import ClassVar
-
-from textual.binding import BindingType
 
 from sim.analytic.deterministic import path
 from sim.analytic.paper import scales
@@ -33,7 +30,7 @@ _CAPTION = "Top: a lasting AB is waited for. Bottom: AB is always there, and its
 
 
 class FigureView(PointsView):
-    BINDINGS: ClassVar[list[BindingType]] = [
+    BINDINGS = [
         key("up,k", "↑↓", "select(-1)", "The figure before", "figure", hint=True),
         key("down,j", "↓", "select(1)", "The next figure"),
     ]

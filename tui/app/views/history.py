@@ -1,9 +1,6 @@
 """The history: a list of the ensembles tried, above the current one's escape times."""
 
 from collections.abc import Callable
-from typing import ClassVar
-
-from textual.binding import BindingType
 
 from sim.ensembles.ensemble import Ensemble
 from sim.ensembles.runs import Runs
@@ -16,7 +13,7 @@ from tui.wording import mean_text
 
 
 class HistoryView(MainView):
-    BINDINGS: ClassVar[list[BindingType]] = [
+    BINDINGS = [
         key("left,h", "←", "select(-1)", "Select the one above"),
         key("right,l", "→", "select(1)", "Select the one below"),
         key("enter", "⏎", "accept", "Go back to this ensemble", "go back to it", hint=True),

@@ -1,9 +1,6 @@
 """The landscape: what an infinite population would do."""
 
 from collections.abc import Hashable
-from typing import ClassVar
-
-from textual.binding import BindingType
 
 from sim.analytic.fixed_points import fixed_points, r_star
 from sim.notation import rounded_text
@@ -21,9 +18,7 @@ _EXPLANATION = (
 
 
 class LandscapeView(View):
-    BINDINGS: ClassVar[list[BindingType]] = [
-        key("y", "y", "scale", "Close-up or whole range", "zoom", hint=True),
-    ]
+    BINDINGS = [key("y", "y", "scale", "Close-up or whole range", "zoom", hint=True)]
     titles = ("Drift F(x)", "Fixed points against r")
     _whole_range = False
 

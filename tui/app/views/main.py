@@ -2,10 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import ClassVar
 
 import numpy as np
-from textual.binding import BindingType
 
 from sim.ensembles.measured import measure
 from sim.ensembles.runs import Runs
@@ -24,7 +22,7 @@ from tui.wording import duration_text
 
 
 class MainView(View):
-    BINDINGS: ClassVar[list[BindingType]] = [
+    BINDINGS = [
         key("z", "z", "zoom", "Zoom to the final approach, and back", "zoom", hint=True),
         key("c", "c", "survival", "Histogram or survival curve", "survival", hint=True),
         key("x", "x", "pin", "Pin an ensemble to compare with, or unpin it", "pin", hint=True),

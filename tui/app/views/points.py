@@ -2,9 +2,6 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import ClassVar
-
-from textual.binding import BindingType
 
 from sim.errors import InputError
 from sim.model.parameters import Params
@@ -26,7 +23,7 @@ _PLANS_KEPT = 4
 
 
 class PointsView(View):
-    BINDINGS: ClassVar[list[BindingType]] = [
+    BINDINGS = [
         key("left,h", "←→", "step(-1, False)", "Move the cursor left", "cursor", hint=True),
         key("right,l", "→", "step(1, False)", "Move the cursor right"),
         key("enter", "⏎", "accept", "Load the point at the cursor", "load", hint=True),

@@ -2,9 +2,6 @@
 
 import math
 from functools import cache
-from typing import ClassVar
-
-from textual.binding import BindingType
 
 from sim.analytic.fixed_points import r_star
 from sim.errors import InputError
@@ -42,7 +39,7 @@ def _default_range(name: str, params: Params) -> str:
 
 
 class SweepView(PointsView):
-    BINDINGS: ClassVar[list[BindingType]] = [
+    BINDINGS = [
         key("up,k", "↑↓", "select(-1)", "Sweep the parameter above", "parameter", hint=True),
         key("down,j", "↓", "select(1)", "Sweep the parameter below"),
     ]
