@@ -1,6 +1,7 @@
 """The history: a list of the ensembles tried, above the current one's escape times."""
 
 from collections.abc import Callable
+from dataclasses import asdict
 
 from sim.ensembles.ensemble import Ensemble
 from sim.ensembles.runs import Runs
@@ -14,8 +15,6 @@ from tui.wording import mean_text
 
 class HistoryView(MainView):
     BINDINGS = [
-        key("left,h", "←", "select(-1)", "Select the one above"),
-        key("right,l", "→", "select(1)", "Select the one below"),
         key("enter", "⏎", "accept", "Go back to this ensemble", "go back to it", hint=True),
     ]
     titles = ("History", "Escape times")
@@ -55,33 +54,17 @@ class HistoryView(MainView):
         ensembles, current, pinned = history.ensembles, history.current, history.pinned
 
         def table(width: int, height: int) -> Chart:
-            jobs = [each.job for each in ensembles]
-            varied = [name for name in SPECS if len({getattr(job.params, name) for job in jobs}) > 1] or [
-                "N",
-                "r",
-            ]
-            extras = [
-                name
-                for name in ("engine", "seed", "max_time")
-                if len({getattr(job, name) for job in jobs}) > 1
-            ]
+            settings = {each: asdict(each.job.params) | vars(each.job) for each in ensembles}
+            names = *SPECS, "engine", "seed", "max_time"
+            varied = [name for name in names if len({each[name] for each in settings.values()}) > 1]
+            varied = ["N", "r"] * SPECS.keys().isdisjoint(varied) + varied
             first = max(0, ensembles.index(picked) - height + 2)
             visible = ensembles[first : first + height - 1]
-            cells = [["", "runs", "mean", *varied, *extras]]
+            cells = [["", "runs", "mean", *varied]]
             for each in visible:
                 summary = each.snapshot().runs.summary
-                tag = (
-                    "both"
-                    if each is current is pinned
-                    else "now"
-                    if each is current
-                    else "pin"
-                    if each is pinned
-                    else ""
-                )
-                values = [getattr(each.job.params, name) for name in varied] + [
-                    getattr(each.job, name) or 0 for name in extras
-                ]
+                tag = ("", "now", "pin", "both")[(each is current) + 2 * (each is pinned)]
+                values = [settings[each][name] or 0 for name in varied]
                 cells.append([tag, f"{summary.runs:,}", mean_text(summary), *map(value_text, values)])
             widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
             lines = [
@@ -91,11 +74,7 @@ class HistoryView(MainView):
             for each, line in zip(visible, lines[1:], strict=True):
                 role = "bold accent" if each is picked else "pinned" if each is pinned else ""
                 message.append((("▸" if each is picked else " ") + line, role))
-            return Chart(
-                f"History · {len(ensembles)} tried",
-                message=message,
-                centred=False,
-                targets=[(1 + line, first + line) for line in range(len(visible))],
-            )
+            targets = [(1 + line, first + line) for line in range(len(visible))]
+            return Chart(f"History · {len(ensembles)} tried", message=message, centred=False, targets=targets)
 
         return table

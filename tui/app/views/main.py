@@ -46,9 +46,7 @@ class MainView(View):
         survival = self.preferences.survival
 
         def facts(width: int, height: int, look: Look) -> Drawing:
-            measured = None
-            if outlook is not None:  # By then scipy has been imported.
-                measured = measure(runs)
+            measured = measure(runs) if outlook else None  # By then scipy has been loaded.
             return theory_facts(params, width, height, look, outlook, runs, measured, other)
 
         def escape_times(width: int, height: int) -> Chart:
@@ -69,10 +67,8 @@ class MainView(View):
     def _upper(self, runs: Runs) -> Callable[[int, int], Chart]:
         follower, job, outlook = self.bench.follower, self.bench.job, self.bench.outlook
         shown, log, wanted = follower.shown, self.preferences.log_counts, follower.run
-        zoomed, crossing = (
-            self.preferences.zoomed,
-            outlook.crossing if outlook and self.bench.futile else None,
-        )
+        zoomed = self.preferences.zoomed
+        crossing = outlook.crossing if outlook and self.bench.futile else None
         state = follower.reason or ("held" if follower.held else "")
 
         def trajectory(width: int, height: int) -> Chart:
@@ -89,13 +85,8 @@ class MainView(View):
                     f"t = {rounded_text(logged)}" * (width > 70) if matches else "DIFFERS FROM THE LOG"
                 )
             if zoomed and shown.approach is not None:
-                return trajectory_chart(
-                    " · ".join(["Final approach", *filter(None, notes)]),
-                    job.params,
-                    shown.approach,
-                    None,
-                    log,
-                )
+                title = " · ".join(["Final approach", *filter(None, notes)])
+                return trajectory_chart(title, job.params, shown.approach, None, log)
             brief = shown.approach is not None and -shown.approach.t[0] < run.t[-1] / 20
             title = " · ".join(["Trajectory", *filter(None, notes), *["z zooms"] * bool(brief)])
             return trajectory_chart(

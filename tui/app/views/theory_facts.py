@@ -43,17 +43,15 @@ def theory_facts(
         texts = (rounded_text(value, count) for count in range(digits, 0, -1))
         return next((text for text in texts if len(text) < column), rounded_text(value, 1))
 
-    def estimate(value: float | None) -> str:
-        return "" if not value else short(float(estimate_text(math.log10(value), margin, 4)))
+    def estimate(value: float | None, digits: int = 4) -> str:
+        return "" if not value else short(float(estimate_text(math.log10(value), margin, digits)))
 
     def scale(name: str, label: str) -> Row:
         seen, foreseen = getattr(measured, name, None), getattr(outlook and outlook.predicted, name, None)
-        return line(
-            label,
-            short(getattr(paper, name), 3 if name == "lam" else 4),
-            short(foreseen, 3) if foreseen else "",
-            short(seen, 3) if seen else "",
-        )
+        by_paper = short(getattr(paper, name), 3 if name == "lam" else 4)
+        # These rest on the law's shape too, which is no better than the mean.
+        predicted = estimate(foreseen, 3) if margin < 0.5 else ""
+        return line(label, by_paper, predicted, short(seen, 3) if seen else "")
 
     mean = error = ""
     if summary and summary.mean_at_least:
@@ -78,13 +76,9 @@ def theory_facts(
     sentence = wrapped(prediction.crossing, "bold", width + 1, look) if prediction else []
     if height >= 16:
         critical, std = r_star(params), prediction.details.get("std") if prediction else None
+        median = prediction.median if prediction else None
         rows += [
-            line(
-                "median",
-                "",
-                estimate(prediction.median if prediction else None),
-                short(summary.median) if summary and summary.median else "",
-            ),
+            line("median", "", estimate(median), short(summary.median) if summary and summary.median else ""),
             line("spread", "", estimate(std), short(summary.std) if summary and summary.std else ""),
             line("method", "", prediction.method if prediction else ""),
             BLANK,
