@@ -167,6 +167,8 @@ def _count_grid(level: float, inflow: float, growth: float, birth: float) -> Arr
     return np.array(nodes)
 
 
+# A step that overflows has passed the target.
+@np.errstate(over="ignore")
 def _noiseless(
     params: Params, t: Array, rates: Coefficients, gain: tuple[Array, Array], level: float
 ) -> float | None:

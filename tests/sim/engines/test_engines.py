@@ -18,7 +18,7 @@ from sim.engines.lanes import Lanes
 from sim.ensembles.trajectory import MAX_POINTS
 from sim.model.parameters import escape_count
 from sim.model.presets import PRESETS
-from tests import twin
+from tests.helpers import twin
 from tests.helpers.statistics import ks_distance, references, short_name, std_error
 
 ROOT = Path(__file__).parents[3]

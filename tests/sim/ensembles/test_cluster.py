@@ -14,8 +14,8 @@ from distributed import Client
 
 import sim
 from sim.engines.job import make_job
+from sim.ensembles.cluster import open_pool
 from sim.ensembles.ensemble import Ensemble
-from sim.ensembles.pool import open_pool
 from sim.model.presets import PRESETS
 from sim.version import VERSION
 from tests.helpers.terminal import PROGRAM, free_port, until

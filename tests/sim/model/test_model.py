@@ -6,7 +6,7 @@ from pytest import approx
 from sim import Params
 from sim.analytic.flow import Flow
 from sim.model.rates import MORAN_MOVES, forces_of, moran_rates, wf_map
-from tests import twin
+from tests.helpers import twin
 
 some_params = st.builds(
     Params,
