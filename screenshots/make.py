@@ -37,7 +37,7 @@ SHOTS = {
     ),
     "sweep": (LARGE, "--model wf --N 1e5 --mu 2e-5", [("", DONE), ("2", "points of"), ("", DONE)]),
     "landscape": (LARGE, "--model wf --r 0.11", [("3", "unstable")]),
-    "prediction": (LARGE, "--preset trapped", [("", r"(?s)conditioned on success.*exact")]),
+    "prediction": (LARGE, "--preset trapped", [("", r"(?s)conditioned on success.*±[1-4]%")]),
     "figure1": (LARGE, "", [("5y", "(?s)individuals.*individuals")]),
     "figure2": (LARGE, "", [("5" + DOWN, "points of"), ("", DONE)]),
     "figure3": (LARGE, "", [("5" + DOWN * 2, "points of"), (RIGHT * 6, DONE)]),

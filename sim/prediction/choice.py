@@ -152,10 +152,14 @@ def _improving(job: Job, pool: Pool, precision: float, seconds: float, stop: Sto
     def by(method: str, limit: float) -> Iterator[Prediction]:
         return offered(lambda: _method(method, job, pool, precision, min(limit, seconds), stop, best))
 
+    # A factorisation cannot be interrupted, so a large chain is only for callers that never stop.
+    patient = stop is _never
     if _shortfall(best, precision) > 1:
-        costs = {"grid": _PATIENT, "chain": chain_seconds(params), "direct": direct_seconds()}
+        costs = {"grid": _PATIENT, "direct": direct_seconds()} | (
+            {"chain": chain_seconds(params)} if patient else {}
+        )
         yield from by(min(costs, key=costs.__getitem__), _PATIENT)
-    if wide():
+    if wide() and patient:
         yield from by("chain", seconds)
     if wide() and direct_seconds() < seconds:
         yield from by("direct", seconds)
