@@ -33,9 +33,13 @@ def conditioned_path(job: Job, prediction: Prediction, stop: Stop, seconds: floa
 
     with contextlib.suppress(Cancelled, NotApplicable):
         skipping = replace(job, engine="skip")
-        if nominal_log10_seconds(skipping, prediction) < 0:
-            replay = Replay(skipping, 0, keep_approach=True)
-            deadline = time.monotonic() + seconds
+        if prediction.mean and nominal_log10_seconds(skipping, prediction) < 0.5:
+            # A long wait ends like a short one, which is much quicker to replay.
+            brief = replace(skipping, max_time=prediction.mean / 30)
+            lanes, deadline, run = Lanes(brief), time.monotonic() + 3 * seconds, 0
+            while lanes.finish(range(run, run + 1), late)[0, 3] < escape_count(job.params):
+                run += 1
+            replay = Replay(brief, run, keep_approach=True)
             while not replay.finished and not late():
                 replay.advance()
             return replay.approach()
