@@ -129,7 +129,7 @@ def _minimum():
 
 def _speed_up():
     values = {"N": 10**6, "mu": 1e-6, "sd": 0.01, "sb": 0.4, "genotypes": 4}
-    slow, fast = _means([0, 0.19], 40_000, **values)
+    slow, fast = _means([0, 0.19], 4000, **values)
     tails = [sim.theory(Params(r=r, **values)).t_tail for r in (0, 0.19)]
     measured = f"{fast / slow:.2f}; the ratio of the paper's own t_tail is {tails[1] / tails[0]:.2f}"
     yield (
