@@ -37,6 +37,14 @@ def test_a_version_1_sweep_resumes(cli):
     assert list(frame.format_version) == [1, 1, 1]
 
 
+def test_a_version_2_sweep_resumes(cli):
+    shutil.copy(SAMPLES / "sweep-v2.csv", "sweep.csv")
+    assert cli("sweep --model wf --vary r=0,0.05,0.06 --runs 20 --out sweep.csv --resume").status == 0
+    frame = pandas.read_csv("sweep.csv")
+    assert frame[:2].equals(pandas.read_csv(SAMPLES / "sweep-v2.csv"))
+    assert list(frame.format_version) == [2, 2, 2] and frame.predicted_low.notna().all()
+
+
 def test_a_version_1_config_opens():
     assert sim.Params(**read_config(SAMPLES / "config-v1.toml")) == sim.Params(
         N=2**26, mu=1e-5, r=0.09, model="wf"
