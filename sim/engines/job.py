@@ -13,7 +13,8 @@ MAX_SEED = 2**32 - 1
 MAX_RUNS = 10**8
 # The exact Moran kernel holds rates in float32.
 MIN_EXACT_MU = 1e-30
-_PAPERS_MU = 1e-5
+# The least mutation rate that the paper works at.
+PAPERS_MU = 1e-5
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,7 @@ def auto_engine(params: Params) -> str:
     supply = params.N * params.mu
     if escape_count(params) <= 100 < params.N * params.mu * params.mu * 1e4:
         return "exact"  # Such a run is over within a few leaps.
-    if params.mu >= _PAPERS_MU:
+    if params.mu >= PAPERS_MU:
         return stepwise_engine(params)
     between_stops = waiting if counts_lasting_lines(params) else waiting * growth
     waiting = max(waiting * min(growth * escape_count(params), 1), 0.5 / supply)

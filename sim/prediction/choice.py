@@ -35,7 +35,7 @@ from sim.prediction.result import (
     margin_text,
     widened,
 )
-from sim.prediction.traps.barrier import barrier_height, ends_at_edge, predict_barrier
+from sim.prediction.traps.barrier import HIGHEST_BARRIER, barrier_height, ends_at_edge, predict_barrier
 from sim.types import Stop
 
 # An answer is good with its mean within the first, and its survival curve within the second.
@@ -43,8 +43,6 @@ _GOOD_MEAN, _GOOD_LAW = 0.04, 0.03
 # Nominal seconds of grids: for an answer that is good already, for one point of many, before other methods
 # are weighed, and before an answer that is only fair is accepted.
 _POLISHING, _BRIEF, _PROMPT, _PATIENT = 0.3, 0.35, 1.5, 5.0
-# Past this height of the barrier, in natural logarithms, no grid converges and splitting takes many minutes.
-_HIGHEST_BARRIER = 150
 _FEWEST_STATES = 1500
 
 
@@ -53,7 +51,7 @@ def _never() -> bool:
 
 
 def _is_climbable(params: Params) -> bool:
-    return barrier_height(params) < _HIGHEST_BARRIER * (10 if ends_at_edge(params) else 1)
+    return barrier_height(params) < HIGHEST_BARRIER * (10 if ends_at_edge(params) else 1)
 
 
 def _shortfall(prediction: Prediction | None, precision: float = _GOOD_MEAN) -> float:

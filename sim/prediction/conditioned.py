@@ -15,10 +15,8 @@ from sim.model.parameters import escape_count
 from sim.prediction.cost import nominal_log10_seconds
 from sim.prediction.methods.splitting import Leg, place_levels
 from sim.prediction.result import NotApplicable, Prediction
-from sim.prediction.traps.barrier import barrier_height
+from sim.prediction.traps.barrier import HIGHEST_BARRIER, barrier_height
 from sim.types import Array, Stop
-
-_HIGHEST_BARRIER = 150
 
 
 def conditioned_path(job: Job, prediction: Prediction, stop: Stop, seconds: float = 8.0) -> Trajectory | None:
@@ -43,7 +41,7 @@ def conditioned_path(job: Job, prediction: Prediction, stop: Stop, seconds: floa
             while not replay.finished and not late():
                 replay.advance()
             return replay.approach()
-        if barrier_height(job.params) < _HIGHEST_BARRIER and job.params.mu >= MIN_EXACT_MU:
+        if barrier_height(job.params) < HIGHEST_BARRIER and job.params.mu >= MIN_EXACT_MU:
             return _by_splitting(stepwise(job), late)
     return None
 
@@ -61,9 +59,9 @@ def _by_splitting(job: Job, stop: Stop) -> Trajectory | None:
             row = int(np.argmax(wanted))
             state = leg.starts[row]
             pieces.append(_replayed(job, weight, leg, row, stop))
-    if not pieces:
+    if state is None:
         return None
-    points = np.zeros((1, 3)) + lumped(state[None] if state is not None else np.zeros((1, 4)))
+    points = lumped(state[None])
     for piece in reversed(pieces):
         points = thinned_by_age(np.concatenate([points, piece + np.array([points[-1, 0], 0, 0])]))
     return trajectory_of(job, 0, points - np.array([points[-1, 0], 0, 0]))

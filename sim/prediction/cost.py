@@ -8,9 +8,9 @@ from functools import lru_cache
 from sim.engines.job import Job, counts_lasting_lines, leap_step, rough_wait
 from sim.engines.lanes import Lanes
 from sim.errors import Cancelled
-from sim.model.parameters import escape_count
+from sim.model.parameters import Params, escape_count
 from sim.prediction.result import Prediction
-from sim.prediction.traps.barrier import barrier_height
+from sim.prediction.traps.barrier import TRAPPING, barrier_height
 from sim.types import Stop
 
 # Runs are hopeless if one is expected to take this long, in seconds and in generations.
@@ -31,9 +31,14 @@ def _events(job: Job, generations: float) -> float:
     lifetime = 1 / (params.sd + tunnelling * (params.r < params.sb) + 2 / N + 2 / generations)
     singles = min(2 * N * params.mu * lifetime, N / 4)
     sweep = min(escape_count(params) * min(1.5 / growth / generations, 0.3), N / 4) * (
-        barrier_height(params) < 3
+        barrier_height(params) < TRAPPING
     )
     return 2 * (1 + params.r) * (singles + sweep + N * params.mu)
+
+
+def _busy_pace(params: Params) -> float:
+    """Seconds per generation of an approximate engine while AB is present."""
+    return _GENERATION if params.model == "wf" else _LEAP / leap_step(params)
 
 
 def nominal_pace(job: Job, generations: float) -> float:
@@ -48,14 +53,14 @@ def nominal_pace(job: Job, generations: float) -> float:
         return max(stepwise, 1e-300)
     growth, (_, waiting) = max(params.sb - params.r, 1 / params.N), rough_wait(params)
     founders = 0.0 if counts_lasting_lines(params) else 1 / (waiting * max(growth, params.sb / 10))
-    founders = min(founders, escape_count(params) / generations if barrier_height(params) < 3 else math.inf)
-    busy = min(10 / growth / generations * (barrier_height(params) < 3) + 30 * founders, 1)
+    founders = min(
+        founders, escape_count(params) / generations if barrier_height(params) < TRAPPING else math.inf
+    )
+    busy = min(10 / growth / generations * (barrier_height(params) < TRAPPING) + 30 * founders, 1)
     change = max(params.sd, 1 / params.N, math.sqrt(params.mu * growth))
     spans = min(10 * change, 6 * params.N * params.mu) * (params.N * params.sd < 500)
     spans += 10 * founders + 100 / generations
-    return max(
-        busy * (_GENERATION if params.model == "wf" else _LEAP / leap_step(params)) + _SPAN * spans, 1e-300
-    )
+    return max(busy * _busy_pace(params) + _SPAN * spans, 1e-300)
 
 
 @lru_cache(maxsize=8)
@@ -110,9 +115,9 @@ def _sweep_seconds(job: Job, generations: float) -> float:
     params = job.params
     growth = max(params.sb - params.r, 1 / escape_count(params))
     span = min(generations, (1 + math.log(growth * escape_count(params) + 1)) / growth) * (
-        barrier_height(params) < 3
+        barrier_height(params) < TRAPPING
     )
-    return max(span * (_GENERATION if params.model == "wf" else _LEAP / leap_step(params)), 1e-300)
+    return max(span * _busy_pace(params), 1e-300)
 
 
 def is_hopeless(job: Job, prediction: Prediction) -> bool:

@@ -3,10 +3,7 @@
 import math
 
 from sim.model.parameters import Params, changed, escape_count
-from sim.prediction.traps.barrier import barrier_height
-
-# A barrier lower than this delays escape by less than a factor of 20.
-TRAPPING = 3.0
+from sim.prediction.traps.barrier import TRAPPING, barrier_height
 
 
 def _log_fixation(cost: float, params: Params) -> float:

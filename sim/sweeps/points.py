@@ -6,7 +6,7 @@ from typing import Any
 
 from sim.analytic.overview import Theory, analytic_values
 from sim.analytic.refined import outside_verified_range
-from sim.engines.job import Job
+from sim.engines.job import PAPERS_MU, Job
 from sim.ensembles.runs import Summary
 from sim.prediction.choice import quick_prediction
 from sim.prediction.cost import counted_pace, is_hopeless
@@ -17,8 +17,8 @@ from sim.version import SWEEP_FORMAT_VERSION
 
 # The processor time that a hopeless point gets for its lower bound.
 _BOUND_SECONDS = 1.0
-# In a brief sweep, a point below this mutation rate is simulated only if that takes this long at most.
-_REAL_RATES, _BRIEF_SECONDS = 1e-5, 0.4
+# In a brief sweep, a point below the paper's mutation rates is simulated only if that takes no longer.
+_BRIEF_SECONDS = 0.4
 # A prediction is rough if it may be off by a greater factor.
 _ROUGH = 1.1
 
@@ -57,7 +57,7 @@ def plan_point(index: int, job: Job, runs: int, brief: bool = False) -> Point:
 
 
 def _time_limit(job: Job, runs: int, prediction: Prediction | None, brief: bool) -> float | None:
-    hurried = brief and job.params.mu < _REAL_RATES
+    hurried = brief and job.params.mu < PAPERS_MU
     mean = min((prediction.mean if prediction else None) or math.inf, 1e290)
     pace = counted_pace(job, mean)
     if (

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+from functools import cache
 from typing import Any
 
 from textual import events
@@ -25,6 +26,7 @@ def key(
     return Binding(keys, action, summary, show=hint, key_display=shown, tooltip=explanation)
 
 
+@cache
 def declared_keys(*owners: type[DOMNode]) -> list[Binding]:
     """In the order of their first declaration, and as the most special class has them."""
     classes = [each for owner in owners for each in reversed(owner.__mro__)]

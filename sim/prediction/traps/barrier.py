@@ -16,6 +16,9 @@ from sim.prediction.result import NotApplicable, Prediction, predicted
 from sim.prediction.traps import slow_manifold
 from sim.prediction.traps.action import least_action
 
+# Heights of a barrier, in natural logarithms. One below the first delays escape by less than a factor of 20.
+# Past the second, no grid converges and splitting takes many minutes.
+TRAPPING, HIGHEST_BARRIER = 3.0, 150
 # n1 counts as slaved while x2 moves this much more slowly. Below the second ratio, the one-dimensional
 # action is more accurate than the discretised two-dimensional one.
 _SLAVED = 0.15

@@ -57,7 +57,7 @@ def execute(arguments: Namespace) -> None:
         # On another thread, since ctrl+c cannot interrupt a long factorisation on this one.
         found = ThreadPoolExecutor(1).submit(
             best_prediction, job, pool, arguments.method, arguments.precision, arguments.seconds,
-            arguments.by,             report=lambda so_far: update(0, prediction_text(so_far)),
+            arguments.by, report=lambda so_far: update(0, prediction_text(so_far)),
         ).result()  # fmt: skip
     if arguments.json:
         print_json(asdict(found))
