@@ -35,7 +35,7 @@ def simulate(
         pool.work_on([ensemble])
         while not pool.wait(0.2):
             pass
-    return ensemble.snapshot().runs
+    return ensemble.runs
 
 
 def replay(

@@ -1,6 +1,11 @@
 """The command line and the Textual app. Nothing here is a public Python interface."""
 
+import gc
 import os
 
 # Before numpy is loaded. Our matrices are small, and BLAS would start a thread on every core of a server.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Before Textual is loaded. A key's effect waits for the next tick of its clock.
+os.environ.setdefault("TEXTUAL_FPS", "200")
+# Imports make many objects and no garbage: collecting less often brings the first frame forward.
+gc.set_threshold(10_000)

@@ -1,6 +1,6 @@
 """All the analytic values for one parameter set."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 from sim.analytic import deterministic
 from sim.analytic.fixed_points import r_star
@@ -39,15 +39,6 @@ def analytic_values(params: Params) -> Theory:
         warnings.append(
             "an infinite population never reaches the threshold; `predict` gives a finite one's time"
         )
-    return Theory(
-        paper.gamma,
-        paper.lam,
-        paper.t_tail,
-        paper.t_max,
-        paper.r_min,
-        r_star(params),
-        t_deterministic,
-        law.mean if law else None,
-        refined.mean if refined else None,
-        tuple(warnings),
-    )
+    means = law.mean if law else None, refined.mean if refined else None
+    found = *astuple(paper), r_star(params), t_deterministic, *means, tuple(warnings)
+    return Theory(*found)

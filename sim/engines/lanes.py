@@ -101,21 +101,9 @@ class Lanes:
         return self._state[at.TIME : at.TIME + self.width].copy()
 
     def _call(self, capacity: int, trace: States, budget: int) -> States:
-        self.width, started, count, steps = self._kernel(
-            self._setting,
-            self._state,
-            self._streams,
-            self._scratch,
-            self.width,
-            min(capacity, self._lanes),
-            self._seed,
-            self.waiting.start,
-            len(self.waiting),
-            self._starts,
-            self._ended,
-            trace,
-            budget,
-        )
+        lanes = self._state, self._streams, self._scratch, self.width, min(capacity, self._lanes)
+        runs = self._seed, self.waiting.start, len(self.waiting), self._starts, self._ended
+        self.width, started, count, steps = self._kernel(self._setting, *lanes, *runs, trace, budget)
         self.waiting = self.waiting[started:]
         self.steps += steps
         return self._ended[:count].copy()

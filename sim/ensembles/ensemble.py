@@ -5,29 +5,16 @@ Short runs finish first, so all the runs finished so far would be a biased sampl
 
 import threading
 import time
-from dataclasses import dataclass
 
 import numpy as np
 
 from sim.engines.job import Job
 from sim.engines.lanes import Lanes
-from sim.ensembles.runs import Runs, lumped, table_of
+from sim.ensembles.runs import Runs, Summary, lumped, table_of
 from sim.types import Array
 
 # How far simulation may run ahead of a reader that takes runs away as they come.
 _STREAM_WINDOW = 500_000
-
-
-@dataclass(frozen=True)
-class Snapshot:
-    runs: Runs
-    target: int
-    # While run 0 is still going: the mean of all started runs, counted up to now. A lower bound.
-    mean_so_far: float | None
-
-    @property
-    def complete(self) -> bool:
-        return len(self.runs) >= self.target
 
 
 class Ensemble:
@@ -118,14 +105,22 @@ class Ensemble:
         self._preparing_since = None
         return lanes
 
-    def snapshot(self) -> Snapshot:
+    @property
+    def runs(self) -> Runs:
+        """The unbroken prefix so far, which later work leaves as it is."""
         with self._lock:
             if len(self._runs) != self._finished - self._base:
                 self._runs = Runs(self.job, self._table[: self._finished - self._base], self._base)
+            return self._runs
+
+    def summary_so_far(self) -> Summary:
+        """While run 0 is still going, all started runs, counted up to now, give a lower bound."""
+        if len(runs := self.runs):
+            return runs.summary
+        with self._lock:
             ended = self._table[: self._claimed - self._base, 0]
-            runs, running = self._runs, list(self._running_times.values())
-        times = np.empty(0) if len(runs) else np.concatenate([ended[~np.isnan(ended)], *running])
-        return Snapshot(runs, self.target, float(times.mean()) if len(times) else None)
+            times = np.concatenate([ended[~np.isnan(ended)], *self._running_times.values()])
+        return Summary(0, 0, mean_at_least=float(times.mean()) if len(times) else None)
 
     def take(self) -> Runs:
         """The prefix since the last call, which the ensemble then forgets."""

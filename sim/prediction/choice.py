@@ -46,10 +46,6 @@ _POLISHING, _BRIEF, _PROMPT, _PATIENT = 0.3, 0.35, 1.5, 5.0
 _FEWEST_STATES = 1500
 
 
-def _never() -> bool:
-    return False
-
-
 def _is_climbable(params: Params) -> bool:
     return barrier_height(params) < HIGHEST_BARRIER * (10 if ends_at_edge(params) else 1)
 
@@ -81,20 +77,18 @@ def _grids(params: Params, effort: float, precision: float, stop: Stop) -> Itera
             if law_of(found).error > _GOOD_LAW and found.details["std"] < 0.1 * (found.mean or 0):
                 found = sharpened(params, found)
             # A finer grid that disagrees shows that the coarser ones agreed by chance.
-            if best is None or _same_ladder(best, found) or _improves(found, best):
+            if best is None or _improves(found, best):
                 yield (best := found)
         if _shortfall(best, precision) <= 1:
             return
 
 
 def _improves(found: Prediction, best: Prediction) -> bool:
+    if found.details["unlinked"] == best.details["unlinked"]:
+        return True
     overlap = found.log10_low <= best.log10_high and best.log10_low <= found.log10_high
     # Where the two kinds of grid disagree, it is fast recombination that the genotypes' fails to resolve.
     return _shortfall(found) < _shortfall(best) if overlap else bool(found.details["unlinked"])
-
-
-def _same_ladder(one: Prediction, other: Prediction) -> bool:
-    return bool(one.details["unlinked"] == other.details["unlinked"])
 
 
 def _unsampled(params: Params, effort: float, precision: float, stop: Stop) -> Iterator[Prediction]:
@@ -124,11 +118,14 @@ def _described(params: Params, prediction: Prediction) -> Prediction:
 @lru_cache(maxsize=64)
 def quick_prediction(params: Params) -> Prediction | None:
     """The best that needs no sampling and about a third of a second."""
-    found = [*_unsampled(params, _BRIEF, _GOOD_MEAN, _never)]
+    found = [*_unsampled(params, _BRIEF, _GOOD_MEAN, lambda: False)]
     return _described(params, found[-1]) if found else None
 
 
-def _improving(job: Job, pool: Pool, precision: float, seconds: float, stop: Stop) -> Iterator[Prediction]:
+def _improving(
+    job: Job, pool: Pool, precision: float, seconds: float, stop: Stop, patient: bool
+) -> Iterator[Prediction]:
+    """A factorisation cannot be interrupted, so a large chain is only for `patient` callers."""
     params, best = job.params, None
     for best in _unsampled(params, min(_PROMPT, seconds), precision, stop):
         yield best
@@ -150,8 +147,6 @@ def _improving(job: Job, pool: Pool, precision: float, seconds: float, stop: Sto
     def by(method: str, limit: float) -> Iterator[Prediction]:
         return offered(lambda: _method(method, job, pool, precision, min(limit, seconds), stop, best))
 
-    # A factorisation cannot be interrupted, so a large chain is only for callers that never stop.
-    patient = stop is _never
     if _shortfall(best, precision) > 1:
         costs = {"grid": _PATIENT, "direct": direct_seconds()} | (
             {"chain": chain_seconds(params)} if patient else {}
@@ -200,16 +195,16 @@ def _judged(barrier: Prediction, known: Prediction | None) -> Prediction:
 
 
 def predictions(
-    job: Job, pool: Pool, method: str, precision: object, seconds: object, stop: Stop = _never
+    job: Job, pool: Pool, method: str, precision: object, seconds: object, stop: Stop | None = None
 ) -> Iterator[Prediction]:
     """Ever better answers, of which the last is the one to use. Raises NotApplicable if there is none."""
     if method not in METHODS:
         raise InputError(f"method must be {', '.join(METHODS[:-1])} or {METHODS[-1]}, not {quoted(method)}")
     precision = checked_number("precision", precision, 1e-3, 1)
     seconds = checked_number("seconds", seconds, 0.1, 1e7)
-    params, found = job.params, None
+    params, found, patient, stop = job.params, None, stop is None, stop or (lambda: False)
     if method == "auto":
-        answers = _improving(job, pool, precision, seconds, stop)
+        answers = _improving(job, pool, precision, seconds, stop, patient)
     else:
         known = quick_prediction(params) if method in ("splitting", "barrier") else None
         answers = _method(method, job, pool, precision, seconds, stop, known)

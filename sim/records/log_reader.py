@@ -79,17 +79,9 @@ def read_ensembles(path: Path, notify: Callable[[str], None]) -> list[Runs]:
 
 def _check_columns(path: Path, sheet: Sheet) -> None:
     if missing := [name for name in _REQUIRED if name not in sheet.columns]:
-        titles = set(sheet.others.values())
-        kind = (
-            "a sweep file (sweep --table reads it)"
-            if "point" in titles
-            else "a trajectory file"
-            if "t" in titles
-            else ""
-        )
-        cause = (
-            f"this is {kind}, not a run log" if kind else f"a run log needs the columns {', '.join(missing)}"
-        )
+        cause = f"a run log needs the columns {', '.join(missing)}"
+        for title, kind in ("t", "a trajectory file"), ("point", "a sweep file (sweep --table reads it)"):
+            cause = f"this is {kind}, not a run log" if title in sheet.others.values() else cause
         raise located(path, sheet.header_line, cause)
 
 
@@ -118,12 +110,8 @@ def _job(cells: dict[str, str], numbers: Numbers) -> tuple[Job, list[str]]:
 
 def _add_run(group: _Group, line: int, cells: tuple[str, ...], numbers: Numbers) -> None:
     number, job = numbers.number, group.job
-    run, n0, n1, n2 = (
-        number("run", cells[0]),
-        number("n0", cells[3]),
-        number("n1", cells[4]),
-        number("n2", cells[5]),
-    )
+    run, n0 = number("run", cells[0]), number("n0", cells[3])
+    n1, n2 = number("n1", cells[4]), number("n2", cells[5])
     if run % 1 or n1 % 1 or n2 % 1 or min(run, n0, n1, n2) < 0:
         raise InputError("run, n0, n1 and n2 must be whole numbers from 0")
     if n0 + n1 + n2 != job.params.N:

@@ -33,6 +33,8 @@ class SweepFile:
             # A limit that the sweep chose for itself follows the prediction of the release that wrote it.
             if plan.max_time is None and _is_automatic(fields.get("max_time", "")):
                 del wanted["max_time"]
+                if index == 0 and self.version == SWEEP_FORMAT_VERSION:
+                    wanted["max_time"] = plan.point(0).job.max_time
             versions = run_log.VERSION_COLUMNS | {"format_version": self.version}
             run_log.check_resumable(output, index + 2, fields, wanted | versions)
             try:

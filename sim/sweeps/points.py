@@ -105,17 +105,13 @@ def point_row(point: Point, summary: Summary) -> Row:
 
 def parsed_row(fields: dict[str, str]) -> Row:
     """A row of a sweep file that this program wrote, with its values as they were."""
-    words = {"": None, "true": True, "false": False}
-    return dict.fromkeys(SWEEP_COLUMNS) | {
-        name: words[text]
-        if text in words
-        else int(text)
-        if text.isdigit()
-        else text
-        if text[0].isalpha()
-        else float(text)
-        for name, text in fields.items()
-    }
+
+    def parsed(text: str) -> object:
+        if text in ("", "true", "false"):
+            return text == "true" if text else None
+        return int(text) if text.isdigit() else text if text[0].isalpha() else float(text)
+
+    return dict.fromkeys(SWEEP_COLUMNS) | {name: parsed(text) for name, text in fields.items()}
 
 
 def row_summary(row: Row) -> Summary:

@@ -1,11 +1,10 @@
 """A sweep under way: its points are planned one by one, and all of them simulated side by side."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from sim.engines.job import MAX_SEED, Job, make_job, stepwise_engine
 from sim.ensembles.ensemble import Ensemble
-from sim.ensembles.runs import Summary
 from sim.model.parameters import Params
 from sim.sweeps.points import Point, Row, plan_point, point_row
 from sim.version import SWEEP_FORMAT_VERSION
@@ -68,7 +67,7 @@ class Sweeper:
         under_way = {}
         for index, (point, ensemble) in self._under_way.items():
             if ensemble.complete:
-                self.finished = self.finished | {index: point_row(point, ensemble.snapshot().runs.summary)}
+                self.finished = self.finished | {index: point_row(point, ensemble.runs.summary)}
             else:
                 under_way[index] = point, ensemble
         self._under_way = under_way
@@ -82,14 +81,6 @@ class Sweeper:
 
     def rows(self) -> list[Row]:
         """A row for each point planned so far, finished or not."""
-        rows = {
-            index: point_row(point, _so_far(ensemble)) for index, (point, ensemble) in self._under_way.items()
-        }
+        rows = {at: point_row(point, work.summary_so_far()) for at, (point, work) in self._under_way.items()}
         rows |= self.finished
         return [rows[index] for index in sorted(rows)]
-
-
-def _so_far(ensemble: Ensemble) -> Summary:
-    snapshot = ensemble.snapshot()
-    summary = snapshot.runs.summary
-    return replace(summary, mean_at_least=snapshot.mean_so_far) if summary.runs == 0 else summary

@@ -168,15 +168,11 @@ class TunnelApp(App[None], inherit_bindings=False):
             lines["notes"].styles.height = height
         lines["notes"].show(drawing, look)
         lines["status"].show(self._status.draw(self.exporter.writer.busy), look)
-        hints = [
-            (each.key_display or "", each.description)
-            for each in self._keys()
-            if each.show and each.description
-        ]
+        hints = [(each.key_display or "", each.description) for each in self._keys() if each.show]
         lines["hints"].show(Drawing(rows=(key_hints(hints, width, look),)), look)
 
     def _keys(self) -> list[Binding]:
-        return declared_keys(type(self.view), type(self))
+        return [each for each in declared_keys(type(self.view), type(self)) if each.description]
 
     def _tick(self) -> None:
         bench = self.bench
@@ -218,17 +214,10 @@ class TunnelApp(App[None], inherit_bindings=False):
         for owner in self.view, self:
             for each in declared_keys(type(owner)):
                 if each.tooltip:
-                    shown = (
-                        (each.key_display or "")
-                        .split()[0]
-                        .replace("↑↓", "↑")
-                        .replace("←→", "←")[: 1 if each.key == "1" else None]
+                    shown = self.look.words(
+                        f"key {self.get_key_display(Binding(each.key.split(',')[0], ''))}"
                     )
-                    yield SystemCommand(
-                        each.tooltip,
-                        self.look.words(f"key {shown}"),
-                        partial(self.run_action, each.action, owner),
-                    )
+                    yield SystemCommand(each.tooltip, shown, partial(self.run_action, each.action, owner))
 
     async def action_view(self, name: str, figure: int | None = None) -> None:
         if name not in self._views:
@@ -281,8 +270,5 @@ class TunnelApp(App[None], inherit_bindings=False):
         self.exporter.writer.close(wait=True)
 
     def use_theme(self, theme: str) -> None:
-        self.preferences.theme, self.look, self.theme = (
-            theme,
-            replace(self.look, theme=theme),
-            f"tunnel-{theme}",
-        )
+        self.preferences.theme, self.theme = theme, f"tunnel-{theme}"
+        self.look = replace(self.look, theme=theme)

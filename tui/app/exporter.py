@@ -22,27 +22,20 @@ _COMMANDS_SHOWN = 3
 
 
 def log_menu(history: History, post: Post) -> Menu:
-    this, everything = history.current.snapshot().runs, history.all_runs()
+    this, everything = history.current.runs, history.all_runs()
     total = f"{sum(map(len, everything)):,} runs of {len(everything)} ensembles"
 
     def choose(ensembles: list[Runs], with_trajectories: bool) -> None:
         nothing = Tell("No run has finished yet, so there is nothing to export.")
         post(Write(logs_export(ensembles, with_trajectories)) if any(map(len, ensembles)) else nothing)
 
-    choices: list[Choice] = [
-        ("This ensemble", f"{len(this):,} runs", partial(choose, [this], False)),
-        (
-            "This ensemble, with trajectories",
-            f"and those of its first {TRAJECTORY_RUNS} runs",
-            partial(choose, [this], True),
-        ),
-        ("The whole history", total, partial(choose, everything, False)),
-        (
-            "The whole history, with trajectories",
-            "in one more file for each",
-            partial(choose, everything, True),
-        ),
-    ]
+    choices: list[Choice] = []
+    for name, size, runs in (
+        ("This ensemble", f"{len(this):,} runs", [this]),
+        ("The whole history", total, everything),
+    ):
+        paths = f"{name}, with trajectories", f"of each one's first {TRAJECTORY_RUNS} runs"
+        choices += [(name, size, partial(choose, runs, False)), (*paths, partial(choose, runs, True))]
     return Menu("Export to CSV", choices)
 
 
@@ -76,14 +69,9 @@ class Exporter:
             try:
                 written = export.write(path, force, stop)
             except FileExists as error:
-                choices: list[Choice] = [
-                    (
-                        "Keep it",
-                        "and choose another name",
-                        partial(self._ask_path, export, free_name(typed), remark),
-                    ),
-                    ("Replace it", "", partial(self._write, export, typed, path, remark, force=True)),
-                ]
+                rename = partial(self._ask_path, export, free_name(typed), remark)
+                replace = partial(self._write, export, typed, path, remark, force=True)
+                choices = [("Keep it", "and choose another name", rename), ("Replace it", "", replace)]
                 self._post(Ask(partial(Menu, str(error).partition(": choose")[0], choices)))
             except (InputError, OSError) as error:
                 self._ask_path(export, typed, remark, f"{error}. The data is kept: try another place.")
@@ -100,9 +88,6 @@ class Exporter:
         paragraphs += [(f"and {len(written) - 2} more beside it", "")] * (len(written) > 2)
         paragraphs += [(remark, "warning")] * bool(remark) + [("", ""), ("To reproduce:", "muted")]
         paragraphs += [(command, "accent") for command in commands[:_COMMANDS_SHOWN]]
-        more = (
-            f"These and {len(commands) - _COMMANDS_SHOWN} more are"
-            if len(commands) > _COMMANDS_SHOWN
-            else "This is"
-        )
+        hidden = len(commands) - _COMMANDS_SHOWN
+        more = f"These and {hidden} more are" if hidden > 0 else "This is"
         return [*paragraphs, ("", ""), (f"{more} printed again when you quit.", "muted")]

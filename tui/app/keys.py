@@ -48,18 +48,18 @@ class KeyQueue:
 
     def __init__(self, app: App[Any]) -> None:
         self._app = app
-        self._waiting: asyncio.Queue[events.Event] = asyncio.Queue()
+        # Each key, and whether it is still to be passed on.
+        self._waiting: asyncio.Queue[tuple[events.Event, bool]] = asyncio.Queue()
         self._released: events.Event | None = None
 
     def holds(self, event: events.Event) -> bool:
         if not isinstance(event, events.Key | events.Paste) or event.is_forwarded or event is self._released:
             return False
-        if isinstance(event, events.Key):
-            if event.key.endswith(_MODIFIERS):
-                return True
-            event = events.Key(*_KEYPAD[event.key]) if event.key in _KEYPAD else event
-        self._waiting.put_nowait(event)
-        return True
+        if (name := getattr(event, "key", "")).endswith(_MODIFIERS):
+            return True
+        held = name in _KEYPAD or self._released is not None or not self._waiting.empty()
+        self._waiting.put_nowait((events.Key(*_KEYPAD[name]) if name in _KEYPAD else event, held))
+        return held
 
     async def emptied(self) -> None:
         await self._waiting.join()
@@ -67,8 +67,9 @@ class KeyQueue:
     async def deliver(self) -> None:
         app = self._app
         while True:
-            self._released = await self._waiting.get()
-            app.post_message(self._released)
+            self._released, held = await self._waiting.get()
+            if held:
+                app.post_message(self._released)
             await _caught_up(app)
             # One pass follows the key up to the app, and the next what its action has posted.
             calm = 0
@@ -77,6 +78,7 @@ class KeyQueue:
                 for node in focus.ancestors_with_self:
                     await _caught_up(node)
                 calm = calm + 1 if app.screen_stack and focus is (app.focused or app.screen) else 0
+            self._released = None
             self._waiting.task_done()
 
 

@@ -9,7 +9,6 @@ import threading
 from functools import lru_cache
 
 import numpy as np
-import plotext
 from numpy.typing import NDArray
 
 from sim.ensembles.trajectory import extremes
@@ -62,6 +61,8 @@ def rasterise(lines: tuple[Stroke, ...], width: int, height: int) -> tuple[tuple
     if not lines:
         return ()
     with _figure:
+        import plotext  # Late, since the first frame has no line to draw.
+
         plotext.clear_figure()
         plotext.limit_size(False, False)
         plotext.plot_size(width, height)

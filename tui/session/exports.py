@@ -19,10 +19,8 @@ from tui.wording import run_command
 TRAJECTORY_RUNS = 100
 
 
-@dataclass(frozen=True)
-class File:
-    path: Path
-    pieces: Callable[[Stop], Iterable[str]]
+# The text of each file, in pieces.
+Files = dict[Path, Callable[[Stop], Iterable[str]]]
 
 
 @dataclass(frozen=True)
@@ -30,19 +28,19 @@ class Export:
     """Holds its data, so that a write that fails can be tried again elsewhere."""
 
     default_name: str
-    files: Callable[[Path], list[File]]
+    files: Callable[[Path], Files]
     commands: Callable[[Path], list[str]]
 
     def write(self, path: Path, force: bool, stop: Stop) -> list[Path]:
         files = self.files(path)
         for file in files:
-            if not force and file.path.is_file():
-                raise FileExists(f"{file.path} exists")
-            if file.path.exists() and not file.path.is_file() and not file.path.is_char_device():
-                raise InputError(f"cannot write {file.path}: it is not a plain file")
-        for file in files:
-            write_whole(file.path, file.pieces(stop), force)
-        return [file.path for file in files]
+            if not force and file.is_file():
+                raise FileExists(f"{file} exists")
+            if file.exists() and not file.is_file() and not file.is_char_device():
+                raise InputError(f"cannot write {file}: it is not a plain file")
+        for file, pieces in files.items():
+            write_whole(file, pieces(stop), force)
+        return list(files)
 
 
 def beside(path: Path, addition: str) -> Path:
@@ -69,41 +67,33 @@ def _trajectories(runs: Runs) -> Callable[[Stop], Iterator[str]]:
 def logs_export(ensembles: Sequence[Runs], with_trajectories: bool) -> Export:
     numbers = [f"-{number}" if len(ensembles) > 1 else "" for number in range(1, len(ensembles) + 1)]
 
-    def files(path: Path) -> list[File]:
-        log = File(
-            path, lambda stop: itertools.chain([run_log.LOG_HEADER], *map(run_log.log_rows, ensembles))
-        )
+    def files(path: Path) -> Files:
+        log: Files = {
+            path: lambda stop: itertools.chain([run_log.LOG_HEADER], *map(run_log.log_rows, ensembles))
+        }
         pairs = zip(ensembles, numbers, strict=True) if with_trajectories else ()
-        return [
-            log,
-            *(File(beside(path, f"trajectories{number}"), _trajectories(runs)) for runs, number in pairs),
-        ]
+        return log | {beside(path, f"trajectories{number}"): _trajectories(runs) for runs, number in pairs}
 
     def commands(path: Path) -> list[str]:
-        found = []
-        for runs, number in zip(ensembles, numbers, strict=True):
-            flags = ["--out", f"again{number}.csv"]
-            if with_trajectories:
-                flags += [
-                    "--trajectories",
-                    f"again-trajectories{number}.csv",
-                    "--trajectory-runs",
-                    str(TRAJECTORY_RUNS),
-                ]
-            found.append(run_command(job_of(runs), len(runs), *flags))
-        return found
+        flags = "--out again{0}.csv"
+        flags += (
+            f" --trajectories again-trajectories{{0}}.csv --trajectory-runs {TRAJECTORY_RUNS}"
+            * with_trajectories
+        )
+        pairs = zip(ensembles, numbers, strict=True)
+        return [run_command(job_of(runs), len(runs), *flags.format(number).split()) for runs, number in pairs]
 
     return Export("history.csv" if len(ensembles) > 1 else "runs.csv", files, commands)
 
 
 def text_export(default_name: str, text: Callable[[], str], command: Sequence[str]) -> Export:
     again = shlex.join(["tunnel-tui", *command, "--out", "again.csv"])
-    return Export(default_name, lambda path: [File(path, lambda stop: [text()])], lambda path: [again])
+    return Export(default_name, lambda path: {path: lambda stop: [text()]}, lambda path: [again])
 
 
 def config_export(params: Params) -> Export:
     return Export(
         "parameters.toml",
-        lambda path: [File(path, lambda stop: [config_text(params)])],
+        lambda path: {path: lambda stop: [config_text(params)]},
         lambda path: [shlex.join(["tunnel-tui", "--config", str(path)])],
     )

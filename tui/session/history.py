@@ -6,6 +6,7 @@ from collections import deque
 from sim.engines.job import Job
 from sim.ensembles.ensemble import Ensemble
 from sim.ensembles.runs import Runs
+from sim.errors import InputError
 
 MAX_ENSEMBLES = 100
 # Past this many runs in all, the oldest ensembles give theirs up. Their seeds bring them back.
@@ -23,7 +24,7 @@ class History:
         self.pinned = None if pinned is None else ensembles[pinned]
         self._created_at: float | None = None
         self._earlier: deque[tuple[Job, int]] = deque(maxlen=500)
-        self._later: list[tuple[Job, int]] = []
+        self._later: deque[tuple[Job, int]] = deque()
 
     def visit(self, job: Job, target: int) -> None:
         if job != self.current.job:
@@ -34,19 +35,13 @@ class History:
     def toggle_pin(self, ensemble: Ensemble) -> None:
         self.pinned = None if self.pinned is ensemble else ensemble
 
-    def undo(self) -> bool:
-        if not self._earlier:
-            return False
-        self._later.append((self.current.job, self.current.target))
-        self._switch(*self._earlier.pop())
-        return True
-
-    def redo(self) -> bool:
-        if not self._later:
-            return False
-        self._earlier.append((self.current.job, self.current.target))
-        self._switch(*self._later.pop())
-        return True
+    def retrace(self, back: bool) -> None:
+        """Undo, or redo."""
+        ahead, behind = (self._earlier, self._later) if back else (self._later, self._earlier)
+        if not ahead:
+            raise InputError(f"Nothing to {'undo' if back else 'redo'}.")
+        behind.append((self.current.job, self.current.target))
+        self._switch(*ahead.pop())
 
     def _switch(self, job: Job, target: int) -> None:
         now, left = time.monotonic(), self.current
@@ -70,4 +65,4 @@ class History:
         return kept[::-1]
 
     def all_runs(self) -> list[Runs]:
-        return [runs for each in self.ensembles if len(runs := each.snapshot().runs)]
+        return [runs for each in self.ensembles if len(runs := each.runs)]

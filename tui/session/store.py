@@ -54,7 +54,7 @@ def write_session(file: IO[bytes], saved: Saved) -> None:
     for index in sorted(
         range(len(ensembles)), key=lambda index: (ensembles[index] not in (current, pinned), -index)
     ):
-        tables[f"runs{index}"] = table = table_of(ensembles[index].snapshot().runs)[:room]
+        tables[f"runs{index}"] = table = table_of(ensembles[index].runs)[:room]
         room -= len(table)
     about = {
         "format_version": STATE_VERSION,
@@ -168,13 +168,8 @@ class Store:
             return
         history = saved.history
         progress = [(each.job, each.finished, each.target) for each in history.ensembles]
-        state = (
-            progress,
-            history.current.job,
-            history.pinned and history.pinned.job,
-            saved.engine,
-            saved.preferences,
-        )
+        jobs = history.current.job, history.pinned and history.pinned.job
+        state = progress, jobs, saved.engine, saved.preferences
         with self._saving:
             if state == self._saved:
                 return

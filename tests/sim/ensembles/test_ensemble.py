@@ -23,8 +23,8 @@ def test_only_the_unbroken_prefix_is_shown():
     ended = np.array([[10.0, 0, 0, 5000]])
     for run, shown in ((2, 0), (0, 1), (3, 1), (1, 4)):
         ensemble.deliver(np.array([run]), ended * [run + 1, 1, 1, 1])
-        assert len(ensemble.snapshot().runs) == shown
-    assert list(ensemble.snapshot().runs.t_escape) == [10, 20, 30, 40]
+        assert len(ensemble.runs) == shown
+    assert list(ensemble.runs.t_escape) == [10, 20, 30, 40]
 
 
 def test_censored_runs_are_never_averaged_in():
@@ -45,8 +45,8 @@ def test_an_endless_run_holds_up_neither_a_switch_nor_a_neighbour():
         pool.work_on([endless, neighbour])
         while not neighbour.complete:
             pool.wait(0.02)
-    assert len(endless.snapshot().runs) == 0 and endless.snapshot().mean_so_far > 0
-    assert np.array_equal(quick.snapshot().runs.t_escape, neighbour.snapshot().runs.t_escape)
+    assert len(endless.runs) == 0 and endless.summary_so_far().mean_at_least > 0
+    assert np.array_equal(quick.runs.t_escape, neighbour.runs.t_escape)
 
 
 def test_work_goes_on_from_known_runs_and_stops_at_the_target():
@@ -54,7 +54,7 @@ def test_work_goes_on_from_known_runs_and_stops_at_the_target():
     ensemble = Ensemble(QUICK, 300, known=sim.simulate(QUICK.params, 100, seed=1))
     while ensemble.has_work:
         ensemble.work(1)
-    assert np.array_equal(ensemble.snapshot().runs.t_escape, whole.t_escape)
+    assert np.array_equal(ensemble.runs.t_escape, whole.t_escape)
 
 
 def test_a_workers_failure_reaches_the_caller(monkeypatch):

@@ -84,7 +84,7 @@ async def test_it_stops_at_the_target_until_that_is_raised():
         await user.sees(f"300/300 · {DONE}")
         await user.press("+")
         await user.sees(f"3,000/3,000 · {DONE}")
-        shown = user.bench.ensemble.snapshot().runs
+        shown = user.bench.ensemble.runs
         assert np.array_equal(shown.t_escape, sim.simulate(user.params, 3000, seed=7).t_escape)
 
 
@@ -92,7 +92,7 @@ async def test_it_stops_at_the_target_until_that_is_raised():
 async def test_keys_pick_runs_and_axes():
     async with using() as user:
         await user.sees(DONE)
-        times = user.bench.ensemble.snapshot().runs.t_escape
+        times = user.bench.ensemble.runs.t_escape
         for key, name, run in (("f", "fastest", times.argmin()), ("s", "slowest", times.argmax())):
             await user.press(key)
             await user.sees(f"run {run} · {name}")

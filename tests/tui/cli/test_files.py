@@ -123,3 +123,9 @@ def test_a_damaged_kernel_cache_costs_only_a_compilation(tmp_path):
     for file in files:
         file.write_bytes(b"damaged")
     assert files and run() == first
+
+
+def test_a_sweep_does_not_resume_without_its_time_limit(cli):
+    sweep = "sweep --model wf --runs 20 --seed 1 --out s.csv --vary"
+    assert cli(f"{sweep} r=0 --max-time 1e5").status == 0
+    assert cli(f"{sweep} r=0,0.01 --resume").refused("max_time = 100000")

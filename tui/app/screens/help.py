@@ -34,7 +34,7 @@ _COLUMNS = 3
 class Help(Notice):
     def __init__(self, keys: list[Binding]) -> None:
         super().__init__("Crossing a fitness valley")
-        self._keys = [each for each in keys if each.description]
+        self._keys = keys
 
     def texts(self) -> list[RenderableType]:
         look, length = self.look, -(-len(self._keys) // _COLUMNS)

@@ -9,7 +9,6 @@ from textual.containers import Horizontal, Vertical
 from textual.message import Message
 
 from sim.engines.job import ENGINES, make_job
-from sim.errors import InputError
 from sim.model.parameters import SPECS, Params, changed, value_text
 from sim.model.presets import PRESETS
 from sim.notation import exact_text
@@ -64,8 +63,8 @@ class View(Horizontal, can_focus=True):
         key("space", "space", "pause", "Pause or go on", "pause", hint=True),
         key("e", "e", "export", "Export to CSV", "export", hint=True),
         key("p", "p", "presets", "Presets and the paper's figures", "presets", hint=True),
-        key("u", "u U", "undo", "Undo", "undo, redo", hint=True),
-        key("U", "U", "redo", "Redo"),
+        key("u", "u U", "retrace(True)", "Undo", "undo, redo", hint=True),
+        key("U", "U", "retrace(False)", "Redo"),
         key("plus,equals_sign", "+", "more_runs", "Ten times as many runs", "more runs", hint=True),
         key("y", "y", "scale", "Log or linear axis", "log axis", hint=True),
         key("n", "n N", "reseed", "New seed", "new, typed seed"),
@@ -187,12 +186,8 @@ class View(Horizontal, can_focus=True):
 
     def action_accept(self) -> None:
         spec = SPECS[self.preferences.selected]
-        self.prompt(
-            spec.label,
-            value_text(getattr(self.params, spec.name)),
-            spec.allowed,
-            partial(self._set, spec.name),
-        )
+        text = value_text(getattr(self.params, spec.name))
+        self.prompt(spec.label, text, spec.allowed, partial(self._set, spec.name))
 
     def _set(self, name: str, value: object) -> None:
         self.bench.change(changed(self.params, {name: value}))
@@ -216,14 +211,8 @@ class View(Horizontal, can_focus=True):
         self.bench.settle()
         self.enter()
 
-    def action_undo(self) -> None:
-        if not self.bench.history.undo():
-            raise InputError("Nothing to undo.")
-        self._job_changed()
-
-    def action_redo(self) -> None:
-        if not self.bench.history.redo():
-            raise InputError("Nothing to redo.")
+    def action_retrace(self, back: bool) -> None:
+        self.bench.history.retrace(back)
         self._job_changed()
 
     def _visit(self, seed: object, max_time: object) -> None:
@@ -264,11 +253,6 @@ class View(Horizontal, can_focus=True):
             (name, each.help, partial(load, each.params)) for name, each in PRESETS.items()
         ]
         for number, shows in _FIGURES.items():
-            choices.append(
-                (
-                    f"Figure {number}",
-                    f"redraw it: {shows}",
-                    partial(self.post_message, Open("figure", number)),
-                )
-            )
+            redraw = partial(self.post_message, Open("figure", number))
+            choices.append((f"Figure {number}", f"redraw it: {shows}", redraw))
         self.post_message(Ask(partial(Menu, "Presets", choices)))

@@ -62,7 +62,7 @@ class HistoryView(MainView):
             visible = ensembles[first : first + height - 1]
             cells = [["", "runs", "mean", *varied]]
             for each in visible:
-                summary = each.snapshot().runs.summary
+                summary = each.runs.summary
                 tag = ("", "now", "pin", "both")[(each is current) + 2 * (each is pinned)]
                 values = [settings[each][name] or 0 for name in varied]
                 cells.append([tag, f"{summary.runs:,}", mean_text(summary), *map(value_text, values)])

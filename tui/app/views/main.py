@@ -41,8 +41,8 @@ class MainView(View):
 
     def scene(self) -> Scene:
         params, outlook = self.params, self.bench.outlook
-        runs, pinned = self.bench.ensemble.snapshot().runs, self.bench.history.pinned
-        other = pinned.snapshot().runs if pinned is not None and pinned is not self.bench.ensemble else None
+        runs, pinned = self.bench.ensemble.runs, self.bench.history.pinned
+        other = pinned.runs if pinned is not None and pinned is not self.bench.ensemble else None
         survival = self.preferences.survival
 
         def facts(width: int, height: int, look: Look) -> Drawing:
@@ -119,7 +119,7 @@ class MainView(View):
         self._show_run(min(max(self.bench.follower.run + direction, 0), self.bench.ensemble.target - 1))
 
     def action_ranked(self, rank: str) -> None:
-        times = self.bench.ensemble.snapshot().runs.t_escape
+        times = self.bench.ensemble.runs.t_escape
         if len(times) == 0:
             raise InputError("No run has finished yet.")
         position = {"fastest": 0, "median": (len(times) - 1) // 2, "slowest": len(times) - 1}[rank]

@@ -13,6 +13,7 @@ from tui.app.keys import key
 from tui.app.messages import Open, Write
 from tui.app.views.base import Preferences, View
 from tui.app.widgets.rows import fact, wrapped
+from tui.charts.sweep import paper_label
 from tui.look import Look
 from tui.plot.drawing import Drawing
 from tui.session.exports import text_export
@@ -94,13 +95,7 @@ def point_facts(
         lines.append(fact("predicted", row_prediction_text(row), width, look, "bold predicted"))
         lines.append(fact("escaped", f"{row['escaped']:,} of {row['runs']:,}", width, look))
         lines += [
-            fact(
-                "paper" if row["model"] == "moran" else "paper (Moran)",
-                rounded_text(row["mean_paper"]),
-                width,
-                look,
-                "paper",
-            ),
+            fact(paper_label(row["model"]), rounded_text(row["mean_paper"]), width, look, "paper"),
             fact("N infinite", rounded_text(row["t_deterministic"]), width, look),
             fact("engine", engine_text(row["engine"]), width, look),
             fact("r*", rounded_text(row["r_star"], 6), width, look),

@@ -1,7 +1,7 @@
 """`tunnel-tui figure`."""
 
 from argparse import Namespace
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 
 from rich.panel import Panel
 from rich.text import Text
@@ -38,12 +38,7 @@ def execute(arguments: Namespace) -> int:
     rows, complete = sweep(arguments, points, DEFAULT_RUNS[number])
     if arguments.json:
         slope = fitted_slope(rows) if number == 3 else None
-        fit = slope and {
-            "slope": slope.value,
-            "slope_se": slope.error,
-            "r_low": slope.r_low,
-            "r_high": slope.r_high,
-        }
+        fit = slope and dict(zip(("slope", "slope_se", "r_low", "r_high"), astuple(slope), strict=False))
         print_json({"figure": number, "points": rows, "fit": fit})
     else:
         charts = [figure3_chart(rows)] if number == 3 else [figure2_panel(panel, rows) for panel in (0, 1)]
@@ -89,15 +84,8 @@ def _print_charts(arguments: Namespace, charts: list[Chart], height: int) -> Non
         drawing = draw(chart, width - 2, height, look)
         body = Text("\n", no_wrap=True).join(look.text(*row) for row in drawing.rows)
         title, legend = look.text((drawing.title, "bold")), look.text(*drawing.legend)
-        panel = Panel(
-            body,
-            title=title,
-            title_align="left",
-            subtitle=legend,
-            subtitle_align="right",
-            padding=0,
-            width=width,
-        )
+        panel = Panel(body, title=title, subtitle=legend, padding=0, width=width)
+        panel.title_align, panel.subtitle_align = "left", "right"
         with terminal.capture() as captured:
             terminal.print(panel)
         print(ascii_cells(captured.get()) if look.ascii else captured.get(), end="")

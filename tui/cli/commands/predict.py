@@ -73,13 +73,8 @@ def execute(arguments: Namespace) -> None:
         facts.append(("seed", str(job.seed), engine_text(job.engine)))
     for name, meaning in _DETAILS.items():
         if found.details.get(name) is not None:
-            facts.append(
-                (
-                    name,
-                    rounded_text(found.details[name], 4 if name == "std" and found.method != "chain" else 6),
-                    meaning,
-                )
-            )
+            digits = 4 if name == "std" and found.method != "chain" else 6
+            facts.append((name, rounded_text(found.details[name], digits), meaning))
     if nominal_log10_seconds(job, found) > 0 and (direct := measured_log10_seconds(job, found)) > 0:
         facts.append(
             ("one direct run", duration_text(direct), f"roughly, on one core: {engine_text(job.engine)}")

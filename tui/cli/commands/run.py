@@ -32,10 +32,8 @@ def execute(arguments: Namespace) -> int:
     make_job(params, arguments.engine, arguments.seed, arguments.max_time)  # Before any file is touched.
     runs = checked_count("runs", arguments.runs or 1000, 1, MAX_RUNS)
     traced = min(runs, checked_count("trajectory-runs", arguments.trajectory_runs or runs, 1, MAX_RUNS))
-    if (
-        arguments.out
-        and arguments.trajectories
-        and arguments.out.resolve() == arguments.trajectories.resolve()
+    if arguments.trajectories and arguments.trajectories.resolve() == (
+        arguments.out and arguments.out.resolve()
     ):
         raise InputError(f"--out and --trajectories are both {arguments.out}: they need a file each")
     with (
@@ -46,12 +44,8 @@ def execute(arguments: Namespace) -> int:
     ):
         seed = arguments.seed or (log and run_log.recorded(log, run_log.LOG_HEADER, "seed"))
         engine = run_log.recorded(log, run_log.LOG_HEADER, "engine") if log else None
-        job = make_job(
-            params,
-            engine if engine and arguments.engine == "auto" else arguments.engine,
-            seed,
-            arguments.max_time,
-        )
+        engine = engine if engine and arguments.engine == "auto" else arguments.engine
+        job = make_job(params, engine, seed, arguments.max_time)
         summary = _simulate(job, runs, pool, log, interrupted)
         if trajectories is not None and not interrupted.is_set():
             with contextlib.suppress(Cancelled):
@@ -93,10 +87,8 @@ def _simulate(job: Job, runs: int, pool: Pool, log: Output | None, interrupted: 
                 for rows in run_log.log_rows(fresh):
                     log.write(rows)
             times.frombytes(fresh.t_escape.tobytes())
-            update(
-                len(times),
-                "loading or compiling the kernel" if ensemble.preparing else f"{len(times):,} runs",
-            )
+            doing = "loading or compiling the kernel" if ensemble.preparing else f"{len(times):,} runs"
+            update(len(times), doing)
     pool.work_on([])
     if log is not None and len(times) == runs:
         log.finish()
