@@ -1,22 +1,29 @@
 """The functions that notebooks and scripts call."""
 
+import warnings
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from sim.analytic.paper_law import PaperLaw
 from sim.analytic.refined import refined_law
-from sim.engines.job import MAX_RUNS, make_job
+from sim.engines.job import MAX_RUNS, make_job, refuse_if_too_slow
 from sim.ensembles.cluster import open_pool
 from sim.ensembles.ensemble import Ensemble
 from sim.ensembles.runs import Runs
 from sim.ensembles.trajectory import Trajectory, whole_trajectory
 from sim.errors import InputError, quoted
+from sim.model.cautions import cautions
 from sim.model.parameters import Params
 from sim.notation import checked_count
 from sim.prediction.choice import best_prediction
 from sim.prediction.result import DEFAULT_PRECISION, DEFAULT_SECONDS, Prediction
 from sim.types import Array
+
+
+def _caution(params: Params) -> None:
+    for caution in cautions(params):
+        warnings.warn(caution, stacklevel=3)
 
 
 def simulate(
@@ -30,7 +37,10 @@ def simulate(
     client: Any = None,
 ) -> Runs:
     """Runs 0 to runs − 1, on this machine's cores or on a Dask client's workers."""
-    ensemble = Ensemble(make_job(params, engine, seed, max_time), checked_count("runs", runs, 1, MAX_RUNS))
+    job = make_job(params, engine, seed, max_time)
+    refuse_if_too_slow(job, engine)
+    _caution(params)
+    ensemble = Ensemble(job, checked_count("runs", runs, 1, MAX_RUNS))
     with open_pool(workers, client) as pool:
         pool.work_on([ensemble])
         while not pool.wait(0.2):
@@ -61,6 +71,7 @@ def predict(
 ) -> Prediction:
     """The escape time's mean and law, without waiting for it, and the chance of escape `by` a time."""
     job = make_job(params, engine, seed)
+    _caution(params)
     with open_pool(workers, client) as pool:
         return best_prediction(job, pool, method, precision, seconds, by)
 
@@ -73,7 +84,9 @@ def survival(params: Params, t: ArrayLike, law: str = "paper") -> Array:
         return predict(params, seed=0).survival(t)
     found = PaperLaw(params) if law == "paper" else refined_law(params)
     if found is None:
-        raise InputError("the refined law does not exist where an infinite population never escapes")
+        raise InputError(
+            "the refined law exists only in the paper's valley, and where an infinite population escapes"
+        )
     return found.survival(t)
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 
 from sim.errors import InputError, quoted
 
@@ -89,3 +90,14 @@ def decade_text(log10_value: float) -> str:
     if log10_value < 1e4:
         return f"1e{round(log10_value)}"
     return "10^" + _tidy_exponent(f"{log10_value:.1e}").replace(".0e", "e")
+
+
+def plain_name(text: str) -> str:
+    """A name without case, spaces or separators, so that `S_d` is `sd` and the micro sign is mu."""
+    return re.sub(r"[\s_\-–]+", "", unicodedata.normalize("NFKC", text).casefold())
+
+
+def round_step(least: float) -> float:
+    """The smallest of 1, 2, 5, 10, ... at any scale that is not below this."""
+    power = math.floor(math.log10(least))
+    return next(step for digit in (1, 2, 5, 10) if (step := float(f"{digit}e{power}")) >= least * (1 - 1e-9))

@@ -2,8 +2,8 @@
 
 VERSION = "1.1.0"
 
-# The layouts of run logs and of sweep files.
-FORMAT_VERSION = 1
+# The newest layouts of run logs and of sweep files.
+FORMAT_VERSION = 2
 SWEEP_FORMAT_VERSION = 2
 
 # Raise this whenever a (parameters, engine, seed, run) would give another result.

@@ -43,9 +43,21 @@ _BASIC_PALETTES = {
         "predicted": "#000000",
     },
 }
+# Up to nine series in order, from few mutations to many. Neighbours differ in lightness.
+_SERIES = {
+    "dark": "#3d9bff #7fdbd4 #3aa76d #d9e66b #e08e00 #ffc59e #e8604c #b48cff #ffb8d9",
+    "light": "#1a8fd6 #0b4f6c #2a9d6a #5c6b00 #c47f00 #8a3b12 #e0563f #9a6fe0 #6b1d8f",
+}
+_BASIC_SERIES = {
+    "dark": "#55ffff #5555ff #55ff55 #00aa00 #ffff55 #aa5500 #ff5555 #ffffff #ff55ff",
+    "light": "#0000aa #00aaaa #00aa00 #555555 #aa5500 #000000 #aa0000 #5555ff #aa00aa",
+}
+for _palettes, _series in ((_PALETTES, _SERIES), (_BASIC_PALETTES, _BASIC_SERIES)):
+    for _theme, _colours in _series.items():
+        _palettes[_theme] |= {f"series{k}": colour for k, colour in enumerate(_colours.split())}
 # Where colour or braille is missing, lines are told apart by these.
 _MARKERS = {"n0": "-", "n1": "+", "n2": "*", "paper": "+", "predicted": "*", "deterministic": ".",
-            "pinned": "x", "points": "o"}
+            "pinned": "x", "points": "o", **{f"series{k}": marker for k, marker in enumerate("-=~o+x#%*")}}
 
 _WORDS = str.maketrans({
     "λ": "lambda", "γ": "gamma", "μ": "mu", "ν": "nu", "Δ": "Delta", "≪": "<<", "≫": ">>",
@@ -54,9 +66,14 @@ _WORDS = str.maketrans({
 _CELLS = str.maketrans({
     **dict.fromkeys("─━╌–−▔▁", "-"), **dict.fromkeys("│┃▏▕▎▊", "|"), **dict.fromkeys("┤┬└┌┐┘├┴┼╭╮╰╯", "+"),
     **dict.fromkeys("▅▆▇█", "#"), **dict.fromkeys("▂▃▄", "_"), "┊": ":", "·": ".", "▸": ">", "●": "o",
-    "○": "O", "◇": "P", "▲": "^", "△": "^", "≈": "~", "×": "x", "…": ".",
+    "○": "O", "◇": "P", "▲": "^", "△": "^", "≈": "~", "×": "x", "…": ".", "∙": ".",
 })
 # fmt: on
+
+
+def series_role(place: int, count: int) -> str:
+    """Spread over all the colours, so that the first is the wild type's and the last the target's."""
+    return f"series{round(8 * place / max(count - 1, 1))}"
 
 
 def ascii_cells(text: str) -> str:

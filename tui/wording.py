@@ -2,11 +2,15 @@
 
 import math
 import shlex
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from sim.engines.job import Job
+from sim.ensembles.routes import Share
 from sim.ensembles.runs import Summary
-from sim.model.parameters import SPECS, Params, value_text
+from sim.model.genotypes import genotype_name
+from sim.model.parameters import SPECS, Params, as_typed, in_effect, target_text
+from sim.model.specs import Value, short_text, value_text
 from sim.notation import decade_text, exact_text, power_text, rounded_text
 from sim.prediction.result import Prediction, margin_of, margin_text
 
@@ -66,14 +70,39 @@ def row_prediction_text(row: dict[str, Any]) -> str:
     return f"{mean} {'exact' if row['predicted_method'] == 'chain' else margin_text(margin)}"
 
 
-def params_text(params: Params, unlike: Params | None = None) -> str:
-    """All the parameters, or those that differ from another set."""
-    names = [name for name in SPECS if unlike is None or getattr(params, name) != getattr(unlike, name)]
-    return " ".join(f"{name}={value_text(getattr(params, name))}" for name in names)
+def route_text(route: str) -> str:
+    return route.replace(">", "→")
+
+
+def share_text(found: Share) -> str:
+    decimals = 0 if found.share_se > 0.0195 or not found.share_se else 1 if found.share_se > 0.00095 else 2
+    return f"{found.share:.{decimals}%} ± {100 * found.share_se:.{decimals}f}"
+
+
+def differing(sets: Sequence[Params]) -> list[str]:
+    """The parameters that are not the same in all of these."""
+    values = [in_effect(params) for params in sets]
+    return [name for name in SPECS if len({each.get(name) for each in values}) > 1]
+
+
+def params_text(params: Params, names: Iterable[str] | None = None) -> str:
+    """These parameters, or all that are in effect. A landscape's start and target are always said."""
+    values = in_effect(params)
+    if names is None and params.landscape:
+        values |= {"start": params.start or genotype_name(0, params.loci), "target": target_text(params)}
+    return " ".join(
+        f"{name}={setting_text(values.get(name))}" for name in (values if names is None else names)
+    )
+
+
+def setting_text(value: Value) -> str:
+    return short_text(value).replace(" ", ",") if isinstance(value, str | tuple) else short_text(value)
 
 
 def job_flags(params: Params, engine: str, seed: int, max_time: float | None, runs: int | None) -> list[str]:
-    flags = [word for name, spec in SPECS.items() for word in (spec.flag, value_text(getattr(params, name)))]
+    flags = [
+        word for name, value in as_typed(params).items() for word in (SPECS[name].flag, value_text(value))
+    ]
     flags += ["--engine", engine, "--seed", str(seed), *["--runs", str(runs)] * (runs is not None)]
     return flags + (["--max-time", exact_text(max_time)] if max_time else [])
 

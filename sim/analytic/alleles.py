@@ -1,10 +1,8 @@
 """How the alleles' shares move where recombination holds linkage at its balance."""
 
-import math
-
 import numpy as np
 
-from sim.model.parameters import Params
+from sim.model.parameters import Params, costs, mutation_rates
 from sim.model.rates import MORAN_MOVES, forces_of, moran_rates, wf_map
 from sim.types import Array
 
@@ -14,7 +12,8 @@ _DOSES = {3: np.array([[0, 0.5, 1]]), 4: np.array([[0.0, 1, 0, 1], [0, 0, 1, 1]]
 
 def looseness(params: Params) -> float:
     """How many times faster recombination is than any other force."""
-    return params.r / max(params.sb + 2 * params.sd, 2 * (params.mu + params.back_mu), 5 / params.N)
+    selection = abs(params.sb) + sum(map(abs, costs(params)))
+    return params.r / max(selection, sum(mutation_rates(params)) + 2 * params.back_mu, 5 / params.N)
 
 
 def motion(params: Params, alleles: Array) -> tuple[Array, Array, Array]:
@@ -43,10 +42,11 @@ def motion(params: Params, alleles: Array) -> tuple[Array, Array, Array]:
     return drift, variance / params.N, linkage
 
 
-def unlinked_action(params: Params, low: float, high: float) -> float:
-    """The barrier per individual, for both alleles to rise together from one share to another."""
+def unlinked_action(params: Params, low: Array, high: Array) -> float:
+    """The barrier per individual, for the two alleles to go from one pair of shares to another."""
     nodes, weights = np.polynomial.legendre.leggauss(48)
-    span = math.log(high / low) / 2
+    low, high = low[: params.genotypes - 2, None], high[: params.genotypes - 2, None]
+    span = np.log(high / low) / 2
     shares = low * np.exp(span * (nodes + 1))
-    drift, variance, _ = motion(params, np.tile(shares, (params.genotypes - 2, 1)))
+    drift, variance, _ = motion(params, shares)
     return float(np.sum(-2 * drift / (params.N * variance) * shares * span * weights))

@@ -1,17 +1,18 @@
-"""The trajectory of an infinite population, from the wild type to a given share of AB."""
+"""The trajectory of an infinite population, from the start to a given share of the target."""
 
 import math
 import warnings
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import scipy
 
-from sim.analytic.fixed_points import smallest_scale
 from sim.analytic.flow import STEP, Flow
-from sim.model.parameters import Params
+from sim.model.many_loci import moran_drift, offspring
+from sim.model.parameters import Params, is_alike, is_general, valley_of
 from sim.types import Array
 
 HORIZON = 1e15
@@ -28,31 +29,71 @@ warnings.filterwarnings("ignore", "lsoda", UserWarning)
 @dataclass(frozen=True)
 class Path:
     t: Array
+    # Only the refined law uses x1, and only in the paper's model is it the single mutants' share.
     x1: Array
     x2: Array
     # When x2 reaches the level, between two generations in Wright-Fisher. None if it never does.
     crossing: float | None
+    # Whether the path was given up before it was clear where it leads.
+    stalled: bool = False
 
 
 class _Stalled(Exception):
     """Rounding noise in the drift keeps the solver from getting anywhere."""
 
 
+class _Dynamics:
+    """The change per generation: in the flow's coordinates for two loci, or else in each genotype's."""
+
+    def __init__(self, params: Params) -> None:
+        valley = valley_of(params)
+        shares = valley.start / params.N
+        self.discrete, self.tolerance = params.model == "wf", max(float(valley.mu.prod()) * 1e-6, 1e-143)
+        self.evaluations = _MAX_EVALUATIONS
+        self.drift: Callable[..., Any]
+        self.after: Callable[..., Any]
+        if is_general(params) or (is_alike(params) and shares[1] != shares[2]):
+            self.start, self.target = tuple(shares), 1.0 * valley.target
+            self.drift = lambda *x: (
+                offspring(valley, np.array(x)) - x if self.discrete else moran_drift(valley, np.array(x))
+            )
+            self.after = lambda *x: offspring(valley, np.array(x))
+            self.evaluations //= 1 + len(shares) // 32
+        else:
+            flow = Flow(params)
+            self.start = (
+                tuple(shares[1:].tolist()) if flow.size == 3 else (2 * float(shares[1]), float(shares[3]))
+            )
+            self.target, self.drift = np.eye(flow.size)[-1], flow.drift
+            self.after = lambda *x: flow.rates(*x)[1:]
+        self._targets = np.flatnonzero(self.target).tolist()
+
+    def share(self, x: Any) -> float:
+        return float(sum(x[each] for each in self._targets))
+
+
+# Each is the time, and then the coordinates.
+Points = list[tuple[float, ...]]
+
+
 @lru_cache(maxsize=16)
 def path(params: Params, level: float) -> Path:
-    flow, tolerance = Flow(params), smallest_scale(params) * 1e-3
-    points = [(0.0, 0.0, 0.0)]
     if level >= 1:  # Only ever approached.
-        reached = path(params, 1 - 1e-9)
-        return Path(reached.t, reached.x1, reached.x2, None)
-    for _ in range(4):
-        if flow.discrete:
-            _iterate(flow, points, level)
-        if points[-1][2] >= level or not _integrate(flow, points, level, tolerance):
-            break
-    t, x1, x2 = np.array(points).T
-    crossing = float(np.interp(level, x2[-2:], t[-2:])) if x2[-1] >= level else None
-    return Path(t, x1, x2, crossing)
+        return replace(path(params, 1 - 1e-9), crossing=None, stalled=False)
+    dynamics, stalled = _Dynamics(params), False
+    points: Points = [(0.0, *dynamics.start)]
+    try:
+        for _ in range(4):
+            if dynamics.discrete:
+                _iterate(dynamics, points, level)
+            if dynamics.share(points[-1][1:]) >= level or not _integrate(dynamics, points, level):
+                break
+    except _Stalled:
+        stalled = True
+    table = np.array(points)
+    t, x2 = table[:, 0], table[:, 1:] @ dynamics.target
+    crossing = float(np.interp(level, x2[-2:], t[-2:])) if x2[-1] >= level * (1 - 1e-12) else None
+    return Path(t, table[:, 1], x2, crossing, stalled)
 
 
 def escape_time(params: Params) -> float | None:
@@ -61,57 +102,53 @@ def escape_time(params: Params) -> float | None:
     return float(math.ceil(crossing)) if crossing is not None and params.model == "wf" else crossing
 
 
-def _iterate(flow: Flow, points: list[tuple[float, float, float]], level: float) -> None:
-    t, x1, x2 = points[-1]
+def _iterate(dynamics: _Dynamics, points: Points, level: float) -> None:
+    t, *x = points[-1]
     for _ in range(_ITERATIONS):
-        _, x1, x2 = flow.rates(x1, x2)
-        t += 1
-        points.append((t, x1, x2))
-        if x2 >= level:
+        t, x = t + 1, dynamics.after(*x)
+        points.append((t, *x))
+        if dynamics.share(x) >= level:
             return
 
 
-def _integrate(flow: Flow, points: list[tuple[float, float, float]], level: float, tolerance: float) -> bool:
+def _integrate(dynamics: _Dynamics, points: Points, level: float) -> bool:
     """Extend the path by the differential equation. True if the map should take over again."""
     evaluations = 0
 
-    def velocity(t: float, x: Array) -> tuple[float, float]:
+    def velocity(t: float, x: Array) -> Any:
         nonlocal evaluations
         evaluations += 1
-        if evaluations > _MAX_EVALUATIONS:
+        if evaluations > dynamics.evaluations:
             raise _Stalled
-        x1, x2 = x.tolist()
-        d1, d2 = flow.drift(x1, x2)
-        if not flow.discrete:
-            return d1, d2
+        change = np.array(dynamics.drift(*x.tolist()))
+        if not dynamics.discrete:
+            return change
         # The flow whose unit step is the map, to second order.
-        e1, e2 = flow.drift(x1 + 1j * STEP * d1, x2 + 1j * STEP * d2)
-        return d1 - e1.imag / STEP / 2, d2 - e2.imag / STEP / 2
+        return change - np.array(dynamics.drift(*(x + 1j * STEP * change).tolist())).imag / STEP / 2
 
     def arrived(t: float, x: Array) -> float:
-        return float(x[1] - level)
+        return dynamics.share(x) - level
 
     def quickened(t: float, x: Array) -> float:
-        return float(flow.drift(x[0], x[1])[1] - _SLOW_GROWTH * x[1])
+        return dynamics.share(dynamics.drift(*x)) - _SLOW_GROWTH * dynamics.share(x)
 
-    events: list[Any] = [arrived, quickened] if flow.discrete else [arrived]
+    events: list[Any] = [arrived, quickened] if dynamics.discrete else [arrived]
     for event in events:
         event.terminal, event.direction = True, 1
     start, *state = points[-1]
     try:
         solution = scipy.integrate.solve_ivp(
-            velocity, (start, HORIZON), state, "LSODA", rtol=1e-9, atol=tolerance, events=events
+            velocity, (start, HORIZON), state, "LSODA", rtol=1e-9, atol=dynamics.tolerance, events=events
         )
-    except (_Stalled, ValueError):  # The search for an event fails likewise, on pure noise.
-        return False
+    except ValueError:  # The search for an event fails on pure noise.
+        raise _Stalled from None
     points.extend(zip(solution.t[1:], *solution.y[:, 1:], strict=True))
     if solution.status != 1:
         return False
-    t, x1, x2 = map(float, points.pop())
+    t, x = points.pop()[0], solution.y[:, -1]
     if len(solution.t_events[0]):
-        points.append((t, x1, level))
+        points.append((t, *np.where(dynamics.target, x * (level / dynamics.share(x)), x)))
         return False
-    d1, d2 = flow.drift(x1, x2)
     rest = math.ceil(t) - t
-    points.append((t + rest, x1 + rest * d1, x2 + rest * d2))
+    points.append((t + rest, *(x + rest * np.array(dynamics.drift(*x))).tolist()))
     return True

@@ -32,7 +32,7 @@ class Background:
 
     def __init__(self, params: Params) -> None:
         self._params, self._flow = params, Flow(params)
-        self._balance = float(self._flow.slaved_x1(0.0))
+        self._balance = float(self._flow.slaved(0.0)[0])
         rate = self._flow.drift(0.0, 0.0)[0] / self._balance
         self.relaxation = -math.log1p(-min(rate, 0.99)) if self._flow.discrete else rate
         # n1 is about gamma distributed, with this shape.

@@ -1,27 +1,43 @@
 """Fixed points of the infinite population, and the saddle-node r* at which a trap appears."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from sim.analytic.flow import Flow
-from sim.model.parameters import Params, changed
+from sim.analytic.flow import Flow, balanced_singles
+from sim.model.parameters import Params, changed, is_alike, is_general, mutation_rates
 from sim.types import Array
 
 
 @dataclass(frozen=True)
-class FixedPoint:
-    x1: float
-    x2: float
+class Place:
+    # In the flow's coordinates.
+    state: tuple[float, ...]
+
+    @property
+    def x1(self) -> float:
+        return sum(self.state[:-1])
+
+    @property
+    def x2(self) -> float:
+        return self.state[-1]
+
+    @property
+    def singles(self) -> tuple[float, float]:
+        """The shares of Ab and of aB."""
+        return (self.x1 / 2, self.x1 / 2) if len(self.state) == 2 else (self.state[0], self.state[1])
+
+
+@dataclass(frozen=True)
+class FixedPoint(Place):
     stable: bool
 
 
 @dataclass(frozen=True)
-class SaddleNode:
+class SaddleNode(Place):
     r: float
-    x1: float
-    x2: float
 
 
 def logit_grid(low: float, high: float, count: int) -> Array:
@@ -32,16 +48,34 @@ def logit_grid(low: float, high: float, count: int) -> Array:
 
 def smallest_scale(params: Params) -> float:
     """A frequency safely below that of any fixed point."""
-    return max(params.mu**2 * 1e-3, 1e-140)
+    return max(math.prod(mutation_rates(params)) * 1e-3, 1e-140)
 
 
-def branch(params: Params, allele: Array) -> tuple[Array, Array, Array]:
-    """(r, x1, x2) of the fixed point with each frequency of the allele A; r is NaN where there is none.
+def branch(params: Params, along: Array) -> tuple[Array, ...]:
+    """r and the coordinates of the fixed points of all r, with r as NaN where there is none.
 
-    Recombination leaves allele frequencies alone, so their balance fixes x2 whatever r is. That balance
-    is linear in x2 once multiplied by the mean fitness, and the drift of x2 is linear in r.
+    Recombination leaves allele frequencies alone, so their balance holds whatever r is, and the drift of x2
+    is linear in r. `along` is the frequency of the allele A where the loci are alike, and otherwise x2.
     """
     asexual, sexual = Flow(params, 0.0), Flow(params, 1.0)
+
+    def allele_drifts(*singles: Array) -> tuple[Array, Array]:
+        da, db, d2 = asexual.drift(*singles, along)
+        return da + d2, db + d2
+
+    with np.errstate(all="ignore"):
+        if asexual.size == 2:
+            x = _balanced_alike(params, asexual, along)
+        else:
+            x = (*balanced_singles(allele_drifts, along), along)
+        gain = asexual.drift(*x)[-1]
+        loss = gain - sexual.drift(*x)[-1]
+        solved = asexual.size == 2 or np.abs(allele_drifts(*x[:2])).max(axis=0) < 1e-5 * np.abs(gain)
+        return np.where((loss > 0) & solved, gain / loss, np.nan), *x
+
+
+def _balanced_alike(params: Params, asexual: Flow, allele: Array) -> tuple[Array, ...]:
+    """The alleles' balance is linear in x2, once multiplied by the mean fitness."""
 
     def imbalance(x2: Array) -> Array:
         x1 = 2 * (allele - x2)
@@ -49,34 +83,39 @@ def branch(params: Params, allele: Array) -> tuple[Array, Array, Array]:
         return (d2 + d1 / 2) * (1 - params.sd * x1 + params.sb * x2)
 
     least = np.maximum(2 * allele - 1, 0)
-    with np.errstate(all="ignore"):
-        at_least = imbalance(least)
-        part = at_least / (at_least - imbalance(allele))
-        x2 = least + (allele - least) * np.where((part >= 0) & (part <= 1), part, np.nan)
-        x1 = 2 * (allele - x2)
-        gain = asexual.drift(x1, x2)[1]
-        loss = gain - sexual.drift(x1, x2)[1]
-        return np.where(loss > 0, gain / loss, np.nan), x1, x2
+    at_least = imbalance(least)
+    part = at_least / (at_least - imbalance(allele))
+    x2 = least + (allele - least) * np.where((part >= 0) & (part <= 1), part, np.nan)
+    return 2 * (allele - x2), x2
+
+
+def branch_grid(params: Params, end: float, count: int) -> Array:
+    return logit_grid(max(params.mu / 2, 1e-140) if is_alike(params) else smallest_scale(params), end, count)
+
+
+def _without_size(params: Params, **more: float) -> Params:
+    """Stripped of all that an infinite population's fixed points do not depend on."""
+    return changed(params, {"N": 2, "threshold": 1, "genotypes": 3, "start": None, **more})
 
 
 def saddle_node(params: Params) -> SaddleNode | None:
     """Where the trap is born, if that is at some r in 0..1."""
-    return _saddle_node(changed(params, {"r": 0, "N": 2, "threshold": 1, "genotypes": 3}))
+    return None if is_general(params) else _saddle_node(_without_size(params, r=0))
 
 
 @lru_cache(maxsize=64)
 def _saddle_node(params: Params) -> SaddleNode | None:
-    allele = logit_grid(max(params.mu / 2, 1e-140), 0.999, 1500)
-    r, x1, x2 = branch(params, allele)
+    along = branch_grid(params, 0.999, 1500 if is_alike(params) else 400)
+    r, *x = branch(params, along)
     dips = np.flatnonzero((r[1:-1] <= r[:-2]) & (r[1:-1] < r[2:])) + 1
     if len(dips) == 0:
         return None
     best = dips[np.argmin(r[dips])]
-    for _ in range(4):
-        allele = np.linspace(allele[best - 1], allele[best + 1], 41)
-        r, x1, x2 = branch(params, allele)
-        best = 1 + np.nanargmin(r[1:-1])
-    return SaddleNode(float(r[best]), float(x1[best]), float(x2[best])) if 0 < r[best] <= 1 else None
+    for _ in range(4 if is_alike(params) else 2):
+        along = np.linspace(along[best - 1], along[best + 1], 41 if is_alike(params) else 161)
+        r, *x = branch(params, along)
+        best = 1 + np.argmin(np.nan_to_num(r[1:-1], nan=np.inf))
+    return SaddleNode(tuple(float(each[best]) for each in x), float(r[best])) if 0 < r[best] <= 1 else None
 
 
 def r_star(params: Params) -> float | None:
@@ -86,7 +125,9 @@ def r_star(params: Params) -> float | None:
 
 @lru_cache(maxsize=64)
 def fixed_points(params: Params) -> tuple[FixedPoint, ...]:
-    """All fixed points, by rising x2."""
+    """All fixed points on two loci, by rising x2."""
+    if is_general(params):
+        return ()
     flow, node = Flow(params), saddle_node(params)
     grid = logit_grid(smallest_scale(params), 1 - 1e-9, 300)
     # Just above r* the new pair is closer than any grid, but lies on either side of its birthplace.
@@ -101,12 +142,12 @@ def fixed_points(params: Params) -> tuple[FixedPoint, ...]:
         crossed[:, -1] = True
         first = np.argmax(crossed, axis=1)
         low, high = points[rows, first], points[rows, first + 1]
+    states = np.array(flow.slaved(high)).T.tolist() if len(cells) else []
     found = [
-        FixedPoint(float(x1), float(x2), bool(stable))
-        for x1, x2, stable in zip(flow.slaved_x1(high), high, rising[cells], strict=True)
+        FixedPoint(tuple(state), bool(stable)) for state, stable in zip(states, rising[cells], strict=True)
     ]
     if rising[-1] or params.back_mu == 0:
-        found.append(FixedPoint(0.0, 1.0, bool(rising[-1])))
+        found.append(FixedPoint((*[0.0] * (flow.size - 1), 1.0), bool(rising[-1])))
     return tuple(found)
 
 

@@ -1,19 +1,19 @@
-"""Drift and noise of either model in the plane (x1, x2), derived from the rates in `sim.model`.
+"""Drift and noise of either model on two loci, derived from the rates in `sim.model`.
 
-Ab and aB stay equal in an infinite population, so the plane serves three and four genotypes alike.
-Results carry their vector or matrix indices first, and then the shape of the arguments.
+The coordinates are (x1, x2) where the loci are alike, since Ab and aB then stay equal in an infinite
+population, and otherwise the shares of Ab, aB and AB. Results carry their vector or matrix indices first,
+and then the shape of the arguments.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from sim.model.parameters import Params
-from sim.model.rates import MORAN_MOVES, as_given, forces_of, moran_rates3, wf_map3
+from sim.model.parameters import Params, is_alike
+from sim.model.rates import MORAN_MOVES, forces_of, moran_rates, wf_map
 from sim.types import Array
 
-# The change in (n1, n2) at each Moran move.
-JUMPS = np.array([[(to == k) - (source == k) for k in (1, 2)] for source, to in MORAN_MOVES[3]], float)
 # Complex-step differentiation has no cancellation, so its step can be far below any frequency.
 STEP = 1e-100
 
@@ -23,46 +23,60 @@ class Flow:
         """`r` overrides the recombination rate, and may be an array."""
         self.discrete = params.model == "wf"
         self.forces = forces_of(params) if r is None else forces_of(params)._replace(r=r)
+        self.size = 2 if is_alike(params) else 3
+        sources, targets = np.array(MORAN_MOVES[self.size + 1]).T
+        # The change in the counts at each Moran move.
+        self.jumps = (np.eye(self.size + 1)[targets] - np.eye(self.size + 1)[sources])[:, 1:]
 
-    def rates(self, x1: Any, x2: Any) -> tuple[Any, ...]:
+    def rates(self, *x: Any) -> tuple[Any, ...]:
         """The Moran rates, or the Wright-Fisher frequencies of the next generation."""
-        if self.discrete:
-            return wf_map3(1.0 - x1 - x2, x1, x2, self.forces)
-        return moran_rates3(1.0 - x1 - x2, x1, x2, self.forces, as_given)
+        wild = 1.0 - x[0] - x[1] if self.size == 2 else 1.0 - x[0] - x[1] - x[2]
+        return (wf_map if self.discrete else moran_rates)((wild, *x), self.forces)
 
-    def drift(self, x1: Any, x2: Any) -> tuple[Any, Any]:
-        """The expected change of x1 and x2 per generation."""
+    def drift(self, *x: Any) -> tuple[Any, ...]:
+        """The expected change of each coordinate per generation."""
+        rates = self.rates(*x)
         if self.discrete:
-            _, next1, next2 = self.rates(x1, x2)
-            return next1 - x1, next2 - x2
-        r01, r10, r12, r21, r02, r20 = self.rates(x1, x2)
-        return (r01 - r10) - (r12 - r21), (r12 - r21) + (r02 - r20)
+            return tuple(after - before for after, before in zip(rates[1:], x, strict=True))
+        net = [forth - back for forth, back in zip(rates[::2], rates[1::2], strict=True)]
+        if self.size == 2:
+            return net[0] - net[1], net[1] + net[2]
+        return net[0] - net[2] - net[3], net[1] + net[2] - net[4], net[3] + net[4] + net[5]
 
-    def noise(self, x1: Any, x2: Any) -> Array:
+    def noise(self, *x: Any) -> Array:
         """N times the covariance that one generation adds."""
+        p, each = self.rates(*x), range(1, self.size + 1)
         if self.discrete:
-            p0, p1, p2 = self.rates(x1, x2)
-            return np.array([[p1 * (p0 + p2), -p1 * p2], [-p1 * p2, p2 * (p0 + p1)]])
-        return np.einsum("mi,mj,m...->ij...", JUMPS, JUMPS, np.array(self.rates(x1, x2)))
+            return np.array(
+                [[p[i] * (sum(p[:i] + p[i + 1 :]) if i == j else -p[j]) for j in each] for i in each]
+            )
+        return np.einsum("mi,mj,m...->ij...", self.jumps, self.jumps, np.array(p))
 
-    def jacobian(self, x1: Any, x2: Any) -> Array:
-        columns = self.drift(x1 + 1j * STEP, x2 + 0j), self.drift(x1 + 0j, x2 + 1j * STEP)
+    def jacobian(self, *x: Any) -> Array:
+        columns = [self.drift(*nudged(x, k)) for k in range(self.size)]
         return np.swapaxes(np.array(columns).imag, 0, 1) / STEP
 
-    def eigenvalues(self, x1: Any, x2: Any) -> tuple[Array, Array]:
-        """The real parts of the Jacobian's eigenvalues: the greater, then the lesser."""
-        (a, b), (c, d) = self.jacobian(x1, x2)
+    def eigenvalues(self, *x: Any) -> tuple[Array, Array]:
+        """The greatest and the least real part of the Jacobian's eigenvalues."""
+        jacobian = self.jacobian(*x)
+        if self.size == 3:
+            found = np.linalg.eigvals(np.nan_to_num(np.moveaxis(jacobian, (0, 1), (-2, -1)))).real
+            return found.max(axis=-1), found.min(axis=-1)
+        (a, b), (c, d) = jacobian
         root = np.sqrt(np.maximum((a - d) ** 2 / 4 + b * c, 0))
         return (a + d) / 2 + root, (a + d) / 2 - root
 
-    def single_weight(self, x1: Any, x2: Any) -> Array:
+    def single_weight(self, *x: Any) -> Array:
         """What a single mutant is worth to the leading mode, counted in double mutants."""
-        (a, _), (c, _) = self.jacobian(x1, x2)
-        return c / np.maximum(self.eigenvalues(x1, x2)[0] - a, 1e-150)
+        jacobian, leading = self.jacobian(*x), self.eigenvalues(*x)[0]
+        worth = [jacobian[-1, k] / np.maximum(leading - jacobian[k, k], 1e-150) for k in range(self.size - 1)]
+        return worth[0] if self.size == 2 else (worth[0] * x[0] + worth[1] * x[1]) / (x[0] + x[1])
 
-    def slaved_x1(self, x2: Any) -> Array:
-        """The slow manifold: the x1 that is at rest for this x2."""
+    def slaved(self, x2: Any) -> tuple[Array, ...]:
+        """The slow manifold: the point with this x2 at which the single mutants are at rest."""
         x2 = np.asarray(x2, float)
+        if self.size == 3:
+            return (*balanced_singles(lambda a, b: self.drift(a, b, x2)[:2], x2), x2)
         high = np.maximum(1 - x2, 1e-150)
         low = np.full_like(high, 1e-150)
         for _ in range(16):
@@ -73,8 +87,43 @@ class Flow:
         for _ in range(3):  # Newton's method polishes what bisection has bracketed.
             probe = self.drift(x1 + 1j * STEP * x1, x2)[0]
             x1 = np.clip(x1 * (1 - probe.real * STEP / np.minimum(probe.imag, -1e-300)), low, high)
-        return x1
+        return x1, x2
 
     def slow_drift(self, x2: Any) -> Array:
         """The paper's F(x)."""
-        return np.asarray(self.drift(self.slaved_x1(x2), np.asarray(x2, float))[1])
+        return np.asarray(self.drift(*self.slaved(x2))[-1])
+
+
+def nudged(x: Any, coordinate: int) -> list[Any]:
+    return [each + 1j * STEP * (k == coordinate) for k, each in enumerate(x)]
+
+
+def balanced_singles(changes: Callable[[Array, Array], tuple[Any, ...]], x2: Array) -> tuple[Array, Array]:
+    """The shares of Ab and aB at which both `changes` vanish.
+
+    The unknowns are two log-odds: of the single mutants against the wild type, and of aB against Ab.
+    """
+
+    def shares(total: Array, split: Array) -> tuple[Array, Array]:
+        singles = np.maximum(1 - x2, 1e-150) / (1 + np.exp(-total))
+        return singles / (1 + np.exp(split)), singles / (1 + np.exp(-split))
+
+    def excesses(total: Array, split: Array) -> tuple[Array, Array]:
+        a, b = shares(total, split)
+        da, db = changes(a, b)
+        return (da + db) / (a + b), db / b - da / a
+
+    total, split = np.full_like(x2, -40.0), np.zeros_like(x2)
+    with np.errstate(all="ignore"):
+        for outer in 32 * 0.5 ** np.arange(10):
+            split = np.zeros_like(x2)
+            for inner in 40 * 0.5 ** np.arange(11):
+                split = split + np.copysign(inner, excesses(total, split)[1])
+            total = total + np.copysign(outer, excesses(total, split)[0])
+        for _ in range(7):
+            (f, g), (f2, g2) = excesses(total + 1j * STEP, split), excesses(total, split + 1j * STEP)
+            a, b, c, d = f.imag / STEP, f2.imag / STEP, g.imag / STEP, g2.imag / STEP
+            moves = np.array([b * g.real - d * f.real, c * f.real - a * g.real]) / (a * d - b * c)
+            moves = np.clip(np.nan_to_num(moves), -0.5, 0.5)
+            total, split = np.minimum(total + moves[0], 26), split + moves[1]
+    return shares(total, split)

@@ -7,7 +7,8 @@ from sim.analytic.fixed_points import r_star
 from sim.analytic.paper import caveats, scales
 from sim.analytic.paper_law import PaperLaw
 from sim.analytic.refined import refined_law
-from sim.model.parameters import Params
+from sim.model.cautions import cautions
+from sim.model.parameters import Params, is_papers
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,15 @@ def paper_law(params: Params) -> PaperLaw | None:
 
 def analytic_values(params: Params) -> Theory:
     paper, law, refined = scales(params), paper_law(params), refined_law(params)
-    warnings = [caveat.full for caveat in caveats(params)]
+    warnings = cautions(params) + [caveat.full for caveat in caveats(params)]
     t_deterministic = deterministic.escape_time(params)
-    if t_deterministic is None:
+    if (
+        t_deterministic is None
+        and not is_papers(params)
+        and deterministic.path(params, params.threshold).stalled
+    ):
+        warnings.append("an infinite population is trapped, or too slow for its path to be followed")
+    elif t_deterministic is None:
         warnings.append(
             "an infinite population never reaches the threshold; `predict` gives a finite one's time"
         )

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from sim.model.parameters import Params, escape_count
+from sim.model.parameters import Params, escape_count, is_alike, is_general, starts_wild
 from sim.notation import rounded_text
 
 # What "much greater than" is taken to mean.
@@ -35,9 +35,23 @@ def _positive(value: float) -> float | None:
     return value if 1e-300 < value < 1e300 else None
 
 
+def unlike_paper(params: Params) -> str:
+    """What keeps the paper's theory from applying at all, if anything."""
+    reasons = (
+        (params.landscape is not None, "a landscape"),
+        (params.loci > 2, "more than two loci"),
+        (is_general(params), "another target"),
+        (not is_alike(params), "unequal loci"),
+        (not starts_wild(params), "a chosen start"),
+        (params.sd < 0, "sd < 0"),
+        (params.sb < 0, "sb < 0"),
+    )
+    return next((reason for holds, reason in reasons if holds), "")
+
+
 def scales(params: Params) -> Scales:
     N, mu, sd, sb, r = params.N, params.mu, params.sd, params.sb, params.r
-    if sd == 0:
+    if sd == 0 or unlike_paper(params):
         return Scales()
     r_min = sb / 2 - sd if sd < sb / 2 else None
     gamma = _positive(2 * mu * (mu / sd) + r * (mu / sd) * (mu / sd))
@@ -52,9 +66,9 @@ def scales(params: Params) -> Scales:
 def lumping_caveat(params: Params) -> Caveat | None:
     """Where a lineage of Ab makes more AB with itself, which it cannot really do, than in any real way."""
     if (
-        params.genotypes == 4
+        params.genotypes > 3
         or params.N * params.mu >= 0.5
-        or params.r < params.mu * (params.N * params.sd + 1)
+        or params.r < params.mu * (params.N * max(params.sd, 0) + 1)
     ):
         return None
     full = "three classes let Ab recombine with Ab, which speeds up escape where N·mu < 1: take 4 genotypes"
@@ -63,6 +77,9 @@ def lumping_caveat(params: Params) -> Caveat | None:
 
 def caveats(params: Params) -> list[Caveat]:
     """Each assumption of the paper's theory that these parameters break."""
+    if reason := unlike_paper(params):
+        full = f"the paper's λ, t_tail and t_max do not apply to {reason}"
+        return [Caveat(f"no λ, t_tail, t_max for {reason}", full), *filter(None, [lumping_caveat(params)])]
     N, mu, s = params.N, params.mu, min(params.sd, params.sb)
     found = []
     if params.sd == 0:
@@ -104,6 +121,8 @@ def regime(params: Params, r_star: float | None) -> str:
     lam = scales(params).lam
     if r_star is not None and params.r > r_star:
         return "r > r*: trapped"
+    if unlike_paper(params):
+        return "not the paper's valley"
     if lam is None:
         return "no valley" if params.sd == 0 else "AB all but never arises"
     if params.r >= params.sb:

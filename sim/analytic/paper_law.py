@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from sim.analytic.paper import birth_rate, scales
+from sim.analytic.paper import birth_rate, scales, unlike_paper
 from sim.errors import InputError
 from sim.model.parameters import Params, escape_count
 from sim.types import Array
@@ -41,7 +41,8 @@ def count_probability(params: Params, n: ArrayLike, t: ArrayLike) -> Array:
     """P(n, t) of the paper's Equation 3: the chance of exactly n double mutants at generation t."""
     lam = scales(params).lam
     if lam is None:
-        raise InputError(f"the paper's P(n, t) does not exist for sd = {params.sd} and mu = {params.mu}")
+        cause = unlike_paper(params) or f"sd = {params.sd} and mu = {params.mu}"
+        raise InputError(f"the paper's P(n, t) does not exist for {cause}")
     count, log_kappa = np.asarray(n, float), _log_kappa(params, t)
     log_weight = -lam * np.logaddexp(0, log_kappa) - count * np.logaddexp(0, -log_kappa)
     return np.exp(log_weight - np.log(count + lam) - _log_beta(lam, count + 1))
@@ -53,7 +54,9 @@ class PaperLaw:
     def __init__(self, params: Params) -> None:
         found = scales(params)
         if found.lam is None or found.t_tail is None or found.t_max is None:
-            raise InputError("the paper's escape-time law exists only for sd > 0 and r < sb")
+            raise InputError(
+                "the paper's escape-time law exists only for its own valley, with sd > 0 and r < sb"
+            )
         self._params = params
         self._lam, self._t_tail, self._t_max = found.lam, found.t_tail, found.t_max
         self._n = float(escape_count(params))

@@ -17,7 +17,7 @@ from sim.analytic.deterministic import Path
 from sim.analytic.establishment import Background, first_passage
 from sim.analytic.fixed_points import traps
 from sim.analytic.flow import Flow
-from sim.model.parameters import Params, escape_count
+from sim.model.parameters import Params, escape_count, is_papers
 from sim.types import Array
 
 # With this many AB founders or more, noise is a small correction to the deterministic path.
@@ -51,7 +51,9 @@ def outside_verified_range(params: Params) -> list[str]:
 
 @lru_cache(maxsize=16)
 def refined_law(params: Params) -> RefinedLaw | None:
-    """None where an infinite population never escapes, or where noise swamps the expansion."""
+    """Only in the paper's valley, where an infinite population escapes and noise is small enough."""
+    if not is_papers(params):
+        return None
     level = escape_count(params) / params.N
     if level == 1:  # A path never gets there; the last few other individuals die out by chance instead.
         level -= 0.5 / (1 + params.N * params.sb)

@@ -10,7 +10,8 @@ import numpy as np
 
 from sim.engines.job import Job
 from sim.engines.lanes import Lanes
-from sim.ensembles.runs import Runs, Summary, lumped, table_of
+from sim.engines.states import lumped
+from sim.ensembles.runs import Runs, Summary, table_of
 from sim.types import Array
 
 # How far simulation may run ahead of a reader that takes runs away as they come.
@@ -31,7 +32,7 @@ class Ensemble:
         self._lock = threading.Lock()
         self._streaming = stream_from is not None
         self._base = stream_from or 0
-        self._table = np.empty((0, 3)) if known is None else table_of(known)
+        self._table = table_of(known or Runs(job))
         self._finished = self._claimed = self._base + len(self._table)
         self._idle: list[Lanes] = []
         self._running_times: dict[int, Array] = {}
@@ -67,14 +68,15 @@ class Ensemble:
             self._claimed = runs.stop
             if (needed := self._claimed - self._base) > len(self._table):
                 size = max(needed, min(2 * needed, self.target - self._base))
-                self._table = np.concatenate([self._table, np.full((size - len(self._table), 3), np.nan)])
+                more = np.full((size - len(self._table), self._table.shape[1]), np.nan)
+                self._table = np.concatenate([self._table, more])
             return runs
 
     def deliver(self, runs: Array, states: Array) -> None:
         if len(runs) == 0:
             return
         with self._lock:
-            self._table[runs.astype(np.int64) - self._base] = lumped(states)
+            self._table[runs.astype(np.int64) - self._base] = lumped(self.job.params, states)
             missing = np.isnan(self._table[self._finished - self._base : self._claimed - self._base, 0])
             self._finished += int(np.argmax(missing)) if missing.any() else len(missing)
 
@@ -89,7 +91,7 @@ class Ensemble:
             lanes.waiting = self.claim(min(max(16, 2 * self._last_yield), 8192, fair_share))
         # Few runs at a time at first, so that the first results come early.
         ended = lanes.advance(capacity=8 * (1 + self._finished // 4))
-        self.deliver(ended[:, 4], ended[:, :4])
+        self.deliver(ended[:, -1], ended[:, :-1])
         with self._lock:
             self._last_yield = len(ended)
             self.seconds += time.perf_counter() - began

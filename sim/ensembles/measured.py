@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from sim.analytic.paper import unlike_paper
 from sim.ensembles.runs import Runs
 from sim.model.parameters import Params
 from sim.types import Array
@@ -38,6 +39,8 @@ def measure_law(params: Params, quantile: Callable[[Array], Array]) -> Measured:
 
 
 def _estimates(params: Params, times: Array, escaped: int, std: float | None) -> Measured:
+    if unlike_paper(params):
+        return Measured()
     growth = params.sb - params.r
     lam = _lambda_from_spread(std * growth) if std and growth > 0 else None
     # For large λ the exponential tail begins further out than any sample reaches.

@@ -1,14 +1,17 @@
 """Finished runs, and statistics on them that stay honest about censoring."""
 
 import math
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sim.engines.job import Job
-from sim.model.parameters import Params, escape_count
+from sim.engines.states import route_columns
+from sim.ensembles.routes import Share, commonest, end_of, ends, route_names
+from sim.model.parameters import Params, escape_count, is_general
 from sim.types import Array
 
 
@@ -23,21 +26,29 @@ class Summary:
     std: float | None = None
     median: float | None = None
     mean_at_least: float | None = None
+    # On more loci or on a landscape: the commonest routes, and the targets that were reached.
+    routes: tuple[Share, ...] = ()
+    targets: tuple[Share, ...] = ()
 
     @property
     def censored(self) -> int:
         return self.runs - self.escaped
 
 
-def summarise(t_escape: Array, max_time: float | None) -> Summary:
-    """Statistics of escape times, in which NaN marks a run that was stopped at `max_time`."""
+def summarise(t_escape: Array, max_time: float | None, routes: Counter[str] | None = None) -> Summary:
+    """Statistics of escape times, in which NaN marks a run that did not escape."""
+    found = _of_times(t_escape, max_time)
+    return replace(found, routes=commonest(routes), targets=commonest(ends(routes))) if routes else found
+
+
+def _of_times(t_escape: Array, max_time: float | None) -> Summary:
     runs, censored = len(t_escape), np.isnan(t_escape)
     escaped = runs - int(censored.sum())
     if runs == 0:
         return Summary(0, 0)
     if escaped < runs:
         times = np.where(censored, max_time or 0.0, t_escape)
-        median = float(np.median(times)) if 2 * escaped > runs else None
+        median = float(np.median(np.where(censored, math.inf, times))) if 2 * escaped > runs else None
         return Summary(runs, escaped, median=median, mean_at_least=float(times.mean()))
     scale = 2.0 ** max(0, math.frexp(t_escape.max())[1] - 400)  # Keeps squares of huge times finite.
     std = float((t_escape if scale == 1 else t_escape / scale).std(ddof=1)) * scale if runs > 1 else None
@@ -49,9 +60,9 @@ class Runs:
     """Consecutive runs of one job. Each array has an entry for every run, in run order."""
 
     def __init__(self, job: Job, table: Array | None = None, first: int = 0) -> None:
-        """`table` has a row (time, n1, n2) for the end of each run, from run number `first` on."""
+        """`table` has a row, as `lumped` gives it, for the end of each run from number `first` on."""
         self._job, self._first = job, first
-        self._table = np.empty((0, 3)) if table is None else table.view()
+        self._table = np.empty((0, 3 + route_columns(job.params))) if table is None else table.view()
         self._table.flags.writeable = False
 
     def __len__(self) -> int:
@@ -102,8 +113,24 @@ class Runs:
         return self._table[:, 2].astype(np.int64)
 
     @cached_property
+    def route(self) -> Array | None:
+        """The genotypes that were the commonest in turn, on more loci or on a landscape."""
+        return route_names(self._table[:, 3:], self.params.loci) if is_general(self.params) else None
+
+    @property
+    def reached(self) -> Array | None:
+        """The commonest target at the escape, and "" without one."""
+        if self.route is None:
+            return None
+        return np.where(self.escaped, np.array([end_of(route) for route in self.route], object), "")
+
+    @cached_property
     def summary(self) -> Summary:
-        return summarise(self.t_escape, self.max_time)
+        return summarise(self.t_escape, self.max_time, route_counts(self))
+
+
+def route_counts(runs: Runs) -> Counter[str]:
+    return Counter(() if runs.route is None else runs.route[runs.escaped].tolist())
 
 
 def job_of(runs: Runs) -> Job:
@@ -112,8 +139,3 @@ def job_of(runs: Runs) -> Job:
 
 def table_of(runs: Runs) -> Array:
     return runs._table
-
-
-def lumped(states: Array) -> Array:
-    """The kernels' rows (t, Ab, aB, AB) as rows (t, n1, n2)."""
-    return np.column_stack([states[:, 0], states[:, 1] + states[:, 2], states[:, 3]])

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from sim.engines.job import Job
 from sim.engines.lanes import Lanes
-from sim.ensembles.runs import lumped
+from sim.engines.states import States, counts_of, lumped, start_state
 from sim.errors import Cancelled
-from sim.model.parameters import escape_count
+from sim.model.genotypes import genotype_name
+from sim.model.parameters import Params, escape_count, is_general
 from sim.types import Array, Stop
 
 _TIME_SLOTS = 512
@@ -27,6 +28,14 @@ class Trajectory:
     n0: NDArray[np.int64]
     n1: NDArray[np.int64]
     n2: NDArray[np.int64]
+    # On more loci or on a landscape: each genotype's count, by its name.
+    counts: dict[str, NDArray[np.int64]] | None = None
+
+
+def points_of(params: Params, states: States) -> Array:
+    """Rows (t, n1, n2), and beyond two loci each genotype's count too."""
+    points = lumped(params, states)
+    return np.hstack([points[:, :3], counts_of(params, states)]) if is_general(params) else points
 
 
 class Replay:
@@ -34,7 +43,7 @@ class Replay:
         self.job, self.run = job, run
         self._lanes = Lanes(job)
         self._lanes.waiting = range(run, run + 1)
-        self._points = np.zeros((1, 3))
+        self._points = points_of(job.params, start_state(job.params))
         self._thinned = False
         self._recent = self._points
         self._ending = self._points if keep_approach else None
@@ -46,7 +55,8 @@ class Replay:
     def advance(self) -> None:
         """Go on for some tens of milliseconds at most."""
         steps = 4096 if self.job.approximate else 65_536
-        self._recent = lumped(self._lanes.trace(steps))
+        steps = 16_384 // self.job.params.genotypes if is_general(self.job.params) else steps
+        self._recent = points_of(self.job.params, self._lanes.trace(steps))
         points = np.concatenate([self._points, self._recent])
         self._thinned = self._thinned or len(points) > MAX_POINTS
         self._points = _thin(points) if self._thinned else points
@@ -73,8 +83,9 @@ class Replay:
 
 
 def trajectory_of(job: Job, run: int, points: Array) -> Trajectory:
-    n1, n2 = points[:, 1:].T.astype(np.int64)
-    return Trajectory(run, points[:, 0].copy(), job.params.N - n1 - n2, n1, n2)
+    n1, n2, *each = points[:, 1:].T.astype(np.int64)
+    counts = {genotype_name(genotype, job.params.loci): count for genotype, count in enumerate(each)}
+    return Trajectory(run, points[:, 0].copy(), job.params.N - n1 - n2, n1, n2, counts or None)
 
 
 def final_approach(points: Array) -> Array:
@@ -119,7 +130,7 @@ def extremes(slots: NDArray[np.int64], values: Array) -> NDArray[np.int64]:
 
 
 def _extremes_only(points: Array, slots: NDArray[np.int64]) -> Array:
-    n1, n2 = np.ascontiguousarray(points[:, 1:].T)
+    n1, n2 = np.ascontiguousarray(points[:, 1:3].T)
     return points[np.unique(np.concatenate([extremes(slots, count) for count in (n1, n2, n1 + n2)]))]
 
 

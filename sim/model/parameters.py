@@ -1,61 +1,41 @@
 """The one declaration of the model's parameters. Flags, config, the panel and CSV columns derive from it."""
 
 import math
-import re
-import unicodedata
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Callable
+from dataclasses import InitVar, dataclass, field, fields
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
-from sim.errors import InputError, quoted
-from sim.notation import checked_number, exact_text
+import numpy as np
 
-Value = int | float | str
+from sim.errors import InputError
+from sim.model import genotypes as named
+from sim.model.landscape import SCALES, fitnesses
+from sim.model.landscape_sources import as_landscape
+from sim.model.specs import Spec, as_words
+from sim.model.valley import Valley, whole_counts
+from sim.notation import checked_number, plain_name
 
 # The nearest floats to an open end of a range.
 _ABOVE_ZERO = math.ulp(0.0)
-_BELOW_ONE = math.nextafter(1.0, 0.0)
+_ABOVE_MINUS_ONE = math.nextafter(-1.0, 0.0)
+# Beyond the paper's model, products of several rates must stay within the range of a float.
+LEAST_MU = 1e-30
 
 
-@dataclass(frozen=True)
-class Spec:
-    """What a parameter means, what it may be, and how the arrow keys move it."""
-
-    name: str
-    label: str
-    help: str
-    allowed: str
-    low: float = 0.0
-    high: float = 1.0
-    whole: bool = False
-    choices: tuple[Value, ...] = ()
-    # None steps by ratio, along 1, 2, 5, 10.
-    step: float | None = None
-    aliases: tuple[str, ...] = ()
-
-    @property
-    def flag(self) -> str:
-        return "--" + self.name.replace("_", "-")
-
-    def check(self, value: object) -> Value:
-        """The value, or its text, in canonical form."""
-        if self.choices and not self.whole:
-            choice = _MODEL_ALIASES.get(plain_name(str(value)), plain_name(str(value)))
-            if choice not in self.choices:
-                raise InputError(f"{self.name} must be {self.allowed}, not {quoted(value)}")
-            return choice
-        number = checked_number(self.name, value, self.low, self.high, whole=self.whole, allowed=self.allowed)
-        return int(number) if self.whole else number
+def _declare(default: Any, label: str, help: str, allowed: str, compare: bool = True, **spec: Any) -> Any:
+    about = {"label": label, "help": help, "allowed": allowed, **spec}
+    return field(default=default, compare=compare, metadata=about)
 
 
-_MODEL_ALIASES = {"wrightfisher": "wf"}
+def _rates(value: Any) -> tuple[float, ...]:
+    return tuple(
+        checked_number("each of mu_loci", word, LEAST_MU, 0.5) for word in named.words(as_words(value))
+    )
 
 
-def _declare(default: Value, label: str, help: str, allowed: str, **spec: Any) -> Any:
-    return field(default=default, metadata={"label": label, "help": help, "allowed": allowed, **spec})
-
-
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Params:
     """One parameter set. Checked when made: a bad value raises InputError."""
 
@@ -68,16 +48,16 @@ class Params:
         low=_ABOVE_ZERO, high=0.5, aliases=("μ", "mutation rate"),
     )  # fmt: skip
     back_mu: float = _declare(
-        0.0, "back μ", "back mutation rate per locus", "a number from 0 to 0.5",
+        None, "back μ", "back mutation rate per locus", "a number from 0 to 0.5",
         high=0.5, aliases=("ν", "nu", "back μ"),
     )  # fmt: skip
     sd: float = _declare(
-        0.025, "sd", "cost of a single mutant: fitness 1 − sd", "a number from 0 to below 1",
-        high=_BELOW_ONE, step=0.005,
+        0.025, "sd", "cost of a single mutant: fitness 1 − sd", "a number from -10 to 1",
+        low=-10, step=0.005,
     )  # fmt: skip
     sb: float = _declare(
-        0.1, "sb", "benefit of the double mutant: fitness 1 + sb", "a number from 0 to 10",
-        high=10, step=0.01,
+        0.1, "sb", "benefit of the double mutant: fitness 1 + sb", "a number above -1, up to 10",
+        low=_ABOVE_MINUS_ONE, high=10, step=0.01,
     )  # fmt: skip
     r: float = _declare(
         0.025, "r", "recombination rate", "a number from 0 to 1",
@@ -93,15 +73,177 @@ class Params:
     )  # fmt: skip
     genotypes: int = _declare(
         3, "genotypes", "3 lumps Ab and aB as the paper does; 4 does not", "3 or 4",
-        low=3, high=4, whole=True, choices=(3, 4),
+        low=3, high=2**named.MAX_LOCI, whole=True, choices=(3, 4),
     )  # fmt: skip
+    mu_b: float | None = _declare(
+        None, "μ of b", "mutation rate b→B, where it differs from a→A", "a number from 1e-30 to 0.5",
+        low=LEAST_MU, high=0.5, unset="as μ", aliases=("μb",),
+    )  # fmt: skip
+    sd_b: float | None = _declare(
+        None, "sd of aB", "cost of aB, where it differs from Ab's; 1 is lethal", "a number from -10 to 1",
+        low=-10, step=0.005, unset="as sd",
+    )  # fmt: skip
+    loci: int = _declare(
+        2, "loci", "all genotypes between the two ends have fitness 1 − sd", "a whole number from 2 to 8",
+        low=2, high=named.MAX_LOCI, whole=True, step=1,
+    )  # fmt: skip
+    mu_loci: tuple[float, ...] | None = _declare(
+        None, "μ by locus", "a mutation rate for each locus, in place of μ", "rates like 1e-5,2e-5,1e-6",
+        convert=_rates, unset="all μ",
+    )  # fmt: skip
+    start: str | None = _declare(
+        None, "start", "the population at time 0", "a genotype like 10 or Ab, or shares like 00=0.7,10=0.3",
+        convert=as_words, unset="wild type",
+    )  # fmt: skip
+    target: str | None = _declare(
+        None, "target", "escape is when these together reach the threshold", "genotypes like 110,011",
+        convert=as_words, unset="the top",
+    )  # fmt: skip
+    landscape: Any = _declare(  # noqa: RUF009
+        None, "landscape", "each genotype's fitness, in place of loci, sd and sb", "a file",
+        convert=as_landscape, unset="none",
+    )  # fmt: skip
+    fitness_column: str | int | None = _declare(
+        None, "column", "the landscape's column of fitnesses", "a name, or a number from 1",
+        compare=False, convert=as_words, unset="the only one",
+    )  # fmt: skip
+    fitness_scale: str | None = _declare(
+        None, "scale", "what the landscape's numbers are", "relative, ln, log10 or log2",
+        compare=False, choices=SCALES, unset="not given",
+    )  # fmt: skip
+    strength: float = _declare(
+        1.0, "strength", "each fitness in the landscape is raised to this power", "a number from 0 to 100",
+        high=100,
+    )  # fmt: skip
+    # Not a field: the values that were not given but follow from others. `replace` carries it over, so that
+    # they go on following.
+    _implied: InitVar[dict[str, Any] | None] = None
 
-    def __post_init__(self) -> None:
-        for name, spec in SPECS.items():
-            object.__setattr__(self, name, spec.check(getattr(self, name)))
+    def __post_init__(self, _implied: dict[str, Any] | None) -> None:
+        values = {name: getattr(self, name) for name in SPECS}
+        for name, value in (_implied or {}).items():
+            if values[name] is value and (name != "loci" or values["landscape"] is not None):
+                values[name] = 4 if name == "genotypes" else DEFAULTS[name]
+        follows = values["back_mu"] is None
+        values = {
+            name: None if name == "back_mu" and follows else SPECS[name].check(value)
+            for name, value in values.items()
+        }
+        implied = _settle_landscape(values)
+        if follows:
+            # A new float, so that it cannot be mistaken for an equal one that is given.
+            implied["back_mu"] = float(repr(values["mu"] if values["landscape"] else 0.0))
+        vars(self).update(values | implied, _implied=implied)
+        _check_loci(self)
+        vars(self).update(_canonical_genotypes(self))
+        if not is_papers(self):
+            _check_valley(self)
+        _settle_classes(self)
+
+    def __repr__(self) -> str:
+        shown = (f"{name}={value!r}" for name, value in given(self).items() if value != DEFAULTS[name])
+        return f"Params({', '.join(shown)})"
 
 
 SPECS: dict[str, Spec] = {f.name: Spec(name=f.name, **f.metadata) for f in fields(Params)}
+DEFAULTS: dict[str, Any] = {f.name: f.default for f in fields(Params)}
+PAPERS_NAMES = tuple(SPECS)[:9]
+# What a landscape stands in place of, and what means nothing without one.
+REPLACED_BY_LANDSCAPE = ("sd", "sb", "sd_b", "loci")
+OF_LANDSCAPE = ("fitness_column", "fitness_scale", "strength")
+
+
+def _settle_landscape(values: dict[str, Any]) -> dict[str, Any]:
+    landscape = values["landscape"]
+    for name in REPLACED_BY_LANDSCAPE if landscape else OF_LANDSCAPE:
+        harmless = landscape.loci if landscape and name == "loci" else "relative"
+        if values[name] not in (DEFAULTS[name], harmless):
+            cause = "cannot go with a landscape, which takes its place" if landscape else "needs a landscape"
+            raise InputError(f"{name} {cause}")
+    if landscape is None:
+        return {}
+    values["landscape"] = landscape.chosen(values["fitness_column"], values["fitness_scale"])
+    return {"loci": landscape.loci}
+
+
+def _check_loci(params: Params) -> None:
+    if params.sd_b is not None and params.loci > 2:
+        raise InputError("sd_b is for two loci: give unequal costs on more loci as a landscape")
+    if params.mu_loci is not None and len(params.mu_loci) != params.loci:
+        raise InputError(
+            f"mu_loci must have {params.loci} rates, one for each locus, not {len(params.mu_loci)}"
+        )
+    if params.mu_loci is not None and params.mu_b is not None:
+        raise InputError("mu_b cannot go with mu_loci, which has every locus's rate")
+    if params.mu_loci is not None and params.loci == 2:
+        raise InputError("mu_loci is for more than two loci: give mu and mu_b")
+    if params.genotypes not in (3, 4, 2**params.loci):
+        raise InputError(f"genotypes must be 3 or 4, not '{params.genotypes}'")
+
+
+def _parsed(params: Params, name: str, parse: Callable[..., Any]) -> Any:
+    try:
+        return parse(getattr(params, name), params.loci, params.landscape.alleles if params.landscape else ())
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+
+
+def _canonical_genotypes(params: Params) -> dict[str, str]:
+    found, loci = {}, params.loci
+    if params.start is not None:
+        shares = _parsed(params, "start", named.parse_shares)
+        found["start"] = (
+            named.entries_text(shares, loci) if len(shares) > 1 else named.genotype_name(min(shares), loci)
+        )
+    if params.target is not None:
+        targets = _parsed(params, "target", named.parse_genotypes)
+        found["target"] = " ".join(named.genotype_name(each, loci) for each in targets)
+    return found
+
+
+class StartsAtTarget(InputError):
+    """There is nothing to wait for."""
+
+
+def _check_valley(params: Params) -> None:
+    if params.mu < LEAST_MU:
+        raise InputError(f"mu must be at least 1e-30 in any valley but the paper's, not {params.mu}")
+    valley = valley_of(params)
+    if valley.start[valley.target].sum() >= escape_count(params):
+        raise StartsAtTarget(
+            f"the start is at the target, {target_text(params)}, already: give another --start or --target"
+        )
+    if not valley.is_reachable:
+        raise InputError(
+            f"mutation cannot reach the target, {target_text(params)}, from the start without back mutation: "
+            "give --back-mu, or another --start or --target"
+        )
+
+
+def _settle_classes(params: Params) -> None:
+    """Anything but two loci that are alike, and start alike, has all its genotypes."""
+    if not is_alike(params) or (params.start and np.ptp(valley_of(params).start[1:3])):
+        vars(params)["genotypes"] = classes = 2**params.loci
+        if classes > 4:
+            vars(params)["_implied"]["genotypes"] = classes
+
+
+def is_general(params: Params) -> bool:
+    """Whether it takes more than the two-locus kernels and solvers."""
+    return params.loci > 2 or params.landscape is not None or params.target not in (None, "AB")
+
+
+def is_alike(params: Params) -> bool:
+    return not is_general(params) and params.mu_b in (None, params.mu) and params.sd_b in (None, params.sd)
+
+
+def starts_wild(params: Params) -> bool:
+    return params.start is None or params.start == named.LETTERS[: params.loci]
+
+
+def is_papers(params: Params) -> bool:
+    """Whether the paper's nine parameters, within the paper's ranges, say all."""
+    return is_alike(params) and starts_wild(params) and 0 <= params.sd < 1 and params.sb >= 0
 
 
 def escape_count(params: Params) -> int:
@@ -109,17 +251,61 @@ def escape_count(params: Params) -> int:
     return math.ceil(Fraction(repr(params.threshold)) * params.N)
 
 
+@lru_cache(maxsize=256)
+def valley_of(params: Params) -> Valley:
+    size, landscape = 2**params.loci, params.landscape
+    if landscape is None:
+        fitness = np.array([1.0, *[1 - params.sd] * (size - 2), 1 + params.sb])
+        fitness[2] = fitness[2] if params.sd_b is None else 1 - params.sd_b
+        target = np.arange(size) == size - 1
+    else:
+        fitness = np.array(fitnesses(landscape, params.strength))
+        measured = np.array(landscape.values, float)
+        target = measured == np.nanmax(measured)
+    if params.target is not None:
+        target = np.isin(np.arange(size), named.parse_genotypes(params.target, params.loci))
+    mu = np.array(params.mu_loci or [params.mu] * params.loci)
+    mu[1] = params.mu_b or mu[1]
+    shares = named.parse_shares(params.start, params.loci) if params.start else {0: 1.0}
+    return Valley(fitness, mu, params.back_mu, params.r, whole_counts(shares, params.N, size), target)
+
+
+def target_text(params: Params) -> str:
+    return " ".join(
+        named.genotype_name(each, params.loci) for each in np.flatnonzero(valley_of(params).target).tolist()
+    )
+
+
+def given(params: Params) -> dict[str, Any]:
+    """What makes these parameters again: the paper's where they apply, and the others where they are set."""
+    left_out = {*vars(params)["_implied"], *(REPLACED_BY_LANDSCAPE if params.landscape else ())}
+    values = {name: getattr(params, name) for name in SPECS if name not in left_out}
+    return {name: value for name, value in values.items() if name in PAPERS_NAMES or value != DEFAULTS[name]}
+
+
+def in_effect(params: Params) -> dict[str, Any]:
+    """The same, with the values that follow from them."""
+    values = given(params) | vars(params)["_implied"]
+    return {name: values[name] for name in SPECS if name in values}
+
+
+def as_typed(params: Params) -> dict[str, Any]:
+    """For flags and configs, which also say that there is no back mutation."""
+    shown = {*given(params), *["back_mu"] * (params.landscape is None)}
+    return {name: getattr(params, name) for name in SPECS if name in shown}
+
+
 def changed(params: Params, values: dict[str, Any]) -> Params:
-    return replace(params, **values)
+    return Params(**given(params) | values)
 
 
-def value_text(value: Value) -> str:
-    return value if isinstance(value, str) else exact_text(value)
-
-
-def plain_name(text: str) -> str:
-    """A name without case, spaces or separators, so that `S_d` is `sd` and the micro sign is mu."""
-    return re.sub(r"[\s_\-–]+", "", unicodedata.normalize("NFKC", text).casefold())
+def layered(*layers: dict[str, Any]) -> dict[str, Any]:
+    """Later values go on top of earlier ones, and a landscape on top of what it stands in place of."""
+    values: dict[str, Any] = {}
+    for layer in layers:
+        hidden = REPLACED_BY_LANDSCAPE if layer.get("landscape") is not None else ()
+        values = {name: value for name, value in values.items() if name not in hidden} | layer
+    return values
 
 
 _BY_PLAIN_NAME = {plain_name(alias): name for name, spec in SPECS.items() for alias in (name, *spec.aliases)}
@@ -128,3 +314,13 @@ _BY_PLAIN_NAME = {plain_name(alias): name for name, spec in SPECS.items() for al
 def parameter_named(text: str) -> str | None:
     """The parameter that a user means by this name, if any."""
     return _BY_PLAIN_NAME.get(plain_name(text))
+
+
+def costs(params: Params) -> tuple[float, float]:
+    """Of Ab and of aB."""
+    return params.sd, params.sd if params.sd_b is None else params.sd_b
+
+
+def mutation_rates(params: Params) -> tuple[float, float]:
+    """Of a→A and of b→B."""
+    return params.mu, params.mu_b or params.mu

@@ -8,7 +8,8 @@ The order of operations is part of the random stream: see STREAM_VERSION.
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from sim.model.parameters import Params
+from sim.model.parameters import Params, costs, mutation_rates
+from sim.model.valley import LETHAL
 
 Frequency = Any
 
@@ -21,10 +22,17 @@ class Forces(NamedTuple):
     sd: float
     sb: float
     r: float
+    mu_b: float
+    sd_b: float
 
 
 def forces_of(params: Params) -> Forces:
-    return Forces(params.mu, params.back_mu, params.sd, params.sb, params.r)
+    (mu, mu_b), (sd, sd_b) = mutation_rates(params), costs(params)
+    return Forces(mu, params.back_mu, sd, params.sb, params.r, mu_b, sd_b)
+
+
+def fitness_of(cost: float) -> float:
+    return max(1.0 - cost, LETHAL)
 
 
 # (from, to) of each Moran rate, by number of genotypes. Moves 2k and 2k+1 undo one another.
@@ -38,8 +46,8 @@ def moran_rates3(
     x0: Frequency, x1: Frequency, x2: Frequency, forces: Forces, real: Any
 ) -> tuple[Frequency, ...]:
     """Rates per generation of MORAN_MOVES[3], divided by N. `real` is the float type to work in."""
-    mu, nu, sd, sb, r = forces
-    w1, w2 = real(1.0 - sd) * x1, real(1.0 + sb) * x2
+    mu, nu, sd, sb, r, _, _ = forces
+    w1, w2 = real(fitness_of(sd)) * x1, real(1.0 + sb) * x2
     per_fitness = real(1.0) / (x0 + w1 + w2)
     b0, b1, b2 = x0 * per_fitness, w1 * per_fitness, w2 * per_fitness
     r0, r1, r2 = real(r) * x0, real(r) * x1, real(r) * x2
@@ -58,7 +66,8 @@ def moran_rates4(
 ) -> tuple[Frequency, ...]:
     """Rates per generation of MORAN_MOVES[4], divided by N."""
     mu, nu, r, half = real(forces.mu), real(forces.back_mu), real(forces.r), real(0.5 * forces.r)
-    w1, w2, w3 = real(1.0 - forces.sd) * x1, real(1.0 - forces.sd) * x2, real(1.0 + forces.sb) * x3
+    w1, w2 = real(fitness_of(forces.sd)) * x1, real(fitness_of(forces.sd_b)) * x2
+    w3, mu_b = real(1.0 + forces.sb) * x3, real(forces.mu_b)
     per_fitness = real(1.0) / (x0 + w1 + w2 + w3)
     b0, b1, b2, b3 = x0 * per_fitness, w1 * per_fitness, w2 * per_fitness, w3 * per_fitness
     # A partner that differs at both loci gives each of the three other genotypes at rate r/2,
@@ -68,11 +77,11 @@ def moran_rates4(
     return (
         x0 * (c1 + mu + h3),
         x1 * (c0 + nu + h2),
-        x0 * (c2 + mu + h3),
+        x0 * (c2 + mu_b + h3),
         x2 * (c0 + nu + h1),
         x1 * (b2 + h2),
         x2 * (b1 + h1),
-        x1 * (c3 + mu + h2),
+        x1 * (c3 + mu_b + h2),
         x3 * (c1 + nu + h0),
         x2 * (c3 + mu + h1),
         x3 * (c2 + nu + h0),
@@ -85,22 +94,24 @@ def wf_map4(
     x0: Frequency, x1: Frequency, x2: Frequency, x3: Frequency, forces: Forces
 ) -> tuple[Frequency, ...]:
     """Expected frequencies after selection, mutation and recombination. Takes counts as well."""
-    mu, nu, sd, sb, r = forces
-    w1, w2, w3 = (1.0 - sd) * x1, (1.0 - sd) * x2, (1.0 + sb) * x3
-    singles = w1 + w2
-    per_fitness = 1.0 / (x0 + singles + w3)
-    stay, keep = 1.0 - mu, 1.0 - nu
-    from_ends = mu * stay * x0 + nu * keep * w3
-    y0 = (stay * stay * x0 + stay * nu * singles + nu * nu * w3) * per_fitness
-    y1 = (from_ends + stay * keep * w1 + mu * nu * w2) * per_fitness
-    y2 = (from_ends + stay * keep * w2 + mu * nu * w1) * per_fitness
-    y3 = (mu * mu * x0 + mu * keep * singles + keep * keep * w3) * per_fitness
+    mu, nu, sd, sb, r, mu_b, sd_b = forces
+    w1, w2, w3 = fitness_of(sd) * x1, fitness_of(sd_b) * x2, (1.0 + sb) * x3
+    per_fitness = 1.0 / (x0 + (w1 + w2) + w3)
+    stay, stay_b, keep = 1.0 - mu, 1.0 - mu_b, 1.0 - nu
+    # For equal loci these ratios are exactly 1, which leaves every bit of the result as it is without them.
+    staying, mutating = w1 * (stay_b / stay) + w2, w1 * (mu_b / mu) + w2
+    y0 = (stay * stay_b * x0 + stay * nu * staying + nu * nu * w3) * per_fitness
+    y1 = (mu * stay_b * x0 + nu * keep * w3 + stay_b * keep * w1 + mu * nu * w2) * per_fitness
+    y2 = (mu_b * stay * x0 + nu * keep * w3 + stay * keep * w2 + mu_b * nu * w1) * per_fitness
+    y3 = (mu * mu_b * x0 + mu * keep * mutating + keep * keep * w3) * per_fitness
     exchanged = r * (y0 * y3 - y1 * y2)
     return y0 - exchanged, y1 + exchanged, y2 + exchanged, y3 - exchanged
 
 
 def wf_map3(x0: Frequency, x1: Frequency, x2: Frequency, forces: Forces) -> tuple[Frequency, ...]:
-    y0, y1, y2, y3 = wf_map4(x0, 0.5 * x1, 0.5 * x1, x2, forces)
+    mu, nu, sd, sb, r, _, _ = forces
+    # Saying that the loci are equal spares a kernel the work of telling them apart.
+    y0, y1, y2, y3 = wf_map4(x0, 0.5 * x1, 0.5 * x1, x2, Forces(mu, nu, sd, sb, r, mu, sd))
     return y0, y1 + y2, y3
 
 

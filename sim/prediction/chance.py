@@ -10,11 +10,12 @@ from numpy.linalg import LinAlgError
 
 from sim.analytic.fixed_points import traps
 from sim.analytic.flow import Flow
-from sim.model.parameters import Params, escape_count
+from sim.model.parameters import Params, escape_count, mutation_rates, starts_wild
 from sim.prediction.excursions import Excursions
 from sim.prediction.grid.ladder import SPACINGS, allele_level, ladder
 from sim.prediction.grid.solution import sums_on
 from sim.prediction.methods.chain import chain_sums
+from sim.prediction.methods.lattice import start_weights
 from sim.prediction.result import NotApplicable, Prediction, in_means, law_of, margin_of
 from sim.types import Array
 
@@ -74,23 +75,25 @@ def _wilson(share: float, runs: int) -> tuple[float, float]:
 
 def _settling_time(params: Params) -> float | None:
     trap = next(iter(traps(params, escape_count(params) / params.N)), None)
-    if trap is None:
+    if trap is None or not starts_wild(params):
         return None
-    slowest = min(abs(float(rate)) for rate in Flow(params).eigenvalues(trap.x1, trap.x2))
-    return (3 * math.log(params.N) + 1 / (params.N * params.mu)) / max(slowest, 1 / params.N)
+    slowest = min(abs(float(rate)) for rate in Flow(params).eigenvalues(*trap.state))
+    return (3 * math.log(params.N) + 1 / (params.N * min(mutation_rates(params)))) / max(
+        slowest, 1 / params.N
+    )
 
 
 def _solved_chance(prediction: Prediction, params: Params, t: float) -> Chance:
     if prediction.method == "chain":
         discrete = params.model == "wf"
         sums = chain_sums(params, _stage_rate(t, discrete)[1])
-        found = [_staged(sums, np.ones(len(sums.escapes)), t, discrete)]
+        found = [_staged(sums, np.ones(len(sums.escapes)), start_weights(params), t, discrete)]
     else:
         grids = ladder(params, allele_level(params) if prediction.details["unlinked"] else None)
         finest, found = SPACINGS.index(prediction.details["spacing"]), []
         for grid in map(grids.grid, SPACINGS[finest - 1 : finest + 1]):
             sums, _ = sums_on(grid, lambda: False, _stage_rate(t, grid.discrete)[1])
-            found.append(_staged(sums, 1.0 * ~grid.dead, t, grid.discrete))
+            found.append(_staged(sums, 1.0 * ~grid.dead, grid.start, t, grid.discrete))
     log_chance, correction = found[-1]
     margin = 1.5 * abs(log_chance - found[0][0]) + correction**2 + margin_of(prediction) + 0.01
     if not margin < 50:
@@ -108,14 +111,14 @@ def _stage_rate(t: float, discrete: bool) -> tuple[int, float]:
     return stages, stages / max(t - stages * discrete, 1e-4 * stages * discrete)
 
 
-def _staged(sums: Excursions, alive: Array, t: float, discrete: bool) -> tuple[float, float]:
+def _staged(sums: Excursions, alive: Array, start: Array, t: float, discrete: bool) -> tuple[float, float]:
     """ln of the chance, and the correction for the deadline's spread that it includes (Erlang's method)."""
     stages, rate = _stage_rate(t, discrete)
     chances, at_start = np.zeros_like(alive), [0.0]
     for _ in range(stages + 1):
         ended = sums.accumulate((rate * chances + sums.escapes) * alive)
         chances = (1 + rate) * ended - rate * chances if discrete else ended
-        at_start.append(float(chances[0]))
+        at_start.append(float(chances @ start))
     before, now, after = at_start[-3:]
     if not 0 < now <= 1:
         raise NotApplicable("the chance is below the range of the solver")

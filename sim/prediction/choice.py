@@ -13,8 +13,11 @@ from functools import lru_cache
 from sim.engines.job import Job
 from sim.ensembles.pool import Pool
 from sim.errors import InputError, quoted
-from sim.model.parameters import Params
+from sim.model.cautions import cautions
+from sim.model.parameters import Params, is_general
 from sim.notation import checked_number
+from sim.prediction import any_valley
+from sim.prediction.branching.residents import predict_branching
 from sim.prediction.chance import with_chance
 from sim.prediction.cost import nominal_log10_seconds
 from sim.prediction.crossing import crossing
@@ -112,12 +115,18 @@ def _described(params: Params, prediction: Prediction) -> Prediction:
         warnings += (f"the grids converge slowly here, which leaves the mean at {margin_text(margin)}",)
     elif margin < 0.05 and error > _GOOD_LAW:
         warnings += (f"the share that has escaped by a given time may be off by {error:.2f}",)
-    return replace(prediction, warnings=warnings, crossing=crossing(params, prediction.log10_mean))
+    return replace(
+        prediction, warnings=warnings, crossing=prediction.crossing or crossing(params, prediction.log10_mean)
+    )
 
 
 @lru_cache(maxsize=64)
 def quick_prediction(params: Params) -> Prediction | None:
     """The best that needs no sampling and about a third of a second."""
+    if is_general(params := any_valley.as_two_loci(params)):
+        with contextlib.suppress(NotApplicable):
+            return _described(params, predict_branching(params))
+        return None
     found = [*_unsampled(params, _BRIEF, _GOOD_MEAN, lambda: False)]
     return _described(params, found[-1]) if found else None
 
@@ -172,7 +181,11 @@ def _method(
 ) -> Iterator[Prediction]:
     """One method's answers. `known` is the best that the methods without sampling have found."""
     params = job.params
-    if method == "chain":
+    if is_general(params) and method in ("chain", "grid", "barrier"):
+        raise NotApplicable(f"{method} is for two loci and the target AB: use method auto")
+    if method == "branching":
+        yield predict_branching(params)
+    elif method == "chain":
         yield predict_chain(params)
     elif method == "direct":
         yield from direct_runs(job, pool, precision, seconds, stop)
@@ -202,8 +215,11 @@ def predictions(
         raise InputError(f"method must be {', '.join(METHODS[:-1])} or {METHODS[-1]}, not {quoted(method)}")
     precision = checked_number("precision", precision, 1e-3, 1)
     seconds = checked_number("seconds", seconds, 0.1, 1e7)
+    job = any_valley.simplest(job)
     params, found, patient, stop = job.params, None, stop is None, stop or (lambda: False)
-    if method == "auto":
+    if method == "auto" and is_general(params):
+        answers = any_valley.answers(job, pool, precision, seconds, stop, with_runs=patient)
+    elif method == "auto":
         answers = _improving(job, pool, precision, seconds, stop, patient)
     else:
         known = quick_prediction(params) if method in ("splitting", "barrier") else None
@@ -226,6 +242,8 @@ def best_prediction(
     deadline = None if by is None else checked_number("by", by, 0, 1e300)
     for found in predictions(job, pool, method, precision, seconds):
         report(found)
+    params = any_valley.as_two_loci(job.params)
+    found = replace(found, warnings=(*cautions(job.params), *found.warnings))
     if found.method == "chain":
-        found = with_table(found, job.params)
-    return found if deadline is None else with_chance(found, job.params, deadline)
+        found = with_table(found, params)
+    return found if deadline is None else with_chance(found, params, deadline)

@@ -8,10 +8,10 @@ import numpy as np
 
 from sim.engines.job import MIN_EXACT_MU, Job, stepwise
 from sim.engines.lanes import Lanes
-from sim.ensembles.runs import lumped
+from sim.engines.states import lumped
 from sim.ensembles.trajectory import Replay, Trajectory, thinned_by_age, trajectory_of
 from sim.errors import Cancelled
-from sim.model.parameters import escape_count
+from sim.model.parameters import escape_count, is_general
 from sim.prediction.cost import nominal_log10_seconds
 from sim.prediction.methods.splitting import Leg, place_levels
 from sim.prediction.result import NotApplicable, Prediction
@@ -24,6 +24,8 @@ def conditioned_path(job: Job, prediction: Prediction, stop: Stop, seconds: floa
 
     Times are counted from the escape. None if neither is found in time.
     """
+    if is_general(job.params):
+        return None
     deadline, job = time.monotonic() + seconds, replace(job, max_time=None)
 
     def late() -> bool:
@@ -61,7 +63,7 @@ def _by_splitting(job: Job, stop: Stop) -> Trajectory | None:
             pieces.append(_replayed(job, weight, leg, row, stop))
     if state is None:
         return None
-    points = lumped(state[None])
+    points = lumped(job.params, state[None])
     for piece in reversed(pieces):
         points = thinned_by_age(np.concatenate([points, piece + np.array([points[-1, 0], 0, 0])]))
     return trajectory_of(job, 0, points - np.array([points[-1, 0], 0, 0]))
@@ -73,5 +75,5 @@ def _replayed(job: Job, weight: float, leg: Leg, row: int, stop: Stop) -> Array:
     while lanes.busy:
         if stop():
             raise Cancelled
-        points = thinned_by_age(np.concatenate([points, lumped(lanes.trace(8192))]))
+        points = thinned_by_age(np.concatenate([points, lumped(job.params, lanes.trace(8192))]))
     return points

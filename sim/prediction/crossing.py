@@ -2,7 +2,10 @@
 
 import math
 
-from sim.model.parameters import Params, changed, escape_count
+import numpy as np
+
+from sim.model.parameters import Params, changed, costs, escape_count, is_general, mutation_rates, starts_wild
+from sim.model.rates import fitness_of
 from sim.prediction.traps.barrier import TRAPPING, barrier_height
 
 
@@ -17,20 +20,34 @@ def _log_fixation(cost: float, params: Params) -> float:
 
 def log_sequential_time(params: Params) -> float:
     """ln of the mean time to cross by fixing one mutation and then the other."""
-    supply = math.log(params.N) + math.log(params.mu)
-    first = -supply - math.log(2) - _log_fixation(-math.log1p(-params.sd), params)
-    second = -supply - _log_fixation(math.log1p(-params.sd) - math.log1p(params.sb), params)
-    return max(first, second) + math.log1p(math.exp(-abs(first - second)))
+    ways = []
+    for k in (0, 1):
+        cost, (mu, onward) = (
+            -math.log(fitness_of(costs(params)[k])),
+            mutation_rates(params)[:: -1 if k else 1],
+        )
+        first = math.log(params.N * mu) + _log_fixation(cost, params)
+        second = math.log(params.N * onward) + _log_fixation(-cost - math.log1p(params.sb), params)
+        ways.append((first, second))
+    # Each way is taken in proportion to the rate of its first step.
+    total = np.logaddexp(ways[0][0], ways[1][0])
+    return float(np.logaddexp.reduce([0, *(first - second for first, second in ways)]) - total)
 
 
 def crossing(params: Params, log10_mean: float) -> str:
-    N, mu = params.N, params.mu
-    if N * mu < 1 and log10_mean * math.log(10) > log_sequential_time(params) - math.log(2):
+    N, (mu, mu_b) = params.N, mutation_rates(params)
+    if is_general(params):
+        return "It waits for a rare crossing."
+    if not starts_wild(params):
+        return "It starts part of the way."
+    if N * min(costs(params)) < -3:
+        return "One mutation spreads first."
+    if N * min(mu, mu_b) < 1 and log10_mean * math.log(10) > log_sequential_time(params) - math.log(2):
         return "One mutation fixes first."
     if barrier_height(params) > TRAPPING:
         if params.r > 0 and barrier_height(changed(params, {"r": 0})) <= TRAPPING:
             return "Recombination traps it."
-        return "Back mutation traps it."
-    if N * mu * mu >= max(params.sd, params.sb, mu) / 2 and escape_count(params) > 1:
+        return "Back mutation traps it." if params.sb >= 0 else "Selection holds AB down."
+    if N * mu * mu_b >= max(min(costs(params)), params.sb, mu) / 2 and escape_count(params) > 1:
         return "AB is always present."
     return "A rare lineage tunnels through."

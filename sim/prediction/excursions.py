@@ -14,8 +14,6 @@ from sim.types import Array
 
 
 class Excursions:
-    """State 0 is the start."""
-
     def __init__(
         self,
         solve: Callable[[Array], Array],
@@ -47,11 +45,14 @@ class Excursions:
         inner[self._anchors] = 0
         on_the_way = self._solve(inner)
         each_excursion = reward[self._anchors] + self._setting_out @ on_the_way
-        return on_the_way + self._ends[:, :-1] @ _without_subtraction(self._between.copy(), each_excursion)
+        return on_the_way + self._ends[:, :-1] @ without_subtraction(self._between.copy(), each_excursion)
 
 
-def _without_subtraction(rates: Array, reward: Array) -> Array:
-    """Grassmann, Taksar and Heyman's elimination: a pivot is the sum of the rates out of its state."""
+def without_subtraction(rates: Array, reward: Array) -> Array:
+    """Grassmann, Taksar and Heyman's elimination: a pivot is the sum of the rates out of its state.
+
+    `rates` has a last column for the path's end. Both arguments are overwritten.
+    """
     size = len(reward)
     for k in range(size):
         leaving = rates[k, k + 1 :].sum()

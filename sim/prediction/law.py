@@ -111,12 +111,14 @@ def of_cumulants(mean: float, variance: float, third: float, whole: bool) -> Law
     return replace(of_survival(survival, mean, math.sqrt(variance) + whole, whole), error=error)
 
 
-def of_chain(accumulate: Callable[[Array], Array], means: Array, spread: float, whole: bool) -> Law:
+def of_chain(
+    accumulate: Callable[[Array], Array], means: Array, start: Array, spread: float, whole: bool
+) -> Law:
     """From a chain's sums along its path. Each further sum makes one more moment right (Arnoldi's method).
 
-    `spread` is the variance over the squared mean.
+    `start` weighs the states, and `spread` is the variance over the squared mean.
     """
-    mean, size, most = float(means[0]), len(means), min(32, len(means))
+    mean, size, most = float(means @ start), len(means), min(32, len(means))
     basis, reduced = np.empty((most + 1, size)), np.zeros((most + 1, most))
     basis[0], law = size**-0.5, exponential(whole)
     best = replace(law, error=1.0)
@@ -131,7 +133,7 @@ def of_chain(accumulate: Callable[[Array], Array], means: Array, spread: float, 
         exhausted = rest < 1e-9 * length
         if exhausted or step + 1 in (2, 4, 7, 10, 14, 19, 25, most):
             survival = _of_modes(
-                reduced[: step + 1, : step + 1], basis[: step + 1, 0] * size**0.5, mean, whole
+                reduced[: step + 1, : step + 1], basis[: step + 1] @ start * size**0.5, mean, whole
             )
             before, law = law, of_survival(survival, mean, mean * min(math.sqrt(max(spread, 0.01)), 3), whole)
             # Two wrong laws can agree, but then their mean is not 1.

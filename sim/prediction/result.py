@@ -12,7 +12,7 @@ from sim.notation import decade_text, power_text, rounded_text
 from sim.prediction.law import Law
 from sim.types import Array
 
-METHODS = ("auto", "chain", "grid", "direct", "splitting", "barrier")
+METHODS = ("auto", "chain", "grid", "direct", "splitting", "barrier", "branching")
 DEFAULT_PRECISION = 0.1
 DEFAULT_SECONDS = 45.0
 # With this many runs, a sample's law is within 0.017 of the true one 19 times in 20.
@@ -24,6 +24,12 @@ _QUANTILES = (0.01, 0.05, 0.25, 0.75, 0.95, 0.99)
 
 class NotApplicable(InputError):
     """This method cannot answer for these parameters. The message names one that can."""
+
+
+class NoMean(NotApplicable):
+    def __init__(self) -> None:
+        cause = "without back mutation, some populations pass the target by for good, so there is no mean"
+        super().__init__(f"{cause}: give --back-mu, or use `run`")
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,17 @@
 """Parameters in a TOML file. Forms that people type, but TOML forbids, are read too: `μ = 1,00E-04`."""
 
+import json
 import re
 import tomllib
 from pathlib import Path
 
 from sim.errors import InputError, quoted
-from sim.model.parameters import SPECS, Params, Value, parameter_named, plain_name
-from sim.records.cells import Numbers, bare
-from sim.records.table import likely_meant
-from sim.records.text import located, open_text
+from sim.model.parameters import SPECS, Params, as_typed, parameter_named
+from sim.model.specs import Value, value_text
+from sim.notation import plain_name
+from sim.reading.cells import Numbers, bare
+from sim.reading.text import located, open_text
+from sim.records.table import likely_meant, value_in
 
 MAX_CONFIG_BYTES = 1_000_000
 _SECTIONS = ("params", "parameters", "tunneltui")
@@ -19,9 +22,13 @@ _ENTRY = re.compile(r"([^=:]+)[=:](.*)")
 
 def config_text(params: Params) -> str:
     lines = ["# Parameters for tunnel-tui: load them with --config."]
-    for name, spec in SPECS.items():
-        value = getattr(params, name)
-        lines.append(f"{name} = {value!r}".replace("'", '"').ljust(24) + f" # {spec.help}")
+    for name, value in as_typed(params).items():
+        text = (
+            repr(value)
+            if isinstance(value, int | float)
+            else json.dumps(value_text(value), ensure_ascii=False)
+        )
+        lines.append(f"{name} = {text}".ljust(24) + f" # {SPECS[name].help}")
     return "\n".join(lines) + "\n"
 
 
@@ -48,7 +55,7 @@ def read_config(path: Path) -> dict[str, Value]:
             if name in values:
                 raise InputError(f"{name} is given twice")
             values[name] = (
-                numbers.parameter(name, value) if isinstance(value, str) else SPECS[name].check(value)
+                value_in(path, name, value, numbers) if isinstance(value, str) else SPECS[name].check(value)
             )
         except InputError as error:
             raise located(path, line, error) from None

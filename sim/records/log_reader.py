@@ -4,8 +4,9 @@ import math
 import os
 import warnings
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from operator import itemgetter
 from pathlib import Path
 
@@ -13,18 +14,30 @@ import numpy as np
 
 from sim.analytic.paper import scales
 from sim.engines.job import Job, make_job
+from sim.engines.states import packed_route, route_columns
 from sim.ensembles.runs import Runs
 from sim.errors import InputError, quoted
-from sim.model.parameters import SPECS, Params, changed, escape_count, parameter_named, plain_name
-from sim.records.cells import Numbers, bare, is_missing, truth
-from sim.records.run_log import JOB_COLUMNS, LOG_COLUMNS, RUN_COLUMNS, VERSION_COLUMNS
-from sim.records.sheet import Sheet, open_sheet
-from sim.records.text import located
+from sim.model.genotypes import parse_genotype
+from sim.model.landscape_sources import is_written_out
+from sim.model.parameters import SPECS, Params, escape_count, parameter_named, valley_of
+from sim.notation import plain_name
+from sim.reading.cells import Numbers, bare, is_missing, truth
+from sim.reading.sheet import Sheet, open_sheet
+from sim.reading.text import located
+from sim.records.run_log import (
+    JOB_COLUMNS,
+    ROUTE_COLUMNS,
+    RUN_COLUMNS,
+    VALLEY_COLUMNS,
+    VERSION_COLUMNS,
+    WIDE_LOG_COLUMNS,
+    landscape_reference,
+)
 from sim.version import FORMAT_VERSION, STREAM_VERSION
 
 MAX_LOG_BYTES = 20_000_000_000
 MAX_ENSEMBLES = 10_000
-_NAMES = {plain_name(name): name for name in LOG_COLUMNS} | {"λ": "lambda"}
+_NAMES = {plain_name(name): name for name in WIDE_LOG_COLUMNS} | {"λ": "lambda"}
 _REQUIRED = [name for name in (*RUN_COLUMNS, *JOB_COLUMNS, *VERSION_COLUMNS) if name != "approximate"]
 
 
@@ -32,7 +45,8 @@ _REQUIRED = [name for name in (*RUN_COLUMNS, *JOB_COLUMNS, *VERSION_COLUMNS) if 
 class _Group:
     job: Job
     escape: int
-    # (run, line, time, n1, n2) of each row, one after the other.
+    route_columns: int
+    # (run, line, time, n1, n2) and any route of each row, one after the other.
     rows: "array[float]" = field(default_factory=lambda: array("d"))
 
 
@@ -42,39 +56,77 @@ def read_log(path: str | os.PathLike[str]) -> list[Runs]:
 
 
 def read_ensembles(path: Path, notify: Callable[[str], None]) -> list[Runs]:
-    groups: dict[Job, _Group] = {}
-    by_text: dict[tuple[str, ...], _Group] = {}
-    with open_sheet(
-        path, lambda title: parameter_named(title) or _NAMES.get(plain_name(title)), MAX_LOG_BYTES
-    ) as sheet:
+    with open_sheet(path, column_named, MAX_LOG_BYTES) as sheet:
         _check_columns(path, sheet)
-        names = [name for name in sheet.columns if name not in RUN_COLUMNS]
-        job_cells = itemgetter(*(sheet.columns[name] for name in names))
-        run_cells = itemgetter(*(sheet.columns[name] for name in RUN_COLUMNS))
-        needed = max(sheet.columns.values()) + 1
-        for line, cells in sheet.rows:
-            if len(cells) < needed or (
-                len(cells) == needed and not cells[-1] and names[-1] in VERSION_COLUMNS
-            ):
-                if groups and next(sheet.rows, None) is None:
-                    notify(f"{path}, line {line}: the last row is cut short, so it is left out")
-                    break
-                raise located(path, line, f"the row is cut short: the header has {sheet.width} cells")
-            try:
-                key = job_cells(cells)
-                if (group := by_text.get(key)) is None:
-                    job, doubts = _job(dict(zip(names, key, strict=True)), sheet.numbers)
-                    if len(by_text) == MAX_ENSEMBLES:
-                        raise InputError(f"more than the limit of {MAX_ENSEMBLES:,} ensembles")
-                    for doubt in doubts if job not in groups else ():
-                        notify(f"{path}, line {line}: {doubt}")
-                    group = by_text[key] = groups.setdefault(job, _Group(job, escape_count(job.params)))
-                _add_run(group, line, run_cells(cells), sheet.numbers)
-            except InputError as error:
-                raise located(path, line, error) from None
+        groups = _groups(path, sheet, notify)
     if not groups:
         raise located(path, sheet.header_line, "no runs follow the header")
-    return [_in_run_order(path, group) for group in groups.values()]
+    return [_in_run_order(path, group) for group in groups]
+
+
+def column_named(title: str) -> str | None:
+    return parameter_named(title) or _NAMES.get(plain_name(title))
+
+
+def _whole_rows(path: Path, sheet: Sheet, notify: Callable[[str], None]) -> Iterator[tuple[int, list[str]]]:
+    last, needed = max((sheet.columns[name], name) for name in _REQUIRED)[::-1]
+    for count, (line, cells) in enumerate(sheet.rows):
+        if len(cells) <= needed or (not cells[needed] and last in VERSION_COLUMNS):
+            if count and next(sheet.rows, None) is None:
+                notify(f"{path}, line {line}: the last row is cut short, so it is left out")
+                return
+            raise located(path, line, f"the row is cut short: the header has {sheet.width} cells")
+        yield line, cells + [""] * (sheet.width - len(cells)) if len(cells) < sheet.width else cells
+
+
+def _with_landscapes(
+    path: Path, sheet: Sheet, rows: Iterator[tuple[int, list[str]]]
+) -> Iterator[tuple[int, list[str]]]:
+    """With each reference to run 0's fitnesses replaced by them. Sorting may have put that run anywhere."""
+    at, known, early = sheet.columns["landscape"], {}, []
+    for line, cells in rows:
+        text = bare(cells[at])
+        if text not in known and is_written_out(text):
+            known[text] = known[landscape_reference(text)] = text
+        if text in known or ": see run 0" not in text:
+            yield line, [*cells[:at], known.get(text, text), *cells[at + 1 :]]
+        else:
+            early.append((line, cells))
+    for line, cells in early:
+        if bare(cells[at]) not in known:
+            raise located(
+                path, line, "run 0, which holds this landscape's fitnesses, is missing or was changed"
+            )
+        yield line, [*cells[:at], known[bare(cells[at])], *cells[at + 1 :]]
+
+
+def _groups(path: Path, sheet: Sheet, notify: Callable[[str], None]) -> list[_Group]:
+    groups: dict[Job, _Group] = {}
+    by_text: dict[tuple[str, ...], _Group] = {}
+    names = [name for name in sheet.columns if name not in (*RUN_COLUMNS, *ROUTE_COLUMNS)]
+    run_cells = itemgetter(
+        *(sheet.columns[name] for name in (*RUN_COLUMNS, "route") if name in sheet.columns)
+    )
+    if not all(name in sheet.columns for name in VALLEY_COLUMNS):  # Then they are the user's own columns.
+        names = [name for name in names if name not in VALLEY_COLUMNS]
+    job_cells = itemgetter(*(sheet.columns[name] for name in names))
+    rows = _whole_rows(path, sheet, notify)
+    for line, cells in _with_landscapes(path, sheet, rows) if "landscape" in names else rows:
+        try:
+            key = job_cells(cells)
+            if (group := by_text.get(key)) is None:
+                job, doubts = _job(dict(zip(names, key, strict=True)), sheet.numbers)
+                if len(by_text) == MAX_ENSEMBLES:
+                    raise InputError(f"more than the limit of {MAX_ENSEMBLES:,} ensembles")
+                for doubt in doubts if job not in groups else ():
+                    notify(f"{path}, line {line}: {doubt}")
+                group = by_text[key] = groups.setdefault(
+                    job, _Group(job, escape_count(job.params), route_columns(job.params))
+                )
+            _add_run(group, line, run_cells(cells), sheet.numbers)
+        except InputError as error:
+            raise located(path, line, error) from None
+    return list(groups.values())
 
 
 def _check_columns(path: Path, sheet: Sheet) -> None:
@@ -86,9 +138,18 @@ def _check_columns(path: Path, sheet: Sheet) -> None:
 
 
 def _job(cells: dict[str, str], numbers: Numbers) -> tuple[Job, list[str]]:
-    if (version := numbers.number("format_version", cells["format_version"])) != FORMAT_VERSION:
+    if (version := numbers.number("format_version", cells["format_version"])) not in range(
+        1, FORMAT_VERSION + 1
+    ):
         raise InputError(f"format_version {version:g} is unknown here: a newer tunnel-tui may read it")
-    params = changed(Params(), {name: numbers.parameter(name, cells[name]) for name in SPECS})
+    if version > 1 and "landscape" not in cells:
+        raise InputError(f"a log of format {version:g} needs the columns {', '.join(VALLEY_COLUMNS)}")
+    if not is_missing(cells.get("landscape", "")) and not is_written_out(cells["landscape"]):
+        raise InputError(f"landscape {quoted(cells['landscape'])} does not hold its fitnesses")
+    on_landscape = not is_missing(cells.get("landscape", ""))
+    optional = (*VALLEY_COLUMNS, *(("sd", "sb") if on_landscape else ()))
+    names = [name for name in SPECS if name not in optional or not is_missing(cells.get(name, ""))]
+    params = Params(**{name: SPECS[name].read(cells[name], numbers) for name in names})
     engine = bare(cells["engine"]).casefold()
     if engine not in ("exact", "leap", "skip"):
         raise InputError(f"engine must be exact, leap or skip, not {quoted(cells['engine'])}")
@@ -125,16 +186,28 @@ def _add_run(group: _Group, line: int, cells: tuple[str, ...], numbers: Numbers)
         time = number("t_escape", cells[2])
         if not 0 <= time <= (job.max_time or math.inf):
             raise InputError(f"t_escape {quoted(cells[2])} is negative or past max_time")
-    elif job.max_time is None or not is_missing(cells[2]):
+    elif not is_missing(cells[2]) or not (job.max_time or valley_of(job.params).may_be_missed):
         raise InputError("a run that did not escape needs a max_time and an empty t_escape")
     else:
-        time = job.max_time
+        time = job.max_time or 0.0
     group.rows.extend((run, line, time, n1, n2))
+    if group.route_columns:
+        if len(cells) <= len(RUN_COLUMNS):
+            raise InputError("a log of this valley needs the column route")
+        group.rows.extend(_route(bare(cells[-1]), job.params.loci, group.route_columns))
+
+
+@lru_cache(maxsize=4096)
+def _route(text: str, loci: int, columns: int) -> list[float]:
+    route = [parse_genotype(name.strip(), loci) for name in text.split(">")]
+    if len(set(route)) < len(route):
+        raise InputError(f"route {quoted(text)} has a loop")
+    return packed_route(route, columns)
 
 
 def _in_run_order(path: Path, group: _Group) -> Runs:
     """Rows may have been sorted or repeated, but none may be missing: the rest would be a biased sample."""
-    rows = np.frombuffer(group.rows).reshape(-1, 5)
+    rows = np.frombuffer(group.rows).reshape(-1, 5 + group.route_columns)
     if not np.array_equal(rows[:, 0], np.arange(len(rows))):
         rows = rows[np.argsort(rows[:, 0], kind="stable")]
         repeated = np.diff(rows[:, 0], prepend=-1) == 0

@@ -1,14 +1,21 @@
 """A table with one parameter set a row."""
 
 import difflib
+import itertools
+import os
+import re
 from collections.abc import Callable, Collection
+from functools import cache
 from pathlib import Path
 
 from sim.errors import InputError, quoted
-from sim.model.parameters import SPECS, Params, changed, parameter_named, plain_name
-from sim.records.cells import bare
-from sim.records.sheet import open_sheet
-from sim.records.text import located
+from sim.model.landscape_sources import is_written_out
+from sim.model.parameters import OF_LANDSCAPE, PAPERS_NAMES, SPECS, Params, layered, parameter_named
+from sim.model.specs import Value
+from sim.notation import plain_name
+from sim.reading.cells import Numbers, bare, is_missing
+from sim.reading.sheet import open_sheet
+from sim.reading.text import located
 
 MAX_POINTS = 10_000
 MAX_TABLE_BYTES = 20_000_000
@@ -21,30 +28,65 @@ def likely_meant(title: str, candidates: Collection[str]) -> str | None:
     return by_plain[close[0]] if close and plain not in ("no", "nr") else None
 
 
-def read_table(path: Path, base: Params, notify: Callable[[str], None]) -> list[Params]:
+def value_in(path: Path, name: str, cell: str, numbers: Numbers) -> Value:
+    """A parameter that a file sets. A landscape's file is looked for beside that one."""
+    text = bare(cell)
+    if name == "landscape" and not is_missing(text) and not is_written_out(text):
+        beside = path.parent / os.path.expanduser(text)
+        return SPECS[name].check(beside if os.path.exists(beside) else text)
+    return SPECS[name].read(cell, numbers)
+
+
+def _is_label(path: Path, name: str, cell: str, has_landscape: bool) -> bool:
+    """Whether a column only happens to have a parameter's name, as `start` above a date."""
+    text = bare(cell)
+    if name == "landscape":
+        return not (is_missing(text) or re.search("[./=]", text) or os.path.exists(path.parent / text))
+    if name in ("start", "target"):
+        return not (
+            is_missing(text) or re.match(r"([01]+|[aA][bB][c-hC-H]*)\s*($|[=,; ])", text) or has_landscape
+        )
+    return name in OF_LANDSCAPE and not has_landscape
+
+
+def read_table(path: Path, base: dict[str, Value], notify: Callable[[str], None]) -> list[Params]:
     """Parameters without a column come from `base`. Other columns are named to `notify`, and left alone."""
     points: list[Params] = []
     with open_sheet(path, parameter_named, MAX_TABLE_BYTES) as sheet:
-        absent = [name for name in SPECS if name not in sheet.columns]
+        absent = [name for name in PAPERS_NAMES if name not in sheet.columns]
         for title in filter(None, sheet.others.values()):
             garbled = "mu" in absent and len(title) <= 2 and (title == "?" or not title.isascii())
             if meant := "mu" if garbled else likely_meant(title, absent):
                 cause = f"unknown column {quoted(title)}: rename it, to {meant} if you mean that"
                 raise located(path, sheet.header_line, cause)
-        for line, cells in sheet.rows:
-            if len(points) == MAX_POINTS:
-                raise located(path, line, f"more than the limit of {MAX_POINTS:,} parameter sets")
-            values = {}
-            for name, position in sheet.columns.items():
-                if position >= len(cells) or not bare(cells[position]):
-                    raise located(path, line, f"{name} is empty")
-                try:
-                    values[name] = sheet.numbers.parameter(name, cells[position])
-                except InputError as error:
-                    raise located(path, line, error) from None
-            points.append(changed(base, values))
-    if not points:
+        rows = [
+            (line, cells + [""] * sheet.width) for line, cells in itertools.islice(sheet.rows, MAX_POINTS + 1)
+        ]
+    if not rows:
         raise located(path, sheet.header_line, "no rows follow the header")
-    if ignored := [quoted(title) for title in sheet.others.values() if title]:
-        notify(f"{path}, line {sheet.header_line}: not parameters, so ignored: {', '.join(ignored)}")
+    if len(rows) > MAX_POINTS:
+        raise located(path, rows[-1][0], f"more than the limit of {MAX_POINTS:,} parameter sets")
+    columns, ignored = dict(sheet.columns), [title for title in sheet.others.values() if title]
+    for name in sorted(columns, key="landscape".__ne__):
+        has_landscape = "landscape" in columns or base.get("landscape") is not None
+        if all(_is_label(path, name, cells[columns[name]], has_landscape) for _, cells in rows):
+            ignored.append(name)
+            del columns[name]
+    read = cache(lambda name, cell: value_in(path, name, cell, sheet.numbers))
+    for line, cells in rows:
+        try:
+            on_landscape = "landscape" in columns and not is_missing(cells[columns["landscape"]])
+            required = [name for name in PAPERS_NAMES if not (on_landscape and name in ("sd", "sb"))]
+            for name in (name for name in required if name in columns and not bare(cells[columns[name]])):
+                raise InputError(f"{name} is empty")
+            filled = (name for name, at in columns.items() if name in required or not is_missing(cells[at]))
+            points.append(
+                Params(**layered(base, {name: read(name, cells[columns[name]]) for name in filled}))
+            )
+        except InputError as error:
+            raise located(path, line, error) from None
+    if ignored:
+        notify(
+            f"{path}, line {sheet.header_line}: not parameters, so ignored: {', '.join(map(quoted, ignored))}"
+        )
     return points

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from sim.errors import InputError, quoted
-from sim.model.parameters import SPECS, Params, Value, changed, parameter_named
+from sim.model.parameters import SPECS, Params, changed, given, layered, parameter_named
+from sim.model.specs import Value
 from sim.notation import checked_count
 from sim.records.table import MAX_POINTS
 
@@ -19,8 +20,8 @@ def parse_axis(text: str) -> tuple[str, list[Value]]:
         forms = "NAME=START:STOP:COUNT[:log] or NAME=A,B,C"
         raise InputError(f"cannot vary {quoted(text)}: write {forms}, with NAME one of {', '.join(SPECS)}")
     spec = SPECS[name]
-    if ":" not in values or spec.choices:
-        return name, list(dict.fromkeys(spec.check(value) for value in values.split(",")))
+    if ":" not in values or spec.choices or spec.convert:
+        return name, [spec.check(value) for value in values.split(",")]
     parts = [part.strip() for part in values.split(":")]
     if len(parts) < 3 or parts[3:] not in ([], ["log"]):
         raise InputError(f"cannot vary {quoted(text)}: a range is START:STOP:COUNT or START:STOP:COUNT:log")
@@ -34,7 +35,7 @@ def parse_axis(text: str) -> tuple[str, list[Value]]:
     return name, list(dict.fromkeys(spec.check(point) for point in (start, *inner, stop)))
 
 
-def grid(base: Params, axes: Sequence[str]) -> list[Params]:
+def grid(base: Params | dict[str, Value], axes: Sequence[str]) -> list[Params]:
     """Every combination; the last axis changes fastest."""
     parsed = [parse_axis(axis) for axis in axes]
     names = [name for name, _ in parsed]
@@ -43,5 +44,10 @@ def grid(base: Params, axes: Sequence[str]) -> list[Params]:
             raise InputError(f"{name} is varied twice")
     if (size := math.prod(len(values) for _, values in parsed)) > MAX_POINTS:
         raise InputError(f"the grid has {size:,} points, more than the limit of {MAX_POINTS:,}")
+    fixed = given(base) if isinstance(base, Params) else base
     combinations = itertools.product(*(values for _, values in parsed))
-    return [changed(base, dict(zip(names, combination, strict=True))) for combination in combinations]
+    points = [Params(**layered(fixed, dict(zip(names, each, strict=True)))) for each in combinations]
+    if "genotypes" in names or all(each.genotypes == 3 for each in points):
+        return points
+    # The point at which the loci happen to be alike must be of the same model as its neighbours.
+    return [changed(each, {"genotypes": 4}) if each.genotypes == 3 else each for each in points]

@@ -1,18 +1,23 @@
 """A sweep's file, which goes on in the format in which it was begun."""
 
+import re
+from collections.abc import Sequence
+
 from sim.errors import InputError
 from sim.records import run_log
 from sim.records.output import Output, row_text
-from sim.sweeps.points import COLUMNS_BY_FORMAT, Row, parsed_row
+from sim.sweeps.points import COLUMNS_BY_FORMAT, WIDE_FORMAT, Row, parsed_row
 from sim.sweeps.sweeper import SweepPlan
 from sim.version import SWEEP_FORMAT_VERSION
 
 
 class SweepFile:
-    def __init__(self, output: Output) -> None:
+    def __init__(self, output: Output, wide: bool) -> None:
         self._output, first = output, output.old_header()
         known = {row_text(columns): version for version, columns in COLUMNS_BY_FORMAT.items()}
-        self.version = known.get(first, SWEEP_FORMAT_VERSION)
+        self.version = (
+            WIDE_FORMAT if wide else min(known.get(first, SWEEP_FORMAT_VERSION), SWEEP_FORMAT_VERSION)
+        )
         self._columns = COLUMNS_BY_FORMAT[self.version]
         self._header = row_text(self._columns)
 
@@ -29,11 +34,11 @@ class SweepFile:
                     f"cannot resume {output.writing_to}: it has more than this sweep's {index} points"
                 )
             fields = run_log.row_fields(self._header, line)
-            wanted = run_log.job_fields(plan.job(index)) | {"point": index, "runs": plan.runs}
+            wanted = run_log.job_fields(plan.job(index), plan.wide) | {"point": index, "runs": plan.runs}
             # A limit that the sweep chose for itself follows the prediction of the release that wrote it.
             if plan.max_time is None and _is_automatic(fields.get("max_time", "")):
                 del wanted["max_time"]
-                if index == 0 and self.version == SWEEP_FORMAT_VERSION:
+                if index == 0 and self.version > 1:
                     wanted["max_time"] = plan.point(0).job.max_time
             versions = run_log.VERSION_COLUMNS | {"format_version": self.version}
             run_log.check_resumable(output, index + 2, fields, wanted | versions)
@@ -53,4 +58,9 @@ class SweepFile:
 
 
 def _is_automatic(max_time: str) -> bool:
-    return max_time == "" or (max_time.rstrip("0") == "1" and max_time != "1")
+    return bool(re.fullmatch(r"|10*|0\.0*1|1e-0\d", max_time))
+
+
+def sweep_text(rows: Sequence[Row]) -> str:
+    columns = COLUMNS_BY_FORMAT[rows[0]["format_version"] if rows else SWEEP_FORMAT_VERSION]
+    return row_text(columns) + "".join(row_text(row[name] for name in columns) for row in rows)

@@ -6,13 +6,14 @@ from typing import Any
 
 from sim.analytic.overview import Theory, analytic_values
 from sim.analytic.refined import outside_verified_range
-from sim.engines.job import PAPERS_MU, Job
+from sim.engines.job import PAPERS_MU, Job, too_slow_for_moran
 from sim.ensembles.runs import Summary
+from sim.model.parameters import is_general
 from sim.prediction.choice import quick_prediction
-from sim.prediction.cost import counted_pace, is_hopeless
+from sim.prediction.cost import counted_pace, is_hopeless, trial
 from sim.prediction.result import Prediction, margin_of
-from sim.records.output import row_text
-from sim.records.run_log import JOB_COLUMNS, VERSION_COLUMNS, job_fields, significant
+from sim.reading.cells import is_numeric
+from sim.records.run_log import JOB_COLUMNS, VALLEY_COLUMNS, VERSION_COLUMNS, job_fields, significant
 from sim.version import SWEEP_FORMAT_VERSION
 
 # The processor time that a hopeless point gets for its lower bound.
@@ -28,13 +29,19 @@ THEORY_COLUMNS = (
     *("gamma", "lambda", "t_tail", "t_max", "r_min", "r_star"),
     *("t_deterministic", "mean_paper", "mean_refined"),
 )
+_ROUTE_COLUMNS = ("route", "route_share", "route_share_se")
 _FIRST_COLUMNS = (
     *("point", *JOB_COLUMNS, "source", *SUMMARY_COLUMNS, *PREDICTED_COLUMNS),
     *(*THEORY_COLUMNS, "refined_verified", *VERSION_COLUMNS),
 )
-COLUMNS_BY_FORMAT = {1: _FIRST_COLUMNS, 2: (*_FIRST_COLUMNS, "predicted_low", "predicted_high")}
-SWEEP_COLUMNS = COLUMNS_BY_FORMAT[SWEEP_FORMAT_VERSION]
-SWEEP_HEADER = row_text(SWEEP_COLUMNS)
+SWEEP_COLUMNS = (*_FIRST_COLUMNS, "predicted_low", "predicted_high")
+# Format 3 is written only where the paper's parameters do not say all.
+WIDE_FORMAT = 3
+COLUMNS_BY_FORMAT = {
+    1: _FIRST_COLUMNS,
+    2: SWEEP_COLUMNS,
+    WIDE_FORMAT: (*SWEEP_COLUMNS, *VALLEY_COLUMNS, *_ROUTE_COLUMNS),
+}
 
 Row = dict[str, Any]
 
@@ -57,18 +64,23 @@ def plan_point(index: int, job: Job, runs: int, brief: bool = False) -> Point:
 
 
 def _time_limit(job: Job, runs: int, prediction: Prediction | None, brief: bool) -> float | None:
-    hurried = brief and job.params.mu < PAPERS_MU
+    hurried = brief and job.params.mu < PAPERS_MU and prediction is not None
     mean = min((prediction.mean if prediction else None) or math.inf, 1e290)
+    if prediction is None and is_general(job.params) and not too_slow_for_moran(job):
+        tried = trial(job)
+        if tried.seconds < _BOUND_SECONDS:
+            return 10.0 ** min(max(math.ceil(math.log10(tried.generations)) + 3, 7), 15)
     pace = counted_pace(job, mean)
     if (
         prediction is None
+        or too_slow_for_moran(job)
         or is_hopeless(job, prediction)
         or (hurried and runs * mean * pace > _BRIEF_SECONDS)
     ):
         generations = min(
             _BOUND_SECONDS / (20 if hurried else 1) / runs / pace, mean / 10 if hurried else math.inf
         )
-        return 10.0 ** min(max(math.floor(math.log10(generations)), 1), 15)
+        return 10.0 ** min(max(math.floor(math.log10(generations)), -6 if too_slow_for_moran(job) else 1), 15)
     # Far past any run that the estimate allows, but an end in case the estimate is badly wrong.
     return 10.0 ** max(math.ceil(prediction.log10_mean) + 3, 7) if prediction.log10_mean < 11 else None
 
@@ -77,19 +89,20 @@ def theory_fields(values: Theory) -> Row:
     return {("lambda" if name == "lam" else name): value for name, value in asdict(values).items()}
 
 
-def point_row(point: Point, summary: Summary) -> Row:
+def point_row(point: Point, summary: Summary, wide: bool) -> Row:
     """`source` says what to rely on: the `simulated` mean, the `predicted` one, or a `lower bound`."""
     predicted, theory_values = point.prediction, theory_fields(point.theory)
     source = "simulated" if summary.mean is not None else "predicted" if predicted else "lower bound"
     prediction: tuple[object, ...] = (None,) * len(PREDICTED_COLUMNS)
     low = high = None
+    way = next(((each.name, each.share, each.share_se) for each in summary.routes), (None,) * 3)
     if predicted is not None:
         mean, low, high = (t and float(f"{t:.5g}") for t in (predicted.mean, predicted.low, predicted.high))
         rough = margin_of(predicted) > math.log(_ROUGH)
         prediction = predicted.method, mean, round(predicted.log10_mean, 4), rough
     return {
         "point": point.index,
-        **job_fields(point.job),
+        **job_fields(point.job, wide),
         "source": source,
         **{name: getattr(summary, name) for name in SUMMARY_COLUMNS},
         **dict(zip(PREDICTED_COLUMNS, prediction, strict=True)),
@@ -97,9 +110,10 @@ def point_row(point: Point, summary: Summary) -> Row:
         "refined_verified": point.theory.mean_refined is not None
         and not outside_verified_range(point.job.params),
         **VERSION_COLUMNS,
-        "format_version": SWEEP_FORMAT_VERSION,
+        "format_version": WIDE_FORMAT if wide else SWEEP_FORMAT_VERSION,
         "predicted_low": low,
         "predicted_high": high,
+        **dict(zip(_ROUTE_COLUMNS, way, strict=True) if wide else ()),
     }
 
 
@@ -109,9 +123,12 @@ def parsed_row(fields: dict[str, str]) -> Row:
     def parsed(text: str) -> object:
         if text in ("", "true", "false"):
             return text == "true" if text else None
-        return int(text) if text.isdigit() else text if text[0].isalpha() else float(text)
+        return int(text) if text.isdigit() else float(text) if is_numeric(text) else text
 
-    return dict.fromkeys(SWEEP_COLUMNS) | {name: parsed(text) for name, text in fields.items()}
+    row = dict.fromkeys(SWEEP_COLUMNS) | {name: parsed(text) for name, text in fields.items()}
+    if any(isinstance(row[name], str) for name in (*SUMMARY_COLUMNS, *THEORY_COLUMNS)):
+        raise ValueError
+    return row | ({"fitness_column": fields["fitness_column"] or None} if "fitness_column" in fields else {})
 
 
 def row_summary(row: Row) -> Summary:

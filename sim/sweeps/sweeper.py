@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from sim.engines.job import MAX_SEED, Job, make_job, stepwise_engine
 from sim.ensembles.ensemble import Ensemble
 from sim.model.parameters import Params
+from sim.records.run_log import is_wide
 from sim.sweeps.points import Point, Row, plan_point, point_row
 from sim.version import SWEEP_FORMAT_VERSION
 
@@ -30,6 +32,10 @@ class SweepPlan:
     def __post_init__(self) -> None:
         for index in range(len(self.points)):  # Refuses a bad combination now, and not when its turn comes.
             self.job(index)
+
+    @cached_property
+    def wide(self) -> bool:
+        return is_wide(self.points)
 
     def job(self, index: int) -> Job:
         """Each point has a seed of its own, which keeps the points' errors independent."""
@@ -67,7 +73,9 @@ class Sweeper:
         under_way = {}
         for index, (point, ensemble) in self._under_way.items():
             if ensemble.complete:
-                self.finished = self.finished | {index: point_row(point, ensemble.runs.summary)}
+                self.finished = self.finished | {
+                    index: point_row(point, ensemble.runs.summary, self.plan.wide)
+                }
             else:
                 under_way[index] = point, ensemble
         self._under_way = under_way
@@ -81,6 +89,9 @@ class Sweeper:
 
     def rows(self) -> list[Row]:
         """A row for each point planned so far, finished or not."""
-        rows = {at: point_row(point, work.summary_so_far()) for at, (point, work) in self._under_way.items()}
+        rows = {
+            at: point_row(point, work.summary_so_far(), self.plan.wide)
+            for at, (point, work) in self._under_way.items()
+        }
         rows |= self.finished
         return [rows[index] for index in sorted(rows)]

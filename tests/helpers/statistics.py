@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sim.model.parameters import SPECS, Params
+from sim.model.parameters import PAPERS_NAMES, SPECS, Params
 
 
 class Reference(NamedTuple):
@@ -23,7 +23,7 @@ def references():
     with Path(__file__).with_name("reference.csv").open() as file:
         return [
             Reference(
-                Params(**{name: row[name] for name in SPECS}),
+                Params(**{name: row[name] for name in PAPERS_NAMES}),
                 float(row["mean"]),
                 float(row["mean_se"]),
                 float(row["std"]) if row["std"] else None,

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 import sim
-from sim.model.parameters import SPECS, value_text
+from sim.model.parameters import SPECS
+from sim.model.specs import value_text
 from sim.prediction.choice import quick_prediction
 from sim.prediction.grid.ladder import ladder
 from sim.prediction.result import margin_of

@@ -163,7 +163,7 @@ class TunnelApp(App[None], inherit_bindings=False):
     def _paint_text(self) -> None:
         lines, look, width = self._lines, self.look, self.size.width
         self.view.paint_text(look)
-        drawing = notes(self.view.params, self.notice, width, look)
+        drawing = notes(replace(self.bench.job, params=self.view.params), self.notice, width, look)
         if lines["notes"].size.height != (height := min(max(len(drawing.rows), 1), 4)):
             lines["notes"].styles.height = height
         lines["notes"].show(drawing, look)

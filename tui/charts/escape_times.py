@@ -8,13 +8,12 @@ import numpy as np
 
 from sim.analytic.paper import scales
 from sim.ensembles.runs import Runs
-from sim.notation import decade_text, exact_text
+from sim.notation import decade_text, exact_text, round_step
 from sim.prediction.outlook import Outlook
 from sim.prediction.result import Prediction, law_of
 from sim.types import Array
 from tui.charts.sweep import paper_label
 from tui.plot.chart import Axis, Bars, Chart, Line, Mark
-from tui.plot.ticks import round_step
 
 
 @dataclass(frozen=True)

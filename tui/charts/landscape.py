@@ -1,10 +1,10 @@
-"""The infinite population's drift, and its fixed points against r, as in the inset of Figure 3."""
+"""The infinite population's growth of AB, and its fixed points against r, as in the inset of Figure 3."""
 
 import math
 
 import numpy as np
 
-from sim.analytic.fixed_points import branch, fixed_points, logit_grid, saddle_node
+from sim.analytic.fixed_points import branch, branch_grid, fixed_points, saddle_node
 from sim.analytic.flow import Flow
 from sim.model.parameters import Params
 from tui.plot.chart import Axis, Chart, Dot, Line, Mark
@@ -31,7 +31,7 @@ def drift_chart(params: Params, whole_range: bool) -> Chart:
     low, high = min(float(drift.min()), 0), max(float(drift.max()), 0)
     margin = 0.15 * (high - low)
     return Chart(
-        "Drift F(x)" + (", close up" if end < 1 else ""),
+        "Growth of AB, F(x)" + (", close up" if end < 1 else ""),
         Axis(0, end, "x = share of AB"),
         Axis(low - margin, high + margin, "per generation"),
         lines=[Line([0, end], [0, 0], "deterministic", dashed=True), Line(x, drift, "n2", "F(x)")],
@@ -42,11 +42,11 @@ def drift_chart(params: Params, whole_range: bool) -> Chart:
 def bifurcation_chart(params: Params) -> Chart:
     node, least = saddle_node(params), _least_x2(params)
     r_end = min(1.0, max(2 * node.r if node else 1.0, 1.2 * params.r))
-    r, x1, x2 = branch(params, logit_grid(max(params.mu / 2, 1e-30), 1 - 1e-7, 2500))
+    r, *x = branch(params, branch_grid(params, 1 - 1e-7, 2500))
     with np.errstate(all="ignore"):
         known = np.isfinite(r) & (r >= 0) & (r < 1.5)
-        stable = Flow(params, r).eigenvalues(x1, x2)[0] < 0
-        height = np.where(known, np.log10(x2), np.nan)
+        stable = Flow(params, r).eigenvalues(*x)[0] < 0
+        height = np.where(known, np.log10(x[-1]), np.nan)
     lines = [
         Line(r, np.where(stable, height, np.nan), "n0", "stable"),
         Line(r, np.where(stable, np.nan, height), "n1", "unstable"),

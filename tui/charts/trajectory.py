@@ -7,14 +7,45 @@ from numpy.typing import ArrayLike
 
 from sim.analytic.deterministic import Path
 from sim.ensembles.trajectory import Trajectory
-from sim.model.parameters import Params
+from sim.model.genotypes import genotype_name
+from sim.model.parameters import Params, valley_of
+from sim.notation import round_step
 from sim.types import Array
+from tui.look import series_role
 from tui.plot.chart import Axis, Chart, Line
-from tui.plot.ticks import round_step
+
+_LEADING = 6
+
+
+def _series(params: Params, run: Trajectory, by_genotype: bool) -> list[tuple[Array, str, str]]:
+    """Counts, with their roles and labels."""
+    if run.counts is None:
+        start = valley_of(params).origin
+        others = "+".join(genotype_name(each, 2) for each in range(3) if each != start)
+        labels = {"n0": genotype_name(start, 2), "n1": others, "n2": "AB"}
+        return [(getattr(run, role), role, f"{role}, {label}") for role, label in labels.items()]
+    names, counts, valley = list(run.counts), np.array(list(run.counts.values())), valley_of(params)
+    if by_genotype:
+        leading = np.argsort(
+            -counts.max(axis=1) - valley.target * (counts[:, -1] > 0) * params.N, kind="stable"
+        )[:_LEADING]
+        chosen = sorted(leading[counts[leading].any(axis=1)], key=lambda each: counts[each].argmax())
+        found = [(counts[each], names[each]) for each in chosen]
+    else:
+        mutations = valley.bits.sum(axis=1)
+        found = [(counts[mutations == k].sum(axis=0), f"{k}") for k in range(params.loci + 1)]
+        found[-1] = found[-1][0], f"{params.loci} mutations"
+    return [(each, series_role(place, len(found)), label) for place, (each, label) in enumerate(found)]
 
 
 def trajectory_chart(
-    title: str, params: Params, run: Trajectory, infinite: Path | None, log: bool, growing: bool = False
+    title: str,
+    params: Params,
+    run: Trajectory,
+    infinite: Path | None,
+    log: bool,
+    growing: bool = False,
+    by_genotype: bool = False,
 ) -> Chart:
     N, end = params.N, min(max(float(run.t[-1]), 1e-9), 1e290)
     # Times that end at 0 are counted from the escape.
@@ -30,7 +61,7 @@ def trajectory_chart(
         return np.where(counts >= 0.5, np.log10(np.maximum(counts, 1)), floor) if log else counts
 
     lines = []
-    if infinite is not None:
+    if infinite is not None and run.counts is None:
         shown = N * infinite.x2 >= (1 if log else 0)
         lines.append(
             Line(
@@ -41,8 +72,8 @@ def trajectory_chart(
     single_events = params.model == "moran" and np.abs(np.diff(run.n0)).max(initial=0) <= 1
     repeat = 2 if single_events else 1
     t = np.repeat(run.t, repeat)[repeat - 1 :]
-    for counts, role, label in ((run.n0, "n0", "ab"), (run.n1, "n1", "Ab+aB"), (run.n2, "n2", "AB")):
-        lines.append(Line(t, np.repeat(height(counts), repeat)[: len(t)], role, f"{role}, {label}"))
+    for counts, role, label in _series(params, run, by_genotype):
+        lines.append(Line(t, np.repeat(height(counts), repeat)[: len(t)], role, label))
     y = (
         Axis(floor, math.log10(N), "individuals", True, True)
         if log

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import NoReturn
 
 from sim.errors import InputError, quoted
-from sim.model.parameters import SPECS, Params, changed, value_text
+from sim.model.parameters import PAPERS_NAMES, SPECS, Params, given, layered
 from sim.model.presets import PRESETS
+from sim.model.specs import Value, value_text
 from sim.prediction.result import DEFAULT_PRECISION, DEFAULT_SECONDS, METHODS
 from sim.records.config import read_config
 from sim.version import VERSION
@@ -22,6 +23,8 @@ _COMMANDS = {
             "--runs 1000 --seed 7",
             "--N 1e7 --runs 1e5 --out runs.csv",
             "--N 1e7 --runs 1e5 --out runs.csv --resume",
+            "--model wf --loci 4 --N 1e6 --sd 0.005",
+            "--model wf --landscape mic.csv --fitness-scale log2 --strength 0.02",
         ],
     ),
     "sweep": (
@@ -72,10 +75,12 @@ def _add_parameters(parser: _Parser) -> None:
     group = parser.add_argument_group(
         "parameters", "Flags go on top of --config, and that on top of --preset."
     )
+    others = parser.add_argument_group("other valleys than the paper's")
     for name, spec in SPECS.items():
-        default = value_text(getattr(Params(), name))
-        group.add_argument(
-            spec.flag, dest=name, metavar="X", help=f"{spec.help}; {spec.allowed} (default {default})"
+        default = spec.unset or value_text(getattr(Params(), name))
+        about = f"{spec.help}; {spec.allowed} (default: {default})"
+        (group if name in PAPERS_NAMES else others).add_argument(
+            spec.flag, dest=name, metavar="X", help=about
         )
     group.add_argument("--config", type=Path, metavar="F.toml", help="read parameters from a file")
     group.add_argument("--preset", choices=PRESETS, metavar="NAME", help=f"one of {', '.join(PRESETS)}")
@@ -179,8 +184,16 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     return _app_parser().parse_args(argv, argparse.Namespace(command="open_app"))
 
 
+def chosen_values(arguments: argparse.Namespace) -> dict[str, Value]:
+    """Each is checked alone, since a sweep may still add what they need to go together."""
+    flags = {
+        name: spec.check(value)
+        for name, spec in SPECS.items()
+        if (value := getattr(arguments, name)) is not None
+    }
+    config = read_config(arguments.config) if arguments.config else {}
+    return layered(given(PRESETS[arguments.preset or "default"].params), config, flags)
+
+
 def chosen_params(arguments: argparse.Namespace) -> Params:
-    params = PRESETS[arguments.preset or "default"].params
-    if arguments.config:
-        params = changed(params, read_config(arguments.config))
-    return changed(params, {name: value for name in SPECS if (value := getattr(arguments, name)) is not None})
+    return Params(**chosen_values(arguments))

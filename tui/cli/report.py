@@ -4,6 +4,7 @@ import contextlib
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import asdict
 
 from rich.console import Console, RenderableType
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
@@ -11,11 +12,14 @@ from rich.table import Table
 
 from sim.engines.job import Job
 from sim.ensembles.runs import Summary
+from sim.model.cautions import cautions
+from sim.model.parameters import Params, is_general
 from sim.notation import exact_text, rounded_text
 from tui.look import Look, terminal_is_ascii
-from tui.wording import engine_text, mean_text, params_text
+from tui.wording import engine_text, mean_text, params_text, route_text, share_text
 
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
+_ROUTES = 5
 
 
 class _Console(Console):
@@ -62,22 +66,36 @@ def show(renderable: RenderableType) -> None:
 
 def summary_fields(job: Job, summary: Summary) -> dict[str, object]:
     names = ("runs", "escaped", "censored", "mean", "mean_se", "std", "median", "mean_at_least")
-    about = {"seed": job.seed, "engine": job.engine, "max_time": job.max_time}
+    about: dict[str, object] = {"seed": job.seed, "engine": job.engine, "max_time": job.max_time}
+    ways = {"routes": summary.routes, "targets": summary.targets} if is_general(job.params) else {}
+    about |= {name: [asdict(each) for each in shares] for name, shares in ways.items()}
     return {name: getattr(summary, name) for name in names} | about
+
+
+def warn_about(sets: Iterable[Params]) -> None:
+    for caution in dict.fromkeys(each for params in sets for each in cautions(params)):
+        warn(caution)
 
 
 def print_summary(job: Job, summary: Summary) -> None:
     facts = [("runs", f"{summary.runs:,}", ""), ("escaped", f"{summary.escaped:,}", "")]
     if summary.censored:
-        facts.append(
-            ("censored", f"{summary.censored:,}", f"stopped at {exact_text(job.max_time or 0)} generations")
+        cause = (
+            f"stopped at {exact_text(job.max_time)} generations"
+            if job.max_time
+            else "passed the target by for good"
         )
+        facts.append(("censored", f"{summary.censored:,}", cause))
     meaning = (
         "a lower bound, since runs were censored" if summary.censored else "generations, ± standard error"
     )
     facts += [("mean", mean_text(summary), meaning), ("std", rounded_text(summary.std), "")]
     facts += [("median", rounded_text(summary.median), ""), ("engine", engine_text(job.engine), "")]
     print_facts(params_text(job.params), [*facts, ("seed", str(job.seed), "")])
+    for heading, shares in ("routes", summary.routes[:_ROUTES]), ("targets reached", summary.targets):
+        if len(shares) > (heading != "routes"):
+            listed = [(route_text(each.name), share_text(each), "") for each in shares]
+            print_facts(f"{heading}, as shares of the escapes ± standard error", listed)
 
 
 @contextlib.contextmanager

@@ -48,6 +48,16 @@ class Dot:
 
 
 @dataclass(frozen=True)
+class Note:
+    """Words beside a point, where there is room."""
+
+    x: float
+    y: float
+    text: str
+    role: str = "muted"
+
+
+@dataclass(frozen=True)
 class Mark:
     """A vertical line with a name."""
 
@@ -65,6 +75,7 @@ class Chart:
     lines: Sequence[Line] = ()
     dots: Sequence[Dot] = ()
     marks: Sequence[Mark] = ()
+    notes: Sequence[Note] = ()
     # Without axes, these (text, role) paragraphs stand in the chart's place.
     message: Sequence[tuple[str, str]] = ()
     centred: bool = True

@@ -164,6 +164,12 @@ def _canvas(chart: Chart, x: Axis, y: Axis, columns: int, rows: int, look: Look)
             for cell in range(low, high + 1):
                 grid.write(rows - 1 - cell, column, "│", dot.role)
         grid.write(rows - 1 - level, column, dot.glyph if dot.y <= y.high else "△", dot.role)
+    for note in chart.notes:
+        column, level = _cell(x, note.x, columns), _cell(y, note.y, rows)
+        if column is not None and level is not None:
+            sides = (rows - 1 - level, column + 2), (rows - 1 - level, column - 1 - len(note.text))
+            if spot := next((spot for spot in sides if grid.is_free(*spot, len(note.text))), None):
+                grid.write(*spot, note.text, note.role)
     return grid
 
 

@@ -3,13 +3,8 @@
 import math
 from decimal import Decimal
 
+from sim.notation import round_step
 from tui.plot.chart import Axis
-
-
-def round_step(least: float) -> float:
-    """The smallest of 1, 2, 5, 10, ... at any scale that is not below this."""
-    power = math.floor(math.log10(least))
-    return next(step for digit in (1, 2, 5, 10) if (step := float(f"{digit}e{power}")) >= least * (1 - 1e-9))
 
 
 def _label(multiple: int, step: float, scientific: bool) -> str:

@@ -68,8 +68,10 @@ def logs_export(ensembles: Sequence[Runs], with_trajectories: bool) -> Export:
     numbers = [f"-{number}" if len(ensembles) > 1 else "" for number in range(1, len(ensembles) + 1)]
 
     def files(path: Path) -> Files:
+        wide = run_log.is_wide(runs.params for runs in ensembles)
+        parts = [run_log.log_header(wide)]
         log: Files = {
-            path: lambda stop: itertools.chain([run_log.LOG_HEADER], *map(run_log.log_rows, ensembles))
+            path: lambda stop: itertools.chain(parts, *(run_log.log_rows(runs, wide) for runs in ensembles))
         }
         pairs = zip(ensembles, numbers, strict=True) if with_trajectories else ()
         return log | {beside(path, f"trajectories{number}"): _trajectories(runs) for runs, number in pairs}

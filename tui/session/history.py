@@ -4,6 +4,7 @@ import time
 from collections import deque
 
 from sim.engines.job import Job
+from sim.engines.states import route_columns
 from sim.ensembles.ensemble import Ensemble
 from sim.ensembles.runs import Runs
 from sim.errors import InputError
@@ -13,6 +14,11 @@ MAX_ENSEMBLES = 100
 MAX_RUNS_KEPT = 2_000_000
 # An ensemble that was left sooner was only passed on the way, under a held key.
 _GLANCE_SECONDS = 0.5
+
+
+def weight_of(ensemble: Ensemble) -> float:
+    """What one of its runs counts for against that limit: a route takes room too."""
+    return 1 + route_columns(ensemble.job.params) / 3
 
 
 class History:
@@ -56,10 +62,10 @@ class History:
         dear = [each for each in (self.current, self.pinned) if each is not None]
         spare = [each for each in ensembles if each not in dear]
         dropped = spare[: max(0, len(ensembles) - MAX_ENSEMBLES)]
-        room, kept = MAX_RUNS_KEPT - sum(each.finished for each in dear), []
+        room, kept = MAX_RUNS_KEPT - sum(each.finished * weight_of(each) for each in dear), []
         for each in reversed(ensembles):
             if each not in dropped:
-                room -= 0 if each in dear else each.finished
+                room -= 0 if each in dear else each.finished * weight_of(each)
                 emptied = room < 0 and each not in dear and each.finished > 0
                 kept.append(Ensemble(each.job, each.target) if emptied else each)
         return kept[::-1]

@@ -3,7 +3,7 @@
 import math
 from decimal import Decimal
 
-from sim.model.parameters import Spec, Value
+from sim.model.specs import Spec, Value
 
 _LARGE_STEPS = 4
 # Below this, a rate that may be zero steps to zero.

@@ -1,7 +1,7 @@
 """The history on disk: one file for each instance, replaced whole every few seconds.
 
 A file is a numpy .npz archive, whose checksums reveal damage. It holds `about`, a JSON text, and a table
-`runs0`, `runs1`, ... of (time, n1, n2) for each ensemble.
+`runs0`, `runs1`, ... of (time, n1, n2) and any packed route for each ensemble.
 """
 
 import contextlib
@@ -11,7 +11,7 @@ import os
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
@@ -19,14 +19,16 @@ import numpy as np
 import platformdirs
 
 from sim.engines.job import ENGINES, MAX_RUNS, make_job
+from sim.engines.states import route_columns
 from sim.ensembles.ensemble import Ensemble
 from sim.ensembles.runs import Runs, table_of
-from sim.model.parameters import Params
+from sim.model.parameters import Params, given
 from sim.notation import checked_count
+from sim.records.run_log import parameter_fields
 from sim.version import STREAM_VERSION
-from tui.session.history import MAX_RUNS_KEPT, History
+from tui.session.history import MAX_RUNS_KEPT, History, weight_of
 
-STATE_VERSION = 1
+STATE_VERSION = 2
 SESSIONS_KEPT = 5
 SAVE_SECONDS = 2.0
 
@@ -46,6 +48,12 @@ def state_directory() -> Path:
     return Path(os.environ.get("XDG_STATE_HOME") or platformdirs.user_state_dir(), "tunnel-tui")
 
 
+def _stored(params: Params) -> dict[str, object]:
+    """Whole without any file, and with what follows from other values left to follow."""
+    names = {*given(params), "fitness_column", "fitness_scale"}
+    return {name: value for name, value in parameter_fields(params, wide=True).items() if name in names}
+
+
 def write_session(file: IO[bytes], saved: Saved) -> None:
     ensembles, current, pinned = saved.history.ensembles, saved.history.current, saved.history.pinned
     ensembles = ensembles if current in ensembles else [*ensembles, current]
@@ -54,12 +62,15 @@ def write_session(file: IO[bytes], saved: Saved) -> None:
     for index in sorted(
         range(len(ensembles)), key=lambda index: (ensembles[index] not in (current, pinned), -index)
     ):
-        tables[f"runs{index}"] = table = table_of(ensembles[index].runs)[:room]
-        room -= len(table)
+        weight = weight_of(ensembles[index])
+        tables[f"runs{index}"] = table = table_of(ensembles[index].runs)[: int(room / weight)]
+        room -= int(len(table) * weight)
     about = {
         "format_version": STATE_VERSION,
         "stream_version": STREAM_VERSION,
-        "ensembles": [asdict(each.job) | {"target": each.target} for each in ensembles],
+        "ensembles": [
+            vars(each.job) | {"params": _stored(each.job.params), "target": each.target} for each in ensembles
+        ],
         "current": ensembles.index(current),
         "pinned": ensembles.index(pinned) if pinned is not None and pinned in ensembles else None,
         "engine": saved.engine,
@@ -76,7 +87,7 @@ def read_session(path: Path) -> Saved:
         ensembles = []
         for index, entry in enumerate(about["ensembles"]):
             job = make_job(Params(**entry["params"]), entry["engine"], entry["seed"], entry["max_time"])
-            table = archive[f"runs{index}"].astype(float).reshape(-1, 3)
+            table = archive[f"runs{index}"].astype(float).reshape(-1, 3 + route_columns(job.params))
             if not np.all(table >= 0):
                 raise ValueError("a time or count is not a number")
             ensembles.append(

@@ -3,7 +3,7 @@
 import threading
 import time
 
-from sim.engines.job import Job, make_job
+from sim.engines.job import Job, engines_for, make_job
 from sim.ensembles.ensemble import Ensemble
 from sim.ensembles.pool import ThreadPool
 from sim.errors import InputError
@@ -95,7 +95,7 @@ class Workbench:
         self.visit(make_job(params, self.engine_for(params), self.job.seed, self.job.max_time))
 
     def engine_for(self, params: Params) -> str:
-        return "auto" if (self.engine, params.model) == ("leap", "wf") else self.engine
+        return self.engine if self.engine in engines_for(params) else "auto"
 
     @property
     def futile(self) -> bool:

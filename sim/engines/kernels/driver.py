@@ -9,6 +9,7 @@ from sim.engines.kernels import layout as at
 from sim.engines.kernels import leap, moran, skip, wright_fisher
 from sim.engines.kernels.jit import called, inlined, kernel
 from sim.engines.kernels.layout import Setting
+from sim.engines.kernels.spans import plan_for
 from sim.engines.kernels.streams import Words, start_stream
 from sim.types import Array
 
@@ -80,7 +81,7 @@ def driver_for(
         """
         started = count = steps = 0
         if skipping:
-            plan = skip.plan_for(setting, wf, four)
+            plans = plan_for(setting, wf, four, np.bool_(False)), plan_for(setting, wf, four, np.bool_(True))
         while steps < budget and count + at.LANES <= len(ended):
             while width < capacity and started < waiting:
                 run = first_run + started
@@ -110,7 +111,7 @@ def driver_for(
             if skipping:
                 for i in range(width):
                     if state[at.DOUBLE + i] == 0.0:
-                        taken = skip.wait(setting, plan, state, streams, i, trace[steps:])
+                        taken = skip.wait(setting, plans, state, streams, i, trace[steps:])
                         steps += taken * (1 if len(trace) else long_step)
             width, count = _collect(setting, state, streams, width, ended, count)
             if waiting > 0 and started == waiting and width < capacity:

@@ -135,6 +135,21 @@ def normal_beyond(tail: float) -> float:
     return polynomial(x - 5.0, _FAR_TAIL[0]) / polynomial(x - 5.0, _FAR_TAIL[1])
 
 
+@inlined
+def tail_root(tail: float) -> float:
+    return np.sqrt(-log(tail))
+
+
+@fused
+def near_normal_beyond(tail: float, root: float) -> float:
+    """`normal_beyond` without branches, for results up to 6.6. `root` is `tail_root(tail)`."""
+    centred = 0.5 - tail
+    x, central = 0.180625 - centred * centred, centred <= 0.425
+    inner, outer = centred * polynomial(x, _CENTRE[0]), polynomial(root - 1.6, _TAIL[0])
+    inner_below, outer_below = polynomial(x, _CENTRE[1]), polynomial(root - 1.6, _TAIL[1])
+    return (inner if central else outer) / (inner_below if central else outer_below)
+
+
 # Least-squares fits on Chebyshev nodes: log1p(m)/m for √½ ≤ 1 + m ≤ √2, and z/(1 − 2·tail) in
 # w − 3 for 0 ≤ w ≤ 6, where w = −ln(4·tail·(1 − tail)).
 # fmt: off

@@ -17,6 +17,8 @@ import numba
 import platformdirs
 from numba.extending import register_jitable
 
+from sim.model import rates
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate, so they need no reference counting.
@@ -36,6 +38,10 @@ def fused(function: Function) -> Function:
 def called(function: Function) -> Function:
     """Make a function callable from kernels, without forcing it inline."""
     return register_jitable(**_OPTIONS)(function)
+
+
+for _rate in (rates.fitness_of, rates.moran_rates3, rates.moran_rates4, rates.wf_map3, rates.wf_map4):
+    inlined(_rate)
 
 
 def kernel(function: Function) -> Function:
@@ -82,7 +88,10 @@ def _cache_directory() -> Path | None:
     """A folder for this source and CPU: numba notices neither a changed callee nor a shared home."""
     here = Path(__file__).parent
     digest = hashlib.sha256()
-    for source in [*sorted(here.glob("*.py")), here.parents[1] / "model" / "rates.py"]:
+    for source in [
+        *sorted(here.rglob("*.py")),
+        *(here.parents[1] / "model" / name for name in ("rates.py", "valley.py")),
+    ]:
         digest.update(source.read_bytes())
     digest.update(f"{numba.__version__} {llvm.get_host_cpu_name()} {numba.config.CPU_NAME}".encode())
     digest.update(numba.core.codegen.get_host_cpu_features().encode())

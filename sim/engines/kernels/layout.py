@@ -6,6 +6,7 @@ The offsets are constants so that LLVM can prove the rows apart and vectorise ov
 from typing import NamedTuple
 
 from sim.model.rates import Forces
+from sim.types import Array
 
 LANES = 64
 EVENTS_PER_STEP = 16
@@ -40,5 +41,38 @@ class Setting(NamedTuple):
     leap_step: float
     # Rare-event sampling stops runs on the score n2 + single_weight·n1.
     single_weight: float
+    floor: float
+    ceiling: float
+
+
+# On more loci, state and work have a column for each lane. The state's rows are these, and then the counts.
+CLOCK, NUMBER, LEADER, ROUTE_LENGTH, COUNTS = range(5)
+# Rows of work that are not of a genotype.
+SPARE_ROWS = 8
+MORAN_EVENTS = 32
+# A route is packed as digits: a genotype's number plus 1, and 0 past its end.
+ROUTE_BASE, ROUTE_DIGITS = 257, 6
+
+
+class Terrain(NamedTuple):
+    """The setting of a job on any valley. Arrays are as in `Valley` and `Crossovers`."""
+
+    weights: Array
+    mutation: Array
+    # Each genotype's total rate of mutation.
+    mutability: Array
+    r: float
+    sums: Array
+    chances: Array
+    first: Array
+    second: Array
+    target: Array
+    # Whether a run ends once no target can be reached any more.
+    may_be_missed: bool
+    N: float
+    escape: float
+    max_time: float
+    # Rare-event sampling stops runs on the counts times these scores.
+    scores: Array
     floor: float
     ceiling: float

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from sim.engines.kernels import layout as at
-from sim.engines.kernels import moran  # noqa: F401  (Makes the model's rates callable from kernels.)
 from sim.engines.kernels.draws import birth_death
 from sim.engines.kernels.elementary import exprel, log
 from sim.engines.kernels.jit import called, inlined

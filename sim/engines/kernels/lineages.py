@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from sim.engines.kernels import moran, wright_fisher  # noqa: F401  (Make the model's rates callable from kernels.)
 from sim.engines.kernels.draws import binomial, birth_death, gamma
 from sim.engines.kernels.elementary import exp, exprel, log, log1p
 from sim.engines.kernels.jit import called

@@ -21,8 +21,6 @@ from sim.types import Array
 # The changes in Ab (or n1), aB and AB, the total rate, and the distance to the nearest border.
 Event = tuple[Any, Any, Any, Any, Any]
 
-inlined(model.moran_rates3)
-inlined(model.moran_rates4)
 
 _BORDER = 2e-6
 # A population of AB alone may have no move left.

@@ -25,9 +25,6 @@ from sim.engines.kernels.streams import Words, next_word, side_uniform
 from sim.model import rates as model
 from sim.types import Array
 
-inlined(model.wf_map3)
-inlined(model.wf_map4)
-
 TRIALS, CHANCE_SINGLE, CHANCE_OTHER, CHANCE_DOUBLE, DRAWN = at.rows(5, at.FREE)
 NORMAL, FRACTION, VARIANCE, CHANCE, OFFSET, ERROR, TAIL = at.rows(7)
 

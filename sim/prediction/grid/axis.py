@@ -116,6 +116,14 @@ class Axis:
         weights = np.einsum("nqk,nqkj->nqj", values, inverse[used])
         return nodes, weights + (nodes == centre[..., None])
 
+    def weights_at(self, x: float, last: int | None = None) -> Array:
+        """The weight of each node in a function's value at x."""
+        home = self.nearest(np.array([x]))
+        home, lasts = (home, None) if last is None else (np.minimum(home, last), np.array([last]))
+        return gathered(*self.interpolation(home, x - self.nodes[home, None], np.zeros(1), lasts), self.size)[
+            0
+        ]
+
 
 def gathered(nodes: Indices, weights: Array, size: int) -> Array:
     """A row over all `size` nodes for each leading index, with the weights added up."""

@@ -1,7 +1,8 @@
 """Either model's own steps, from each node of a grid over the genotypes' shares."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,13 @@ from sim.model.parameters import Params, escape_count
 from sim.model.rates import MORAN_MOVES, forces_of, moran_rates, wf_map
 from sim.prediction.grid.axis import Indices, gathered, interpolated
 from sim.prediction.grid.draws import Draw, steepness
-from sim.prediction.grid.layout import genotype_axes, resting_points
+from sim.prediction.grid.layout import (
+    coordinates,
+    genotype_axes,
+    leading_single,
+    resting_points,
+    start_coordinates,
+)
 from sim.prediction.grid.planes import Rates
 from sim.types import Array
 
@@ -33,34 +40,37 @@ class Jumps(NamedTuple):
 
 
 class GenotypeGrid:
-    """A plane holds the nodes with one count of AB. Ab and aB are alike, so half of the last axis is kept."""
+    """A plane holds the nodes with one count of AB. If Ab and aB are alike, half of the last axis is kept."""
 
     def __init__(self, params: Params, spacing: float) -> None:
         self._params, self._axes = params, genotype_axes(params, spacing)
-        self._four = len(self._axes) == 3
+        self._four, self._first = len(self._axes) == 3, leading_single(params)
         self.discrete = params.model == "wf"
-        self.shape = tuple(
-            axis.size if index < 2 else (axis.size + 1) // 2 for index, axis in enumerate(self._axes)
-        )
+        weights = [axis.weights_at(x) for axis, x in zip(self._axes, start_coordinates(params), strict=False)]
+        weights[2:] = map(self._folded, weights[2:])
+        self.shape, self.start = tuple(map(len, weights)), reduce(np.multiply.outer, weights).ravel()
         self._homes = np.indices(self.shape).reshape(len(self.shape), -1)
         self.dead = np.zeros(self._homes.shape[1], bool)
 
     def anchors(self) -> list[int]:
         """The wild type, a fixed single mutant and the stable points: where a population may stay long."""
-        doubles, singles = self._axes[:2]
-        places: list[tuple[Any, ...]] = [(0, 0, 0), (0, singles.size - 1, 0)][
-            : 1 + int(singles.nodes[-1] == 1)
-        ]
-        mixed = (self._params.N * self._params.mu > 0.3) * (self.shape[-1] - 1)
-        for x1, x2 in resting_points(self._params):
-            places.append((doubles.nearest(np.array(x2)), singles.nearest(np.array(x1 / (1 - x2))), mixed))
-        nodes = [int(np.ravel_multi_index(place[: len(self.shape)], self.shape)) for place in places]
-        return list(dict.fromkeys(nodes))
+        params, axes = self._params, self._axes
+        places = [(0.0, 0.0, 0.0), *[(0.0, 1.0, 0.0)] * int(axes[1].nodes[-1] == 1)]
+        places += [(0.0, 0.0, 1.0)] * int(self._first is not None and axes[2].nodes[-1] == 1)
+        for point in resting_points(params):
+            u, v, w = coordinates(params, point.singles, point.x2)
+            places.append((u, v, w if self._first is not None or params.N * params.mu > 0.3 else 0.0))
+        homes = (
+            [axis.nearest(np.array(x)) for axis, x in zip(axes, place, strict=False)] for place in places
+        )
+        return list(dict.fromkeys(int(np.ravel_multi_index(home, self.shape)) for home in homes))
 
     def _shares(self, homes: Indices) -> list[Array]:
         u, v, *w = (axis.nodes[home] for axis, home in zip(self._axes, homes, strict=True))
-        singles = (1 - u) * v
-        return [(1 - u) * (1 - v), *([singles * (1 - w[0]), singles * w[0]] if w else [singles]), u]
+        singles, wild = (1 - u) * v, (1 - u) * (1 - v)
+        if self._first is not None:
+            return [wild * (1 - w[0]), *[singles, wild * w[0]][:: -1 if self._first else 1], u]
+        return [wild, *([singles * (1 - w[0]), singles * w[0]] if w else [singles]), u]
 
     def planes(self) -> Iterator[Rates]:
         size = self._homes.shape[1] // self.shape[0]
@@ -80,7 +90,9 @@ class GenotypeGrid:
                 yield Rates(plane, first, moves, escapes[own])
 
     def _folded(self, weights: Array) -> Array:
-        half = self.shape[2]
+        if self._first is not None:
+            return weights
+        half = (weights.shape[-1] + 1) // 2
         weights[..., : half - 1] += weights[..., : half - 1 : -1]
         return weights[..., :half]
 
@@ -88,10 +100,13 @@ class GenotypeGrid:
         wild, *singles, doubles = np.maximum(wf_map(self._shares(homes), forces_of(self._params)), 1e-300)
         N, single, axes = float(self._params.N), sum(singles), self._axes
         rest = wild + single
-        draws = [
-            Draw(axes[0], homes[0], np.full_like(rest, N), doubles, rest, escape_count(self._params)),
-            Draw(axes[1], homes[1], np.maximum(N * rest, 1), single / rest, wild / rest),
-        ]
+        draws = [Draw(axes[0], homes[0], np.full_like(rest, N), doubles, rest, escape_count(self._params))]
+        if self._first is not None:
+            first, second = singles[self._first], singles[1 - self._first]
+            left = wild + second
+            draws.append(Draw(axes[1], homes[1], np.maximum(N * rest, 1), first / rest, left / rest))
+            return [*draws, Draw(axes[2], homes[2], np.maximum(N * left, 1), second / left, wild / left)]
+        draws.append(Draw(axes[1], homes[1], np.maximum(N * rest, 1), single / rest, wild / rest))
         if self._four:
             # The trials are themselves drawn. One more than their mean keeps the mean of Ab·aB exact.
             trials = (N - 1) * single + 1
@@ -113,9 +128,13 @@ class GenotypeGrid:
         sizes = np.where(change[-1] == 0, np.clip(N * np.array(shares).T[:, sources], 1e-30, 1), 1)
         rates = N * np.array(moran_rates(shares, forces_of(self._params))).T / sizes
         u, v, *w = (axis.nodes[home, None] for axis, home in zip(axes, homes, strict=True))
-        singles, rest = sizes * change[1:-1].sum(axis=0), N * (1 - u)
+        singles = sizes * (change[1:-1].sum(axis=0) if self._first is None else change[1 + self._first])
+        rest = N * (1 - u)
         shifts = [change[-1] / N + 0 * u, (singles + v * change[-1]) / np.maximum(rest - change[-1], 1)]
-        if w:
+        if self._first is not None:
+            second, left = sizes * change[2 - self._first], -singles - change[-1]
+            shifts.append((second - w[0] * left) / np.maximum(rest * (1 - v) + left, 1e-30))
+        elif w:
             shifts.append((sizes * change[2] - w[0] * singles) / np.maximum(rest * v + singles, 1e-30))
         landings = []
         for index, (axis, home, x, shift) in enumerate(zip(axes, homes, [u, v, *w], shifts, strict=True)):
@@ -146,7 +165,11 @@ class GenotypeGrid:
     def surprises(self, values: Array) -> tuple[Array, Array]:
         """From each node: the rate of each outcome, and what it does to a function that is 0 after escape."""
         table = values.reshape(self.shape)
-        table = np.concatenate([table, table[..., -2::-1]], axis=-1) if self._four else table
+        table = (
+            np.concatenate([table, table[..., -2::-1]], axis=-1)
+            if self._four and self._first is None
+            else table
+        )
         parts = np.array_split(self._homes, -(-len(values) // _NODES_AT_ONCE), axis=1)
         found = [
             (self._drawn_surprises if self.discrete else self._jump_surprises)(each, table) for each in parts

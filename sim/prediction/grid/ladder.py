@@ -7,11 +7,11 @@ from functools import lru_cache
 from itertools import pairwise
 
 from sim.analytic.alleles import looseness
-from sim.model.parameters import Params, escape_count
+from sim.model.parameters import Params, escape_count, valley_of
 from sim.prediction.grid.genotypes import GenotypeGrid
 from sim.prediction.grid.planes import MOST_ENTRIES
 from sim.prediction.grid.solution import Grid, Solution, mean_on, solved
-from sim.prediction.grid.unlinked import AlleleGrid, level_range
+from sim.prediction.grid.unlinked import AlleleGrid, level_range, start_alleles
 from sim.prediction.result import Prediction, predicted
 from sim.prediction.traps.barrier import barrier_height
 from sim.types import Stop
@@ -138,7 +138,11 @@ def allele_level(params: Params) -> float:
 def ladders(params: Params) -> list[Ladder]:
     """Those that apply, the more promising first."""
     loose, levels = looseness(params), [None, allele_level(params)]
-    if loose < _LOOSE or escape_count(params) <= 10:
+    # A start far from linkage's balance may pass the threshold on its way there.
+    head_start = max(start_alleles(params).prod(), valley_of(params).start[3] / params.N) / allele_level(
+        params
+    )
+    if loose < _LOOSE or escape_count(params) <= 10 or head_start > 0.5:
         levels.pop()
     elif loose > _UNLINKED or barrier_height(params) > _LOW_BARRIER:
         levels.reverse()

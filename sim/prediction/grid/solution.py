@@ -46,7 +46,7 @@ def sums_on(grid: Grid, stop: Stop, decay: float = 0.0) -> tuple[Excursions, flo
 def mean_on(grid: Grid, stop: Stop) -> float:
     """NaN or a negative number where the grid is too coarse."""
     with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
-        return float(sums_on(grid, stop)[0].accumulate(1.0 * ~grid.dead)[0])
+        return float(sums_on(grid, stop)[0].accumulate(1.0 * ~grid.dead) @ grid.start)
     return math.nan
 
 
@@ -66,20 +66,23 @@ def _solved(grid: Grid, whole: bool, stop: Stop) -> Solution | None:
         return sums.accumulate(reward * alive)
 
     means = accumulate(alive)
-    mean = float(means[0])
+    mean = float(means @ grid.start)
     if not 0 < mean < 1e280:
         return None
-    spread = accumulate((2 * means - grid.discrete) / mean)[0] / mean - 1
+    spread = float(accumulate((2 * means - grid.discrete) / mean) @ grid.start) / mean - 1
     if not math.isfinite(spread):
         return None
-    law = laws.of_chain(accumulate, means, spread, grid.discrete) if spread > _NARROW**2 else None
+    law = laws.of_chain(accumulate, means, grid.start, spread, grid.discrete) if spread > _NARROW**2 else None
     if law is not None and (law.error < laws.FAMILY_ERROR or spread > _WIDE**2):
         return Solution(mean, mean * math.sqrt(spread), law, reach)
     # Summed along the path, a small variance is no longer a difference of large moments.
     rates, changes = grid.surprises(means)
     variances = accumulate((rates * changes**2).sum(axis=1))
-    third = accumulate((rates * changes * (changes**2 + 3 * grid.surprises(variances)[1])).sum(axis=1))[0]
-    variance = float(variances[0])
+    third = (
+        accumulate((rates * changes * (changes**2 + 3 * grid.surprises(variances)[1])).sum(axis=1))
+        @ grid.start
+    )
+    variance = float(variances @ grid.start)
     if not (variance >= 0 and math.isfinite(variance + third)):
         return None
-    return Solution(mean, math.sqrt(variance), laws.of_cumulants(mean, variance, third, whole), reach)
+    return Solution(mean, math.sqrt(variance), laws.of_cumulants(mean, variance, float(third), whole), reach)

@@ -10,11 +10,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from sim.analytic.alleles import motion
-from sim.model.parameters import Params, escape_count
+from sim.model.parameters import Params, escape_count, valley_of
 from sim.prediction.grid.axis import Indices, gathered, interpolated
 from sim.prediction.grid.layout import allele_axis, resting_points
 from sim.prediction.grid.planes import Rates
 from sim.types import Array
+
+
+def start_alleles(params: Params) -> Array:
+    start = valley_of(params).start
+    return (start[1:3] + start[3]) / params.N
 
 
 def level_range(params: Params) -> tuple[float, float]:
@@ -56,11 +61,20 @@ class AlleleGrid:
         else:
             self.dead = self._homes[0] == axis.size - 1
         self._drift, self._variance, _ = motion(params, axis.nodes[self._homes])
+        a, b = start_alleles(params)
+        last_b, last_a = wall[axis.nearest(np.array([a, b]))].tolist()
+        self.start = (
+            np.outer(axis.weights_at(a, last_a), axis.weights_at(b, last_b)).ravel()
+            if four
+            else axis.weights_at(a)
+        )
 
     def anchors(self) -> list[int]:
         size, four = self._axis.size, len(self._homes) == 2
-        shares = [self._axis.nearest(np.array(x2 + x1 / 2)) for x1, x2 in resting_points(self._params)]
-        nodes = [0, *([size - 1, size * (size - 1)] * four), *(int(at) * (size * four + 1) for at in shares)]
+        shares = [
+            self._axis.nearest(point.x2 + np.array(point.singles)) for point in resting_points(self._params)
+        ]
+        nodes = [0, *([size - 1, size * (size - 1)] * four), *(int(a * size * four + b) for a, b in shares)]
         return [node for node in dict.fromkeys(nodes) if not self.dead[node]]
 
     def _steps(self, index: int) -> tuple[Array, Indices, Array]:

@@ -12,7 +12,7 @@ from sim.analytic.fixed_points import traps
 from sim.model.parameters import Params, escape_count
 from sim.prediction import law as laws
 from sim.prediction.excursions import Excursions
-from sim.prediction.methods.lattice import Lattice, dissection_order, lattice, state_count
+from sim.prediction.methods.lattice import Lattice, dissection_order, lattice, start_weights, state_count
 from sim.prediction.result import NotApplicable, Prediction, predicted
 from sim.types import Array
 
@@ -28,17 +28,17 @@ def predict_chain(params: Params) -> Prediction:
     if size > limit:
         raise NotApplicable(f"chain would need {size:,} states, past its limit of {limit:,}: use method auto")
     with np.errstate(all="ignore"):
-        accumulate = chain_sums(params).accumulate
+        accumulate, start = chain_sums(params).accumulate, start_weights(params)
         means = accumulate(np.ones(size))
-        mean = float(means[0])
+        mean = float(means @ start)
         if not 0 < mean < 1e280:
             raise NotApplicable("chain cannot hold a time beyond 1e280 generations: use method barrier")
         # Moments are in units of the mean, so that they cannot overflow.
         squares = accumulate((2 * means - whole) / mean) / mean
-        spread = max(float(squares[0]) - 1, 0)
-        law = laws.of_chain(accumulate, means, spread, whole)
+        spread = max(float(squares @ start) - 1, 0)
+        law = laws.of_chain(accumulate, means, start, spread, whole)
         if law.error > laws.FAMILY_ERROR and spread < 0.25:
-            cube = accumulate(3 * squares - whole * (3 * means - 1) / mean / mean)[0] / mean
+            cube = float(accumulate(3 * squares - whole * (3 * means - 1) / mean / mean) @ start) / mean
             fitted = laws.of_cumulants(mean, spread * mean**2, (cube - 3 * spread - 1) * mean**3, whole)
             law = min(law, fitted, key=lambda each: each.error)
     return predicted(
@@ -61,9 +61,8 @@ def _anchors(params: Params, states: Lattice) -> list[int]:
     singles = counts[1:-1]
     found = [0, *np.flatnonzero(singles.max(axis=0) == N)]
     for point in traps(params, escape_count(params) / N):
-        distance = ((singles - N * point.x1 / len(singles)) ** 2).sum(axis=0) + (
-            counts[-1] - N * point.x2
-        ) ** 2
+        shares = [*(point.singles if len(singles) == 2 else [point.x1]), point.x2]
+        distance = ((counts[1:].T - N * np.array(shares)) ** 2).sum(axis=1)
         found.append(np.argmin(distance))
     return list(dict.fromkeys(map(int, found)))
 
@@ -115,7 +114,7 @@ def _survival(params: Params, states: Lattice, horizon: float) -> tuple[list[flo
     else:
         step = horizon / 200
         propagator = scipy.linalg.expm(generator * step)
-    present, surviving = np.eye(1, len(moves))[0], []
+    present, surviving = start_weights(params), []
     times = step * np.arange(math.ceil(horizon / step) + 1)
     for _ in times:
         surviving.append(float(np.clip(present.sum(), 0, 1)))

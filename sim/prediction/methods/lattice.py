@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
+from sim.engines.states import start_state
 from sim.model.parameters import Params, escape_count
 from sim.model.rates import MORAN_MOVES, forces_of, moran_rates, wf_map
 
@@ -19,6 +20,15 @@ class Lattice:
     # From the row's state to the column's, with an empty diagonal: sparse for Moran, dense for Wright-Fisher.
     moves: Any
     escapes: NDArray[np.float64]
+
+
+def start_weights(params: Params) -> NDArray[np.float64]:
+    """1 for the state in which runs begin, and 0 for the others."""
+    start, counts = (
+        start_state(params)[0, 1:],
+        _states(params.N, params.genotypes, range(escape_count(params))),
+    )
+    return 1.0 * ((start if params.genotypes == 4 else start[::2]) == counts[1:].T).all(axis=1)
 
 
 def state_count(params: Params) -> int:

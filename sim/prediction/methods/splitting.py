@@ -1,9 +1,9 @@
 """Forward flux sampling on the simulation kernels.
 
-Runs are scored by n2 + weight·n1. A cycle leaves the trap's floor, reaches the first level, and either
-falls back or escapes; the mean time is a cycle's duration over its chance of escape. That chance is a
-product of chances to climb from one level to the next. A pilot places the levels, and independent
-replicates on those fixed levels give the estimate and its interval.
+A run's score counts its targets, and its other mutants by their weights. A cycle leaves the trap's floor,
+reaches the first level, and either falls back or escapes; the mean time is a cycle's duration over its chance
+of escape. That chance is a product of chances to climb from one level to the next. A pilot places the levels,
+and independent replicates on those fixed levels give the estimate and its interval.
 """
 
 import math
@@ -16,14 +16,14 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from sim.analytic.fixed_points import fixed_points, traps
-from sim.analytic.flow import Flow
 from sim.engines.job import MIN_EXACT_MU, Job, stepwise
-from sim.engines.lanes import Lanes, States
+from sim.engines.lanes import Lanes
+from sim.engines.states import States, counts_of, route_columns, start_state, targets_of
 from sim.ensembles.pool import Pool
 from sim.errors import Cancelled
-from sim.model.parameters import escape_count
+from sim.model.parameters import escape_count, is_general
 from sim.prediction.law import Law, exponential
+from sim.prediction.methods.scores import Weight, scoring
 from sim.prediction.result import ENGINE_ERROR, NotApplicable, Prediction, law_of, predicted
 from sim.types import Stop
 
@@ -43,7 +43,7 @@ _RUNS_PER_REPLICATE = 2**36
 
 @dataclass(frozen=True)
 class Ladder:
-    weight: float
+    weight: Weight
     floor: float
     # The last level is infinite: only escape reaches it. With no levels at all, runs are direct.
     levels: tuple[float, ...]
@@ -64,7 +64,7 @@ class Leg(NamedTuple):
 class _Walker:
     """Sends batches of runs from given states, each run with a random stream of its own."""
 
-    def __init__(self, job: Job, weight: float, replicate: int, stop: Stop) -> None:
+    def __init__(self, job: Job, weight: Weight, replicate: int, stop: Stop) -> None:
         # If this is a list, each batch is added to it.
         self.legs: list[Leg] | None = None
         self._job, self._weight, self._stop = job, weight, stop
@@ -72,10 +72,18 @@ class _Walker:
         self._shuffler = np.random.default_rng([job.seed, replicate])
 
     def score(self, states: States) -> States:
+        if is_general(self._job.params):
+            return counts_of(self._job.params, states) @ self._weight
         return states[:, 3] + self._weight * (states[:, 1] + states[:, 2])
 
+    def at_start(self) -> States:
+        params = self._job.params
+        return np.pad(start_state(params), ((0, 0), (0, route_columns(params)))).repeat(
+            _PILOT_WALKERS, axis=0
+        )
+
     def escaped(self, states: States) -> NDArray[np.bool_]:
-        return states[:, 3] >= escape_count(self._job.params)
+        return targets_of(self._job.params, states) >= escape_count(self._job.params)
 
     def resample(self, states: States, count: int) -> States:
         """Each state equally often, and those that get an extra turn chosen at random."""
@@ -85,7 +93,7 @@ class _Walker:
         self, states: States, floor: float = -math.inf, ceiling: float = math.inf, limit: float | None = None
     ) -> States:
         """Where each run ends, with the time that it took in column 0."""
-        states, score = states * (0, 1, 1, 1), self.score(states)
+        states, score = states * (np.arange(states.shape[1]) > 0), self.score(states)
         going = np.flatnonzero((score > floor) & (score < ceiling) & ~self.escaped(states))
         if len(going):
             # The kernel starts run k from state k mod the number of states.
@@ -105,17 +113,11 @@ class _Walker:
 
 
 def place_levels(job: Job, stop: Stop, legs: list[Leg] | None = None) -> Ladder:
-    params, flow = job.params, Flow(job.params)
-    trap = next(iter(traps(params, escape_count(params) / params.N)), None)
-    x2 = trap.x2 if trap else 0.0
-    pass_x2 = next((point.x2 for point in fixed_points(params) if trap and not point.stable), x2)
-    weight = float(np.clip(flow.single_weight(flow.slaved_x1(pass_x2), pass_x2), 1e-6, 0.5))
-    slowest = min(abs(float(rate)) for rate in flow.eigenvalues(flow.slaved_x1(x2), x2))
-    relaxation = math.ceil(1 / max(slowest, 1 / params.N))
-
+    params, (weight, slowest) = job.params, scoring(job.params)
+    relaxation, least = math.ceil(1 / max(slowest, 1 / params.N)), np.min(weight, where=weight > 0, initial=1)
     # Watch some walkers settle. If they escape meanwhile, nothing here is rare.
     walker = _Walker(job, weight, 0, stop)
-    states, elapsed = np.zeros((_PILOT_WALKERS, 4)), 0
+    states, elapsed = walker.at_start(), 0
     settled: list[States] = []
     while len(settled) < 8:
         span = min(relaxation, max(16, elapsed // 2))
@@ -126,7 +128,7 @@ def place_levels(job: Job, stop: Stop, legs: list[Leg] | None = None) -> Ladder:
             settled.append(walker.score(states[~walker.escaped(states)]))
     floor, level = np.quantile(np.concatenate(settled), [0.4, 0.9])
     # Scores are discrete; this keeps a level from falling on one of them.
-    floor, level = floor + weight / 3, max(level, floor + weight) - weight / 3
+    floor, level = floor + least / 3, max(level, floor + least) - least / 3
 
     states = walker.walk(states, floor=floor)
     walker.legs = legs
@@ -166,12 +168,22 @@ def _next_level(
             )
 
 
-def replicate(job: Job, ladder: Ladder, number: int, stop: Stop) -> tuple[float, float, float]:
-    """One independent estimate: (time before the steady cycles, weighted cycle time, ln chance of escape)."""
+class Replicate(NamedTuple):
+    """One independent estimate."""
+
+    # The time before the steady cycles, and a cycle's weighted time.
+    lead: float
+    cycle: float
+    log_chance: float = 0.0
+    # The time on the way out of the trap.
+    transit: float = 0.0
+
+
+def replicate(job: Job, ladder: Ladder, number: int, stop: Stop) -> Replicate:
     walker = _Walker(job, ladder.weight, number, stop)
-    states = np.zeros((_PILOT_WALKERS, 4))
+    states = walker.at_start()
     if not ladder.levels:
-        return 0.0, float(walker.walk(states)[:, 0].mean()), 0.0
+        return Replicate(float(walker.walk(states)[:, 0].mean()), 0.0)
 
     # The first cycles differ from the later ones, and a few walkers may escape during them.
     states = walker.walk(states, ceiling=ladder.levels[0])
@@ -182,9 +194,9 @@ def replicate(job: Job, ladder: Ladder, number: int, stop: Stop) -> tuple[float,
         lead += float(fallen[:, 0].mean() + states[:, 0].mean())
     remaining = ~walker.escaped(fallen)
     if not remaining.any():
-        return lead, 0.0, 0.0
+        return Replicate(lead, 0.0)
     states = states[remaining]
-    rising, climbing, log_chance = float(states[:, 0].mean()), 0.0, 0.0
+    rising, climbing, log_chance, transit = float(states[:, 0].mean()), 0.0, 0.0, 0.0
 
     for level, trials in zip(ladder.levels[1:], ladder.trials, strict=True):
         states, duration = walker.climb(states, ladder.floor, level, trials)
@@ -193,11 +205,14 @@ def replicate(job: Job, ladder: Ladder, number: int, stop: Stop) -> tuple[float,
             log_chance = -math.inf
             break
         log_chance += math.log(len(states) / trials)
-    return lead, float(remaining.mean()) * (climbing - math.expm1(log_chance) * rising), log_chance
+        transit += float(states[:, 0].mean())
+    return Replicate(
+        lead, float(remaining.mean()) * (climbing - math.expm1(log_chance) * rising), log_chance, transit
+    )
 
 
-def _combined(job: Job, ladder: Ladder, replicates: list[tuple[float, float, float]], law: Law) -> Prediction:
-    lead, cycle, log_chance = np.array(replicates).T
+def _combined(job: Job, ladder: Ladder, replicates: list[Replicate], law: Law | None) -> Prediction:
+    lead, cycle, log_chance, transit = np.array(replicates).T
     shift, count = log_chance.max(), len(replicates)
     if shift == -math.inf:
         raise NotApplicable("no trial of splitting reached the threshold: use method barrier")
@@ -221,6 +236,9 @@ def _combined(job: Job, ladder: Ladder, replicates: list[tuple[float, float, flo
     }
     leap = job.engine == "leap"
     warnings = ("the leap engine is an approximation, whose error grows with the barrier",) * leap
+    if law is None:  # Escape from a trap is exponential, but for the time on the ways in and out.
+        on_the_way = float(lead.mean() + transit.mean() * math.exp(shift)) / mean
+        law = replace(exponential(job.params.model == "wf"), error=on_the_way)
     law = replace(law, error=min(law.error + law.distance(law, math.exp(margin)), 1))
     margin += leap * ENGINE_ERROR * max(1, -float(shift) / 3)
     return predicted("splitting", math.log(mean) - float(shift), margin, law, details, warnings)
@@ -236,10 +254,9 @@ def splitting(
     if job.params.mu < MIN_EXACT_MU:
         raise NotApplicable(f"splitting needs mu of at least 1e-30, not {job.params.mu}: use method auto")
     job = stepwise(job)
-    law = exponential(job.params.model == "wf")
-    law = law_of(known) if known and known.method != "barrier" and law_of(known).error < 1 else law
+    law = law_of(known) if known and known.method != "barrier" and law_of(known).error < 1 else None
     deadline = time.monotonic() + seconds
-    replicates: list[tuple[float, float, float]] = []
+    replicates: list[Replicate] = []
     best, wanted = None, _FIRST_STAGE
 
     def stop_or_late() -> bool:

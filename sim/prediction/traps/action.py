@@ -1,4 +1,4 @@
-"""The two-dimensional WKB action: the least cost, per individual, of a path out of the trap.
+"""The WKB action: the least cost, per individual, of a path out of the trap.
 
 The cost of a velocity is the Legendre transform of the model's own cumulant function: of its jump rates
 for Moran, and of its multinomial draw for Wright-Fisher. Newton's method minimises the sum along the path.
@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sim.analytic.fixed_points import FixedPoint
-from sim.analytic.flow import JUMPS, STEP, Flow
+from sim.analytic.flow import STEP, Flow, nudged
 from sim.model.parameters import Params
+from sim.prediction.traps.slow_manifold import projection
 from sim.types import Array
 
 _SEGMENTS = 120
@@ -33,7 +34,7 @@ class _PathCost:
         self._flow, self._spans = flow, spans
         # A single Wright-Fisher generation depends on its start, a longer stretch on its middle.
         self._ahead = 0.5 - 0.5 / spans if flow.discrete else 0.5
-        self._momentum = np.zeros((2, len(spans)))
+        self._momentum = np.zeros((flow.size, len(spans)))
 
     def __call__(self, logs: Array) -> tuple[float, Array]:
         x = np.exp(logs)
@@ -48,10 +49,8 @@ class _PathCost:
         return (total, gradient * x) if np.isfinite(gradient).all() and total >= 0 else (math.inf, logs)
 
     def _rates(self, at: Array) -> tuple[Array, Array]:
-        """The model's rates, and their derivatives by x1 and x2."""
-        probes = np.array(
-            [self._flow.rates(at[0] + 1j * STEP * k, at[1] + 1j * STEP * (1 - k)) for k in (1, 0)]
-        )
+        """The model's rates, and their derivatives by each coordinate."""
+        probes = np.array([self._flow.rates(*nudged(at, k)) for k in range(len(at))])
         return probes[0].real, probes.imag / STEP
 
     def _of_draws(self, at: Array, velocity: Array) -> tuple[Array, Array, Array]:
@@ -65,36 +64,38 @@ class _PathCost:
 
     def _of_jumps(self, at: Array, velocity: Array) -> tuple[Array, Array, Array]:
         rates, slopes = self._rates(at)
-        momentum = self._momentum
+        momentum, jumps = self._momentum, self._flow.jumps
         for _ in range(60):
-            tilted = rates * np.exp(JUMPS @ momentum)
-            e1, e2 = velocity - JUMPS.T @ tilted
-            a, b, d = np.array([JUMPS[:, 0] ** 2, JUMPS[:, 0] * JUMPS[:, 1], JUMPS[:, 1] ** 2]) @ tilted
-            change = np.array([d * e1 - b * e2, a * e2 - b * e1]) / (a * d - b * b)
+            tilted = rates * np.exp(jumps @ momentum)
+            try:
+                curvature = np.einsum("mi,mj,mk->kij", jumps, jumps, tilted)
+                change = np.linalg.solve(curvature, (velocity - jumps.T @ tilted).T[..., None])[..., 0].T
+            except np.linalg.LinAlgError:
+                return np.full(at.shape[1], np.inf), momentum, momentum
             size = np.abs(change).max(axis=0)
             momentum = momentum + change / np.maximum(size, 1)
             if size.max() < 1e-9:
                 self._momentum = momentum
                 break
-        gain = np.expm1(JUMPS @ momentum)
+        gain = np.expm1(jumps @ momentum)
         cost = (momentum * velocity).sum(axis=0) - (rates * gain).sum(axis=0)
         return cost, momentum, -(slopes * gain).sum(axis=1)
 
 
 def _hessian(cost: _PathCost, logs: Array, gradient: Array) -> Array:
     """Nodes feel their neighbours alone, so nudging every third one at once gives all second derivatives."""
-    nodes = logs.shape[1]
-    hessian = np.zeros((2, nodes, 2, nodes))
-    for coordinate in range(2):
+    size, nodes = logs.shape
+    hessian = np.zeros((size, nodes, size, nodes))
+    for coordinate in range(size):
         for phase in range(3):
-            nudged = logs.copy()
-            nudged[coordinate, phase::3] -= _NUDGE
-            response = (gradient - cost(nudged)[1]) / _NUDGE
+            probe = logs.copy()
+            probe[coordinate, phase::3] -= _NUDGE
+            response = (gradient - cost(probe)[1]) / _NUDGE
             for shift in (-1, 0, 1):
                 moved = np.arange(phase, nodes, 3)
                 moved = moved[(moved + shift >= 0) & (moved + shift < nodes)]
                 hessian[:, moved + shift, coordinate, moved] = response[:, moved + shift]
-    square = hessian.reshape(2 * nodes, 2 * nodes)
+    square = hessian.reshape(size * nodes, size * nodes)
     return (square + square.T) / 2
 
 
@@ -105,13 +106,13 @@ def _first_guess(flow: Flow, low: float, high: float, to_saddle: bool) -> tuple[
     speed = np.abs(flow.slow_drift(x2)) + 1e-300
     t = np.concatenate([[0], np.cumsum(2 * np.diff(x2) / (speed[1:] + speed[:-1]))])
     # Where n1 is the slower, it needs time of its own to settle at each end.
-    settling = 4 / max(-float(flow.jacobian(flow.slaved_x1(low), low)[0, 0]), 1e-9)
+    settling = 4 / max(float(projection(flow, flow.slaved(low)).fast_rate), 1e-9)
     duration = t[-1] + settling * (2 if to_saddle else 1)
     segments = min(_SEGMENTS, math.ceil(duration) + 5) if flow.discrete else _SEGMENTS
     span = max(duration / segments, 1.0 if flow.discrete else 0.0)
     nodes = np.interp(span * np.arange(segments + 1) - settling, t, x2)
     nodes[0], nodes[-1] = low, high
-    return np.log([flow.slaved_x1(nodes), nodes]), np.full(segments, span)
+    return np.log(flow.slaved(nodes)), np.full(segments, span)
 
 
 def least_action(params: Params, trap: FixedPoint, end: float, to_saddle: bool) -> Action:
@@ -121,7 +122,7 @@ def least_action(params: Params, trap: FixedPoint, end: float, to_saddle: bool) 
         logs, spans = _first_guess(flow, trap.x2, end, to_saddle)
         cost = _PathCost(flow, spans)
         movable = np.ones(logs.shape, bool)
-        movable[:, 0], movable[:, -1] = False, (not to_saddle, False)
+        movable[:, 0], movable[:-1, -1], movable[-1, -1] = False, not to_saddle, False
         free = movable.ravel()
         (value, gradient), damping, converged = cost(logs), 1e-4, False
         for _ in range(60):
@@ -143,7 +144,7 @@ def least_action(params: Params, trap: FixedPoint, end: float, to_saddle: bool) 
                 damping *= 5
             else:
                 break
-    return Action(value, math.exp(logs[0, -1]), end, converged)
+    return Action(value, float(np.exp(logs[:-1, -1]).sum()), end, converged)
 
 
 def _is_positive(matrix: Array) -> bool:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from sim.analytic.alleles import looseness, unlinked_action
-from sim.analytic.fixed_points import FixedPoint, fixed_points, r_star, traps
+from sim.analytic.deterministic import path
+from sim.analytic.fixed_points import FixedPoint, Place, fixed_points, r_star, traps
 from sim.analytic.flow import Flow
-from sim.model.parameters import Params, escape_count
+from sim.model.parameters import Params, escape_count, is_papers, mutation_rates, starts_wild
 from sim.prediction.law import exponential
 from sim.prediction.result import NotApplicable, Prediction, predicted
 from sim.prediction.traps import slow_manifold
@@ -29,8 +30,8 @@ _UNLINKED = 5.0
 
 def _slowness(flow: Flow, x2: float) -> float:
     """The rate of x2's own dynamics over that of x1's."""
-    (j11, j12), (j21, j22) = flow.jacobian(flow.slaved_x1(x2), x2)
-    return float(abs(j22 * j11 - j12 * j21) / max(j11 * j11, 1e-300))
+    found = slow_manifold.projection(flow, flow.slaved(x2))
+    return float(abs(found.own_rate) / found.fast_rate)
 
 
 def _level(params: Params) -> float:
@@ -66,7 +67,9 @@ def predict_barrier(params: Params, vouched: bool = True) -> Prediction:
     """Without a barrier there is no error estimate, so that a `vouched` answer is refused."""
     if params.mu < 1e-30:
         raise NotApplicable(f"barrier needs mu of at least 1e-30, not {params.mu}")
-    flow, level = Flow(params), _level(params)
+    if not starts_wild(params) and path(params, params.threshold).crossing is not None:
+        raise NotApplicable("barrier is for a population that starts in its trap: use method auto")
+    flow, level, mu = Flow(params), _level(params), min(mutation_rates(params))
     log_mean = slow_manifold.log_mean_time(params)
     warnings = []
     details: dict[str, Any] = {
@@ -81,10 +84,11 @@ def predict_barrier(params: Params, vouched: bool = True) -> Prediction:
     if climb := _steepest_climb(params):
         reduced_action, trap, end = climb
         slowness = max(_slowness(flow, trap.x2), _slowness(flow, end))
-        action, x1, converged = reduced_action, float(flow.slaved_x1(end)), True
+        top = Place(tuple(map(float, flow.slaved(end))))
+        action, x1, converged = reduced_action, top.x1, True
         unlinked = looseness(params) > _UNLINKED and slowness > _FULLY_SLAVED
         if unlinked:
-            action = unlinked_action(params, trap.x2 + trap.x1 / 2, end + x1 / 2)
+            action = unlinked_action(params, trap.x2 + np.array(trap.singles), end + np.array(top.singles))
         elif slowness > _FULLY_SLAVED or end == level:
             found = least_action(params, trap, end, to_saddle=end < level)
             if math.isfinite(found.value):
@@ -97,15 +101,15 @@ def predict_barrier(params: Params, vouched: bool = True) -> Prediction:
         prefactor = log_mean - params.N * reduced_action
         if slowness > _FULLY_SLAVED:
             # The integral is then rough. Escape is tried no faster than the trap settles.
-            settling = -math.log(np.abs(flow.eigenvalues(trap.x1, trap.x2)).max())
-            prefactor = min(max(prefactor, settling), -2 * math.log(params.mu))
+            settling = -math.log(np.abs(flow.eigenvalues(*trap.state)).max())
+            prefactor = min(max(prefactor, settling), -2 * math.log(mu))
         log_mean = params.N * action + prefactor
         details.update(barrier_x1=x1, barrier_x2=end, action=action)
         # In the logarithm of the time: the exponent's error, and that of the prefactor.
         exponent = params.N * action * (0.03 if converged else 0.3)
         exponent += params.N * action / (2 * looseness(params)) if unlinked else abs(correction) / 4
         above = exponent + 0.3 + math.log1p(slowness / _SLAVED)
-        below = above + math.log1p(1 / (params.N * params.mu)) + math.log1p(slowness / _FULLY_SLAVED) / 2
+        below = above + math.log1p(1 / (params.N * mu)) + math.log1p(slowness / _FULLY_SLAVED) / 2
         if ends_at_edge(params):
             below += params.N * action
         elif params.genotypes == 4 and slowness > _SLAVED and not unlinked:
@@ -114,20 +118,28 @@ def predict_barrier(params: Params, vouched: bool = True) -> Prediction:
             warnings.append(
                 "only the exponent is reliable: n1 is not slaved to n2 here, so the prefactor is rough"
             )
-        if params.genotypes == 4 and not unlinked:
+        if not is_papers(params):
+            # These sets have the corners that the prefactor knows nothing of: other peaks, and other ways.
+            below, above = below + 1 + abs(correction), above + 1 + abs(correction)
+        if params.genotypes == 4 and flow.size == 2 and not unlinked:
             warnings.append(
                 "the action is that of a path with Ab and aB equally common; another may be cheaper"
             )
     elif _slowness(flow, 0.0) > _SLAVED:
         warnings.append("there is no barrier here, and n1 is not slaved to n2")
-    if params.N * params.mu < 1:
+    if params.N * mu < 1:
         warnings.append("at N·mu < 1 single mutants are mostly absent, which the prefactor ignores")
     details["rough"] = bool(warnings)
     if not math.isfinite(log_mean) or (vouched and below == math.inf):
         raise NotApplicable("barrier cannot vouch for a number at these parameters: use method auto")
     law = replace(exponential(params.model == "wf"), error=min(below / math.e, 1))
     # No mean is shorter than the wait for the first mutation.
-    below = min(below, max(log_mean + math.log(2 * params.N * params.mu), above))
+    below = min(
+        below,
+        max(log_mean + math.log(params.N * sum(mutation_rates(params))), above)
+        if starts_wild(params)
+        else math.inf,
+    )
     return predicted(
         "barrier", log_mean, (min(below, 1e300), min(above, 1e300)), law, details, tuple(warnings)
     )

@@ -1,6 +1,7 @@
 """Escape as a diffusion in x2 alone, with n1 slaved to it. Good near r*, where x2 is by far the slower."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,17 +11,43 @@ from sim.model.parameters import Params, changed, escape_count
 from sim.types import Array
 
 
+class Projection(NamedTuple):
+    """How the single mutants, which are fast, take part in the motion of x2."""
+
+    # What each is worth in x2, and how far each follows x2.
+    worth: Array
+    following: Array
+    # The rate of x2's own dynamics, and that of the slowest of theirs.
+    own_rate: Array
+    fast_rate: Array
+
+
+def projection(flow: Flow, x: tuple[Array, ...]) -> Projection:
+    jacobian = flow.jacobian(*x)
+    if flow.size == 2:
+        fast = np.maximum(-jacobian[0, 0], 1e-100)
+        inverse = (1 / fast)[None, None]
+    else:
+        (a, b), (c, d) = jacobian[:2, :2]
+        determinant = np.maximum(a * d - b * c, 1e-200)
+        inverse = np.array([[-d, b], [c, -a]]) / determinant
+        fast = determinant / np.maximum(
+            np.sqrt(np.maximum((a - d) ** 2 / 4 + b * c, 0)) - (a + d) / 2, 1e-100
+        )
+    worth = np.einsum("i...,ij...->j...", jacobian[-1, :-1], inverse)
+    following = np.einsum("ij...,j...->i...", inverse, jacobian[:-1, -1])
+    return Projection(worth, following, jacobian[-1, -1] + (jacobian[-1, :-1] * following).sum(axis=0), fast)
+
+
 def reduced(flow: Flow, x2: Array) -> tuple[Array, Array]:
-    """Drift, and N times the variance per generation, once the fast mode is projected out."""
-    x1 = flow.slaved_x1(x2)
-    (j11, j12), (j21, _) = flow.jacobian(x1, x2)
-    j11 = np.minimum(j11, -1e-100)
-    weight = -j21 / j11
+    """Drift, and N times the variance per generation, once the fast modes are projected out."""
+    x = flow.slaved(x2)
+    worth, following, _, _ = projection(flow, x)
     # Where this falls, n1 is not slaved at all and the estimate is flagged; the bound only keeps it finite.
-    inertia = np.maximum(1 - weight * j12 / j11, 0.2)
-    (v11, v12), (_, v22) = flow.noise(x1, x2)
-    variance = (weight * weight * v11 + 2 * weight * v12 + v22) / inertia**2
-    return flow.drift(x1, x2)[1] / inertia, np.maximum(variance, 1e-300)
+    inertia = np.maximum(1 + (worth * following).sum(axis=0), 0.2)
+    weights = np.concatenate([worth, np.ones_like(worth[:1])])
+    variance = np.einsum("i...,ij...,j...->...", weights, flow.noise(*x), weights) / inertia**2
+    return flow.drift(*x)[-1] / inertia, np.maximum(variance, 1e-300)
 
 
 def action_between(params: Params, low: float, high: float) -> float:

@@ -8,23 +8,25 @@ from textual.app import ComposeResult
 from textual.containers import Horizontal, Vertical
 from textual.message import Message
 
-from sim.engines.job import ENGINES, make_job
-from sim.model.parameters import SPECS, Params, changed, value_text
+from sim.engines.job import engines_for, make_job
+from sim.model.parameters import SPECS, Params
 from sim.model.presets import PRESETS
+from sim.model.specs import value_text
 from sim.notation import exact_text
 from sim.types import Stop
 from tui.app.exporter import log_menu
 from tui.app.keys import key
 from tui.app.messages import Ask, Changed, Open, Tell, Write
+from tui.app.opening import Opening
 from tui.app.screens.dialogs import Choice, Menu, Prompt
 from tui.app.widgets.panel import Panel
 from tui.app.widgets.parameters import parameter_panel
 from tui.look import Look
 from tui.plot.chart import Chart
 from tui.plot.drawing import Drawing, draw
+from tui.session.editing import current, edited, nudged, offered
 from tui.session.exports import config_export
 from tui.session.latest import Latest
-from tui.session.stepping import stepped
 from tui.session.workbench import Workbench
 
 WAITING_FOR_KERNEL = "Loading the kernel… The first time, compiling it takes about 10 s."
@@ -46,6 +48,8 @@ class Preferences:
     log_counts: bool = True
     survival: bool = False
     zoomed: bool = False
+    all_parameters: bool = False
+    by_genotype: bool = False
     selected: str = "r"
 
 
@@ -71,6 +75,8 @@ class View(Horizontal, can_focus=True):
         key("N", "N", "type_seed", "Type a seed"),
         key("g", "g", "engine", "Engine: auto, exact, leap or skip", "engine"),
         key("T", "T", "max_time", "Set the time at which runs are censored", "max time"),
+        key("a", "a", "all_parameters", "Show all parameters, or only those in use", "all parameters"),
+        key("O", "O", "open", "Open a landscape's file", "open landscape"),
         key("w", "w", "write_config", "Write the parameters as TOML", "write TOML"),
     ]
     swept: str | None = None
@@ -94,7 +100,11 @@ class View(Horizontal, can_focus=True):
 
     @property
     def selected(self) -> str | None:
-        return self.preferences.selected
+        return self.preferences.selected if self.preferences.selected in self.names else "r"
+
+    @property
+    def names(self) -> list[str]:
+        return offered(self.params, self.preferences.all_parameters)
 
     @property
     def subject(self) -> Hashable:
@@ -133,9 +143,16 @@ class View(Horizontal, can_focus=True):
     def paint_text(self, look: Look) -> None:
         """Everything but the charts."""
         panels, self._look = self._panels, look
-        panels["parameters"].show(
-            parameter_panel(self.params, self.selected, self.swept, *panels["parameters"].size, look), look
+        names, panel = self.names, panels["parameters"]
+        # On a small screen the panel scrolls instead.
+        height = (
+            min(len(names) + 5, self.size.height - 12)
+            if self.size.height > 30 and self.size.width >= 120
+            else 11
         )
+        if panel.outer_size.height != height:
+            panel.styles.height = height
+        panel.show(parameter_panel(self.params, names, self.selected, self.swept, *panel.size, look), look)
         subject = self.subject, look, panels["facts"].size, panels["upper"].size
         if subject != self._painted:  # Results of old parameters must never stand under new ones.
             self._painted = subject
@@ -177,20 +194,32 @@ class View(Horizontal, can_focus=True):
         self.post_message(Ask(partial(Prompt, heading, text, hint, accept)))
 
     def action_select(self, direction: int) -> None:
-        names = list(SPECS)
-        self.pick_parameter(names[(names.index(self.preferences.selected) + direction) % len(names)])
+        names = self.names
+        self.pick_parameter(names[(names.index(self.selected or "r") + direction) % len(names)])
 
     def action_step(self, direction: int, large: bool) -> None:
-        name = self.preferences.selected
-        self._set(name, stepped(SPECS[name], getattr(self.params, name), direction, large))
+        self.bench.change(nudged(self.params, self.selected or "r", direction, large))
 
     def action_accept(self) -> None:
-        spec = SPECS[self.preferences.selected]
-        text = value_text(getattr(self.params, spec.name))
-        self.prompt(spec.label, text, spec.allowed, partial(self._set, spec.name))
+        spec = SPECS[self.selected or "r"]
+        if spec.name == "landscape":
+            self.action_open()
+            return
+        hint, value = (
+            spec.allowed + f"; empty for {spec.unset}" * bool(spec.unset),
+            current(self.params, spec.name),
+        )
+        text = "" if value is None else value_text(value)
+        self.prompt(
+            spec.label, text, hint, lambda text: self.bench.change(edited(self.params, {spec.name: text}))
+        )
 
-    def _set(self, name: str, value: object) -> None:
-        self.bench.change(changed(self.params, {name: value}))
+    def action_all_parameters(self) -> None:
+        self.preferences.all_parameters = shown = not self.preferences.all_parameters
+        self.preferences.selected = "mu_b" if shown else self.preferences.selected
+
+    def action_open(self) -> None:
+        Opening(self.bench, self.post_message).begin()
 
     def action_scale(self) -> None:
         self.preferences.log_counts = not self.preferences.log_counts
@@ -238,7 +267,7 @@ class View(Horizontal, can_focus=True):
 
     def action_engine(self) -> None:
         bench, params = self.bench, self.bench.job.params
-        engines = [each for each in ENGINES if (each, params.model) != ("leap", "wf")]
+        engines = engines_for(params)
         bench.engine = engines[(engines.index(bench.engine_for(params)) + 1) % len(engines)]
         bench.change(params)
         self._job_changed()

@@ -1,16 +1,15 @@
 """The history: a list of the ensembles tried, above the current one's escape times."""
 
 from collections.abc import Callable
-from dataclasses import asdict
 
 from sim.ensembles.ensemble import Ensemble
 from sim.ensembles.runs import Runs
-from sim.model.parameters import SPECS, value_text
+from sim.model.parameters import in_effect
 from tui.app.keys import key
 from tui.app.messages import Open
 from tui.app.views.main import MainView
 from tui.plot.chart import Chart
-from tui.wording import mean_text
+from tui.wording import differing, mean_text, setting_text
 
 
 class HistoryView(MainView):
@@ -54,18 +53,21 @@ class HistoryView(MainView):
         ensembles, current, pinned = history.ensembles, history.current, history.pinned
 
         def table(width: int, height: int) -> Chart:
-            settings = {each: asdict(each.job.params) | vars(each.job) for each in ensembles}
-            names = *SPECS, "engine", "seed", "max_time"
-            varied = [name for name in names if len({each[name] for each in settings.values()}) > 1]
-            varied = ["N", "r"] * SPECS.keys().isdisjoint(varied) + varied
+            settings = {each: in_effect(each.job.params) | vars(each.job) for each in ensembles}
+            varied = differing([each.job.params for each in ensembles]) or ["N", "r"]
+            varied += [
+                name
+                for name in ("engine", "seed", "max_time")
+                if len({each[name] for each in settings.values()}) > 1
+            ]
             first = max(0, ensembles.index(picked) - height + 2)
             visible = ensembles[first : first + height - 1]
             cells = [["", "runs", "mean", *varied]]
             for each in visible:
                 summary = each.runs.summary
                 tag = ("", "now", "pin", "both")[(each is current) + 2 * (each is pinned)]
-                values = [settings[each][name] or 0 for name in varied]
-                cells.append([tag, f"{summary.runs:,}", mean_text(summary), *map(value_text, values)])
+                values = [settings[each].get(name) for name in varied]
+                cells.append([tag, f"{summary.runs:,}", mean_text(summary), *map(setting_text, values)])
             widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
             lines = [
                 "  ".join(cell.rjust(size) for cell, size in zip(row, widths, strict=True)) for row in cells

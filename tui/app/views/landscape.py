@@ -1,15 +1,24 @@
-"""The landscape: what an infinite population would do."""
+"""The landscape: its fitnesses and the routes across, or on two loci what an infinite population would do."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from functools import partial
+
+import numpy as np
 
 from sim.analytic.fixed_points import fixed_points, r_star
+from sim.ensembles.runs import Summary
+from sim.model.genotypes import LETTERS, genotype_name
+from sim.model.parameters import Params, is_general, valley_of
 from sim.notation import rounded_text
 from tui.app.keys import key
 from tui.app.views.base import Scene, View
 from tui.app.widgets.rows import BLANK, fact, wrapped
+from tui.charts.fitness import ROUTE_ROLES, fitness_chart
 from tui.charts.landscape import bifurcation_chart, drift_chart
 from tui.look import Look
+from tui.plot.chart import Chart
 from tui.plot.drawing import Drawing
+from tui.wording import route_text, share_text
 
 _EXPLANATION = (
     "AB spreads where F(x) > 0. Above r* the curve dips below zero: the population settles at the "
@@ -18,18 +27,44 @@ _EXPLANATION = (
 
 
 class LandscapeView(View):
-    BINDINGS = [key("y", "y", "scale", "Close-up or whole range", "zoom", hint=True)]
-    titles = ("Drift F(x)", "Fixed points against r")
-    _whole_range = False
+    BINDINGS = [
+        key("y", "y", "scale", "Close-up or whole range", "zoom", hint=True),
+        key("b", "b", "switch", "The fitnesses, or the infinite population", "fitnesses", hint=True),
+    ]
+    _whole_range = _fitnesses = False
+
+    @property
+    def _shows_fitness(self) -> bool:
+        return self._fitnesses or is_general(self.params)
+
+    @property
+    def titles(self) -> Sequence[str]:
+        if self._shows_fitness:
+            return ("Fitness", "Routes")[: 1 + is_general(self.params)]
+        return "Growth of AB, F(x)", "Fixed points against r"
 
     @property
     def subject(self) -> Hashable:
-        return self.params
+        return self.bench.job, self._shows_fitness
+
+    def action_switch(self) -> None:
+        self._fitnesses = not self._shows_fitness
 
     def action_scale(self) -> None:
         self._whole_range = not self._whole_range
 
     def scene(self) -> Scene:
+        return self._fitness_scene() if self._shows_fitness else self._flow_scene()
+
+    def _fitness_scene(self) -> Scene:
+        params, runs = self.params, self.bench.ensemble.runs
+        charts = [
+            lambda *size: fitness_chart(params, runs.summary.routes),
+            lambda *size: _routes(runs.summary),
+        ]
+        return Scene(partial(_peak_facts, params), charts[: len(self.titles)])
+
+    def _flow_scene(self) -> Scene:
         params, whole_range, outlook = self.params, self._whole_range, self.bench.outlook
 
         def facts(width: int, height: int, look: Look) -> Drawing:
@@ -53,3 +88,36 @@ class LandscapeView(View):
         return Scene(
             facts, [lambda *size: drift_chart(params, whole_range), lambda *size: bifurcation_chart(params)]
         )
+
+
+def _routes(summary: Summary) -> Chart:
+    title = f"Routes · shares of {summary.escaped:,} escapes ± s.e."
+    if not summary.routes:
+        return Chart("Routes", message=[("No run has escaped yet.", "muted")])
+    roles = [*ROUTE_ROLES, *[""] * len(summary.routes)]
+    lines = [
+        (f" {place + 1:>2} {share_text(route):>12}  {route_text(route.name)}", roles[place])
+        for place, route in enumerate(summary.routes)
+    ]
+    ends = [(f"    {share_text(each):>12}  end at {each.name}", "n2") for each in summary.targets]
+    return Chart(title, message=ends * (len(ends) > 1) + lines, centred=False)
+
+
+def _peak_facts(params: Params, width: int, height: int, look: Look) -> Drawing:
+    valley, rows = valley_of(params), []
+    marked = np.flatnonzero(valley.peaks | valley.target | (valley.start > 0))
+    for each in sorted(
+        marked.tolist(),
+        key=lambda each: (not (valley.target[each] or valley.start[each]), -valley.fitness[each]),
+    ):
+        kinds = {"start": valley.start[each], "target": valley.target[each], "peak": valley.peaks[each]}
+        name = f"{genotype_name(each, params.loci)} {', '.join(kind for kind in kinds if kinds[kind])}"
+        rows.append(fact(name, rounded_text(valley.fitness[each], 5), width, look, "bold", "text"))
+    if params.landscape and params.landscape.loci_names:
+        loci = (
+            f"{letter.upper()} {name}"
+            for letter, name in zip(LETTERS, params.landscape.loci_names, strict=False)
+        )
+        rows[height - 3 :] = []
+        rows += [BLANK, *wrapped(", ".join(loci), "muted", width, look)]
+    return Drawing("Genotypes · fitness", rows=tuple(rows))

@@ -8,6 +8,7 @@ import numpy as np
 from sim.ensembles.measured import measure
 from sim.ensembles.runs import Runs
 from sim.errors import InputError
+from sim.model.parameters import is_general
 from sim.notation import rounded_text
 from tui.app.keys import key
 from tui.app.messages import Open
@@ -27,6 +28,7 @@ class MainView(View):
         key("c", "c", "survival", "Histogram or survival curve", "survival", hint=True),
         key("x", "x", "pin", "Pin an ensemble to compare with, or unpin it", "pin", hint=True),
         key("d", "d", "direct", "Start direct runs, however long they take", "run anyway"),
+        key("b", "b", "by_genotype", "Trajectories by number of mutations, or by genotype", "by genotype"),
         key("o", "o", "hold", "Hold this run, or follow new ones", "hold run"),
         key("left_square_bracket,comma", "[ ]", "neighbour(-1)", "Previous run", "step runs", hint=True),
         key("right_square_bracket,full_stop", "]", "neighbour(1)", "Next run"),
@@ -67,7 +69,7 @@ class MainView(View):
     def _upper(self, runs: Runs) -> Callable[[int, int], Chart]:
         follower, job, outlook = self.bench.follower, self.bench.job, self.bench.outlook
         shown, log, wanted = follower.shown, self.preferences.log_counts, follower.run
-        zoomed = self.preferences.zoomed
+        zoomed, by_genotype = self.preferences.zoomed, self.preferences.by_genotype
         crossing = outlook.crossing if outlook and self.bench.futile else None
         state = follower.reason or ("held" if follower.held else "")
 
@@ -86,17 +88,28 @@ class MainView(View):
                 )
             if zoomed and shown.approach is not None:
                 title = " · ".join(["Final approach", *filter(None, notes)])
-                return trajectory_chart(title, job.params, shown.approach, None, log)
+                return trajectory_chart(title, job.params, shown.approach, None, log, by_genotype=by_genotype)
             brief = shown.approach is not None and -shown.approach.t[0] < run.t[-1] / 20
             title = " · ".join(["Trajectory", *filter(None, notes), *["z zooms"] * bool(brief)])
             return trajectory_chart(
-                title, job.params, run, outlook.infinite if outlook else None, log, not shown.finished
+                title,
+                job.params,
+                run,
+                outlook.infinite if outlook else None,
+                log,
+                not shown.finished,
+                by_genotype,
             )
 
         return trajectory
 
     def action_zoom(self) -> None:
         self.preferences.zoomed = not self.preferences.zoomed
+
+    def action_by_genotype(self) -> None:
+        if not is_general(self.params):
+            raise InputError("This is for more loci, or a landscape: `a` shows their parameters.")
+        self.preferences.by_genotype = not self.preferences.by_genotype
 
     def action_survival(self) -> None:
         self.preferences.survival = not self.preferences.survival

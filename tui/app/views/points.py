@@ -6,8 +6,8 @@ from dataclasses import replace
 from sim.errors import InputError
 from sim.model.parameters import Params
 from sim.notation import rounded_text
-from sim.records.output import row_text
-from sim.sweeps.points import SWEEP_HEADER, Row, row_summary
+from sim.sweeps.file import sweep_text
+from sim.sweeps.points import Row, row_summary
 from sim.sweeps.sweeper import Sweeper, SweepPlan
 from tui.app.keys import key
 from tui.app.messages import Open, Write
@@ -80,7 +80,7 @@ class PointsView(View):
         remark = "" if sweeper.complete else "The sweep is unfinished: the command gives the finished one."
 
         def text() -> str:
-            return SWEEP_HEADER + "".join(row_text(row.values()) for row in sweeper.rows())
+            return sweep_text(sweeper.rows())
 
         self.post_message(Write(text_export(name, text, command), remark))
 

@@ -3,7 +3,7 @@
 import math
 
 from sim.analytic.fixed_points import r_star
-from sim.analytic.paper import caveats, regime, scales
+from sim.analytic.paper import caveats, regime, scales, unlike_paper
 from sim.ensembles.measured import Measured
 from sim.ensembles.runs import Runs
 from sim.model.parameters import Params
@@ -13,7 +13,7 @@ from sim.prediction.result import margin_of, margin_text
 from tui.app.widgets.rows import BLANK, fact, wrapped
 from tui.look import Look
 from tui.plot.drawing import Drawing, Row
-from tui.wording import estimate_text, mean_text, params_text, trust_text
+from tui.wording import differing, estimate_text, mean_text, params_text, trust_text
 
 
 def theory_facts(
@@ -65,9 +65,11 @@ def theory_facts(
     titles = line("", "paper" if params.model == "moran" else "paper (Moran)", "predicted", "measured")
     rows = [
         tuple((text, "muted") for text, _ in titles),
-        scale("lam", "λ"),
-        scale("t_tail", "t_tail"),
-        scale("t_max", "t_max"),
+        *(
+            []
+            if unlike_paper(params)
+            else [scale("lam", "λ"), scale("t_tail", "t_tail"), scale("t_max", "t_max")]
+        ),
         line(
             "mean", short(outlook.paper.mean if outlook.paper else None) if outlook else "…", foreseen, mean
         ),
@@ -93,7 +95,10 @@ def theory_facts(
     elif pinned is None:
         rows += sentence
     if pinned is not None:
-        unlike = params_text(pinned.params, params) or f"{pinned.engine}, seed {pinned.seed}"
+        unlike = (
+            params_text(pinned.params, differing([pinned.params, params]))
+            or f"{pinned.engine}, seed {pinned.seed}"
+        )
         rows += wrapped(f"pinned {mean_text(pinned.summary)}: {unlike}", "pinned", width + 1, look)
     for caveat in caveats(params):
         explained = [BLANK, *wrapped(caveat.full, "warning", width, look, "! ")]

@@ -1,21 +1,49 @@
 """The parameter panel."""
 
-from sim.model.parameters import SPECS, Params, value_text
+from collections.abc import Sequence
+
+from sim.model.parameters import SPECS, Params, target_text
+from sim.model.specs import short_text
 from tui.app.widgets.rows import BLANK, wrapped
-from tui.look import Look
+from tui.look import Look, printable
 from tui.plot.drawing import Drawing, Row
 
 
+def _value(params: Params, name: str) -> str:
+    value = getattr(params, name)
+    if params.landscape and name in ("fitness_column", "fitness_scale"):
+        return params.landscape.scale if name == "fitness_scale" else params.landscape.column or "1"
+    if value is None:
+        return target_text(params) if name == "target" else SPECS[name].unset
+    return f"{value:,}" if name == "N" and short_text(value).isdigit() else short_text(value)
+
+
 def parameter_panel(
-    params: Params, selected: str | None, swept: str | None, width: int, height: int, look: Look
+    params: Params,
+    names: Sequence[str],
+    selected: str | None,
+    swept: str | None,
+    width: int,
+    height: int,
+    look: Look,
 ) -> Drawing:
-    rows: list[Row] = []
-    for name, spec in SPECS.items():
-        value = value_text(getattr(params, name))
-        value = f"{int(value):,}" if name == "N" and value.isdigit() else value
-        label = look.words(spec.label) + (" (swept)" if name == swept else "")
+    """Where the names are too many, those around the selected one."""
+    place = names.index(selected) if selected in names else 0
+    first = max(min(place - height + 2, len(names) - height), 0)
+    visible, rows = names[first : first + height], list[Row]()
+    for name in visible:
+        label = look.words(SPECS[name].label) + (" (swept)" if name == swept else "")
+        value, room = look.words(printable(_value(params, name))), max(width - len(label) - 3, 4)
+        value = value if len(value) <= room else look.words(value[: room - len(look.words("…"))] + "…")
         marker, role = ("▸", "bold accent") if name == selected else (" ", "")
-        rows.append(((f"{marker}{label}", role or "muted"), (value.rjust(width - len(label) - 2), role)))
+        rows.append(
+            (
+                (f"{marker}{label}", role or "muted"),
+                (value.rjust(room + 1), role or "muted" * (getattr(params, name) is None)),
+            )
+        )
     if selected is not None and height > len(rows):
         rows += [BLANK, *wrapped(SPECS[selected].help, "muted", width, look)]
-    return Drawing("Parameters", rows=tuple(rows), by_row=tuple(enumerate(range(len(SPECS)))))
+    more = ((f"{len(names) - len(visible)} more ↑↓", "muted"),) * (len(names) > len(visible))
+    clickable = tuple((row, list(SPECS).index(name)) for row, name in enumerate(visible))
+    return Drawing("Parameters", more, tuple(rows), by_row=clickable)

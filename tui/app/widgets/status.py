@@ -4,7 +4,8 @@ import time
 from collections import deque
 
 from sim.analytic.paper import caveats, why_paper_differs
-from sim.model.parameters import Params
+from sim.engines.job import Job, too_slow_for_moran
+from sim.model.cautions import cautions
 from sim.notation import exact_text, rounded_text
 from tui.app.widgets.rows import wrapped
 from tui.look import Look
@@ -15,8 +16,11 @@ from tui.wording import engine_text
 _PACE_SECONDS = 2.0
 
 
-def notes(params: Params, notice: str, width: int, look: Look) -> Drawing:
+def notes(job: Job, notice: str, width: int, look: Look) -> Drawing:
     rows = wrapped(notice, "bold accent", width, look) if notice else []
+    params = job.params
+    if urgent := [*cautions(params), *filter(None, [too_slow_for_moran(job)])]:
+        rows += wrapped(" · ".join(urgent), "warning", width, look, "! ")
     if found := caveats(params):
         rows += wrapped(" · ".join(caveat.brief for caveat in found), "warning", width, look, "! ")
     elif reason := why_paper_differs(params):

@@ -1,7 +1,7 @@
 """`tunnel-tui figure`."""
 
 from argparse import Namespace
-from dataclasses import asdict, astuple
+from dataclasses import astuple
 
 from rich.panel import Panel
 from rich.text import Text
@@ -59,7 +59,9 @@ def _single_runs(arguments: Namespace) -> None:
             run_log.resume_text(output, FIGURE1_HEADER, text)
             output.finish()
     if arguments.json:
-        points = [asdict(job.params) | {"engine": job.engine, "seed": job.seed} for job in jobs]
+        points = [
+            run_log.parameter_fields(job.params) | {"engine": job.engine, "seed": job.seed} for job in jobs
+        ]
         ends = [{"t_end": float(run.t[-1]), "n2": int(run.n2[-1])} for run in runs]
         print_json({"figure": 1, "points": [a | b for a, b in zip(points, ends, strict=True)], "fit": None})
         return

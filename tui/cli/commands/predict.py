@@ -7,13 +7,14 @@ from dataclasses import asdict
 
 from sim.analytic.paper import lumping_caveat
 from sim.engines.job import make_job
+from sim.model.cautions import cautions
 from sim.notation import exact_text, rounded_text
 from sim.prediction.choice import best_prediction
 from sim.prediction.cost import measured_log10_seconds, nominal_log10_seconds
 from sim.prediction.result import Prediction, margin_of, margin_text
 from tui.cli.arguments import chosen_params
 from tui.cli.commands.common import chosen_pool
-from tui.cli.report import print_facts, print_json, progress, warn
+from tui.cli.report import print_facts, print_json, progress, warn, warn_about
 from tui.wording import duration_text, engine_text, estimate_text, params_text, prediction_text
 
 _METHODS = {
@@ -23,6 +24,7 @@ _METHODS = {
     "direct": "plain runs",
     "splitting": "rare-event sampling",
     "barrier": "approximate: the height of the barrier",
+    "branching": "approximate: independent lineages of rare mutants",
 }
 _DETAILS = {
     "std": "spread of the escape time",
@@ -52,6 +54,7 @@ def _law_facts(found: Prediction) -> list[tuple[str, str, str]]:
 
 def execute(arguments: Namespace) -> None:
     job = make_job(chosen_params(arguments), arguments.engine, arguments.seed)
+    warn_about([job.params])
     with chosen_pool(arguments) as pool, progress(None) as update:
         update(0, "predicting")
         # On another thread, since ctrl+c cannot interrupt a long factorisation on this one.
@@ -81,6 +84,7 @@ def execute(arguments: Namespace) -> None:
         )
     print_facts(f"{params_text(job.params)}\n{found.crossing}", facts)
     for warning in found.warnings:
-        warn(warning)
+        if warning not in cautions(job.params):
+            warn(warning)
     if caveat := lumping_caveat(job.params):
         warn(caveat.full)

@@ -5,23 +5,25 @@ import math
 import threading
 from argparse import Namespace
 from array import array
+from collections import Counter
 
 import numpy as np
 
-from sim.engines.job import MAX_RUNS, Job, make_job
+from sim.engines.job import MAX_RUNS, Job, make_job, refuse_if_too_slow, too_slow_for_moran
 from sim.ensembles.ensemble import Ensemble
 from sim.ensembles.pool import Pool
-from sim.ensembles.runs import Summary, summarise
+from sim.ensembles.runs import Summary, route_counts, summarise
 from sim.ensembles.trajectory import whole_trajectory
 from sim.errors import Cancelled, InputError
+from sim.model.parameters import is_general
 from sim.notation import checked_count, power_text
 from sim.prediction.choice import quick_prediction
-from sim.prediction.cost import measured_log10_seconds
+from sim.prediction.cost import measured_log10_seconds, trial
 from sim.records import run_log
 from sim.records.output import Output
 from tui.cli.arguments import chosen_params
 from tui.cli.commands.common import chosen_output, chosen_pool, interruption, say_interrupted
-from tui.cli.report import INTERRUPTED, print_json, print_summary, progress, summary_fields, warn
+from tui.cli.report import INTERRUPTED, print_json, print_summary, progress, summary_fields, warn, warn_about
 from tui.wording import duration_text
 
 _LONG_JOB_SECONDS = 1800
@@ -29,7 +31,11 @@ _LONG_JOB_SECONDS = 1800
 
 def execute(arguments: Namespace) -> int:
     params = chosen_params(arguments)
-    make_job(params, arguments.engine, arguments.seed, arguments.max_time)  # Before any file is touched.
+    # Before any file is touched.
+    refuse_if_too_slow(
+        make_job(params, arguments.engine, arguments.seed, arguments.max_time), arguments.engine
+    )
+    warn_about([params])
     runs = checked_count("runs", arguments.runs or 1000, 1, MAX_RUNS)
     traced = min(runs, checked_count("trajectory-runs", arguments.trajectory_runs or runs, 1, MAX_RUNS))
     if arguments.trajectories and arguments.trajectories.resolve() == (
@@ -42,8 +48,9 @@ def execute(arguments: Namespace) -> int:
         chosen_output(arguments, arguments.trajectories) as trajectories,
         interruption() as interrupted,
     ):
-        seed = arguments.seed or (log and run_log.recorded(log, run_log.LOG_HEADER, "seed"))
-        engine = run_log.recorded(log, run_log.LOG_HEADER, "engine") if log else None
+        header = run_log.log_header(run_log.is_wide([params]))
+        seed = arguments.seed or (log and run_log.recorded(log, header, "seed"))
+        engine = run_log.recorded(log, header, "engine") if log else None
         engine = engine if engine and arguments.engine == "auto" else arguments.engine
         job = make_job(params, engine, seed, arguments.max_time)
         summary = _simulate(job, runs, pool, log, interrupted)
@@ -60,19 +67,27 @@ def execute(arguments: Namespace) -> int:
 
 
 def _warn_if_endless(job: Job, runs: int, workers: int) -> None:
-    if not runs or (expected := quick_prediction(job.params)) is None:
+    if not runs:
         return
-    seconds = measured_log10_seconds(job, expected) + math.log10(max(runs / max(workers, 1), 1))
-    if seconds > math.log10(_LONG_JOB_SECONDS):
-        warn(
-            f"this job would take about {duration_text(seconds)}, as a run lasts about "
-            f"{power_text(expected.log10_mean, 2)} generations; "
-            "`predict` gives the mean without waiting, and --max-time bounds each run"
-        )
+    moran = job.params.model == "moran" and is_general(job.params)
+    advice = "Wright-Fisher (--model wf) may be far quicker; " * moran + "--max-time bounds each run"
+    parallel = math.log10(max(runs / max(workers, 1), 1))
+    if slow := too_slow_for_moran(job):
+        warn(slow)
+    elif (expected := quick_prediction(job.params)) is not None:
+        if (seconds := measured_log10_seconds(job, expected) + parallel) > math.log10(_LONG_JOB_SECONDS):
+            warn(
+                f"this job would take about {duration_text(seconds)}, as a run lasts about "
+                f"{power_text(expected.log10_mean, 2)} generations; "
+                f"`predict` gives the mean without waiting, and {advice}"
+            )
+    elif is_general(job.params) and trial(job).seconds * 10**parallel > _LONG_JOB_SECONDS / 10:
+        warn(f"runs are slow here, so this job may take long: {advice}")
 
 
 def _simulate(job: Job, runs: int, pool: Pool, log: Output | None, interrupted: threading.Event) -> Summary:
-    times = array("d", run_log.resume_log(log, job, runs).tobytes() if log else b"")
+    known, routes = run_log.resume_log(log, job, runs) if log else (np.empty(0), Counter[str]())
+    times = array("d", known.tobytes())
     ensemble = Ensemble(job, runs, stream_from=len(times))
     pool.work_on([ensemble])
     warned = False
@@ -84,15 +99,16 @@ def _simulate(job: Job, runs: int, pool: Pool, log: Output | None, interrupted: 
                 _warn_if_endless(job, runs - len(times), pool.workers)
             fresh = ensemble.take()
             if log is not None:
-                for rows in run_log.log_rows(fresh):
+                for rows in run_log.log_rows(fresh, run_log.is_wide([job.params])):
                     log.write(rows)
+            routes += route_counts(fresh)
             times.frombytes(fresh.t_escape.tobytes())
             doing = "loading or compiling the kernel" if ensemble.preparing else f"{len(times):,} runs"
             update(len(times), doing)
     pool.work_on([])
     if log is not None and len(times) == runs:
         log.finish()
-    return summarise(np.frombuffer(times), job.max_time)
+    return summarise(np.frombuffer(times), job.max_time, routes)
 
 
 def _write_trajectories(

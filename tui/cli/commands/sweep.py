@@ -6,24 +6,29 @@ from dataclasses import replace
 
 from rich.table import Table
 
-from sim.engines.job import checked_seed
-from sim.model.parameters import SPECS, Params, value_text
+from sim.engines.job import checked_seed, make_job, too_slow_for_moran
+from sim.model.parameters import Params, in_effect
 from sim.notation import checked_count, checked_number, rounded_text
 from sim.prediction.comparison import theory
+from sim.records.run_log import is_wide
 from sim.records.table import read_table
 from sim.sweeps.axes import grid
 from sim.sweeps.file import SweepFile
 from sim.sweeps.points import Row, row_summary
 from sim.sweeps.sweeper import MAX_RUNS_PER_POINT, Sweeper, SweepPlan
-from tui.cli.arguments import chosen_params
+from tui.cli.arguments import chosen_values
 from tui.cli.commands.common import chosen_output, chosen_pool, interruption, say_interrupted
-from tui.cli.report import INTERRUPTED, plain, print_json, progress, show, warn
-from tui.wording import engine_text, mean_text, row_prediction_text
+from tui.cli.report import INTERRUPTED, plain, print_json, progress, show, warn, warn_about
+from tui.wording import differing, engine_text, mean_text, params_text, row_prediction_text, setting_text
 
 
 def execute(arguments: Namespace) -> int:
-    base = chosen_params(arguments)
+    base = chosen_values(arguments)
     points = read_table(arguments.table, base, warn) if arguments.table else grid(base, arguments.vary)
+    warn_about(points)
+    for slow in filter(None, (too_slow_for_moran(make_job(each)) for each in points)):
+        warn(f"at some points, {slow}")
+        break
     rows, complete = sweep(arguments, points, default_runs=1000)
     if arguments.json:
         print_json([row | {"warnings": theory(points[row["point"]]).warnings} for row in rows])
@@ -42,7 +47,7 @@ def sweep(arguments: Namespace, points: Sequence[Params], default_runs: int) -> 
         interruption() as interrupted,
         progress(runs * len(points)) as update,
     ):
-        file = SweepFile(output) if output else None
+        file = SweepFile(output, is_wide(points)) if output else None
         seed = checked_seed(arguments.seed or (file and file.seed))
         brief = arguments.command == "sweep" and arguments.runs is None
         plan = SweepPlan(tuple(points), runs, seed, arguments.engine, max_time, brief)
@@ -65,14 +70,14 @@ def sweep(arguments: Namespace, points: Sequence[Params], default_runs: int) -> 
 
 
 def print_rows(points: Sequence[Params], rows: Sequence[Row]) -> None:
-    varied = [name for name in SPECS if len({getattr(params, name) for params in points}) > 1]
-    fixed = " ".join(f"{name}={value_text(getattr(points[0], name))}" for name in SPECS if name not in varied)
+    varied = differing(points)
+    fixed = params_text(points[0], [name for name in in_effect(points[0]) if name not in varied])
     titles = [*varied, "escaped", "mean", "predicted", "paper", "N infinite", "engine"]
     table = Table(box=None, pad_edge=False)
     for title in titles:
         table.add_column(title, justify="left" if title == "engine" else "right", overflow="fold")
     for row in rows:
-        cells = [value_text(row[name]) for name in varied]
+        cells = [setting_text(in_effect(points[row["point"]]).get(name)) for name in varied]
         cells += [f"{row['escaped']}/{row['runs']}", mean_text(row_summary(row))]
         cells += [row_prediction_text(row), rounded_text(row["mean_paper"])]
         cells += [rounded_text(row["t_deterministic"]), row["engine"]]

@@ -7,7 +7,7 @@ from sim.notation import rounded_text
 from sim.prediction.comparison import theory
 from sim.sweeps.points import theory_fields
 from tui.cli.arguments import chosen_params
-from tui.cli.report import print_facts, print_json, warn
+from tui.cli.report import print_facts, print_json, warn, warn_about
 from tui.wording import params_text
 
 _MEANINGS = {
@@ -28,6 +28,7 @@ def execute(arguments: Namespace) -> None:
     values = theory(params)
     fields = theory_fields(values)
     if arguments.json:
+        warn_about([params])
         print_json(fields)
         return
     facts = [

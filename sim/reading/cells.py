@@ -4,12 +4,12 @@ import re
 from collections.abc import Iterable
 
 from sim.errors import InputError, quoted
-from sim.model.parameters import SPECS, Value
 from sim.notation import parse_number
 
 _EITHER_MEANING = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _ONE_MARK = re.compile(r"[+-]?\d*([.,])\d*(?:[eE][+-]?\d+| ?%)?")
 _SPACED_GROUPS = re.compile(r"[+-]?\d{1,3}(?:[ '’\u00a0\u202f\u2009]\d{3})+(?:[.,]\d*)?")
+_NUMERIC = re.compile(r"[+−-]?[.,]?\d(?:[\d.,]|[ '’\u00a0\u202f\u2009]\d{3})*(?:[eE][+−-]?\d+| ?%)?")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}(?:\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
@@ -33,6 +33,11 @@ def bare(cell: str) -> str:
 
 def is_missing(cell: str) -> bool:
     return bare(cell).casefold() in _MISSING
+
+
+def is_numeric(cell: str) -> bool:
+    """Whether it looks like a number in any locale."""
+    return bool(_NUMERIC.fullmatch(cell))
 
 
 def truth(name: str, cell: str) -> bool:
@@ -73,10 +78,3 @@ class Numbers:
             return parse_number(text[:-1].strip() + "e-2" if text.endswith("%") else text)
         except InputError:
             raise InputError(f"{name} {quoted(cell)} is not a number") from None
-
-    def parameter(self, name: str, cell: str) -> Value:
-        spec = SPECS[name]
-        if spec.choices and not spec.whole:
-            return spec.check(bare(cell))
-        number = self.number(name, cell)
-        return spec.check(int(number) if number.is_integer() and abs(number) < 1e16 else number)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TextIO
 
 from sim.errors import InputError
-from sim.model.parameters import parameter_named
+from sim.notation import plain_name
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -64,5 +64,5 @@ def _encoding(path: Path, sample: bytes) -> str:
     return "utf-8"
 
 
-def _names_in(text: str) -> set[str | None]:
-    return {None, *map(parameter_named, re.split(r"""[,;|=\t\r\n"']""", text))}
+def _names_in(text: str) -> set[str]:
+    return {"μ", "ν", "backμ"}.intersection(map(plain_name, re.split(r"""[,;|=\t\r\n"']""", text)))

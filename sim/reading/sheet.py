@@ -4,14 +4,14 @@ import contextlib
 import csv
 import itertools
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TextIO
 
 from sim.errors import InputError, quoted
-from sim.records.cells import Numbers, bare
-from sim.records.text import located, open_text
+from sim.reading.cells import Numbers, bare
+from sim.reading.text import located, open_text
 
 _SEPARATORS = ",;\t| "
 _HEADER_WITHIN = 50
@@ -127,3 +127,34 @@ def _rows(
             yield line, cells
     except csv.Error as error:
         raise located(path, header_line + reader.line_num, f"{error}; is a quote left open?") from None
+
+
+class BadQuotes(InputError):
+    """The quotes do not pair up, at least with this separator."""
+
+
+def records(
+    path: Path, lines: Iterable[str], separator: str, skipped: int = 0
+) -> Iterator[tuple[int, list[str]]]:
+    """The number of each row's first line, and its cells. A quoted cell may hold several lines."""
+    ended, row_begins = False, True
+
+    def prepared() -> Iterator[str]:
+        nonlocal ended, row_begins
+        for line in lines:
+            line = line.strip() + "\n" if separator == " " else line
+            # A comment is free text, in which a quote need not be closed.
+            free = row_begins and line.startswith("#") and line.count('"') % 2
+            row_begins = False
+            yield line.replace('"', "") if free else line
+        ended = True
+
+    reader, first = csv.reader(prepared(), delimiter=separator, skipinitialspace=True), skipped + 1
+    try:
+        for cells in reader:
+            if ended:
+                raise csv.Error("the file ends inside this row")
+            yield first, cells
+            first, row_begins = skipped + reader.line_num + 1, True
+    except csv.Error as error:
+        raise BadQuotes(f"{path}, line {first}: a quote is left open ({error})") from None

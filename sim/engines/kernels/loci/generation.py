@@ -1,0 +1,167 @@
+"""One exact Wright-Fisher generation in every lane: the model's map, then a chain of binomial draws.
+
+A draw inverts the binomial distribution at a uniform number of 52 bits. Vector code settles it where the
+class stays empty, or where the expansion's error bound allows. It hands the rest to `binomial.quantile`.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from sim.engines.kernels import layout as at
+from sim.engines.kernels.binomial import MIN_VARIANCE, expansion, quantile
+from sim.engines.kernels.elementary import near_normal_beyond, tail_root
+from sim.engines.kernels.jit import called, inlined
+from sim.engines.kernels.layout import Terrain
+from sim.engines.kernels.loci.routes import visit
+from sim.engines.kernels.streams import Words, next_word, uniform_of
+from sim.types import Array
+
+TRIALS, CHANCE, MIRRORED, UNIFORM, NORMAL, DRAWN, MOST, SCALE = range(at.SPARE_ROWS)
+_UNSETTLED = -1.0
+
+
+@inlined
+def _select(terrain: Terrain, counts: Array, shares: Array, scale: Array, width: int) -> None:
+    for i in range(width):
+        scale[i] = 0.0
+    for genotype in range(len(terrain.weights)):
+        weight = terrain.weights[genotype]
+        for i in range(width):
+            scale[i] += weight * counts[genotype, i]
+    for i in range(width):
+        scale[i] = 1.0 / scale[i]
+    for genotype in range(len(terrain.weights)):
+        weight = terrain.weights[genotype]
+        for i in range(width):
+            shares[genotype, i] = weight * counts[genotype, i] * scale[i]
+
+
+@inlined
+def _mutate(terrain: Terrain, shares: Array, width: int) -> None:
+    for locus in range(terrain.mutation.shape[1]):
+        bit = 1 << locus
+        forth, back = terrain.mutation[0, locus], terrain.mutation[bit, locus]
+        for genotype in range(len(terrain.weights)):
+            if not genotype & bit:
+                wild, mutant = shares[genotype], shares[genotype | bit]
+                for i in range(width):
+                    a, b = wild[i], mutant[i]
+                    wild[i], mutant[i] = (1.0 - forth) * a + back * b, forth * a + (1.0 - back) * b
+
+
+@inlined
+def _recombine(terrain: Terrain, table: Array, children: Array, width: int) -> None:
+    size = len(terrain.weights)
+    for row in range(len(terrain.sums)):
+        total, one, other = table[size + row], table[terrain.sums[row, 0]], table[terrain.sums[row, 1]]
+        for i in range(width):
+            total[i] = one[i] + other[i]
+    for genotype in range(size):
+        child = children[genotype]
+        for i in range(width):
+            child[i] = 0.0
+        # There is an even number of patterns.
+        for pattern in range(0, len(terrain.chances), 2):
+            p, q = terrain.chances[pattern], terrain.chances[pattern + 1]
+            a, b = table[terrain.first[pattern, genotype]], table[terrain.second[pattern, genotype]]
+            c, d = table[terrain.first[pattern + 1, genotype]], table[terrain.second[pattern + 1, genotype]]
+            for i in range(width):
+                child[i] += p * a[i] * b[i] + q * c[i] * d[i]
+
+
+@inlined
+def _expanded(n: float, p: float, z: Any) -> Any:
+    mean = n * p
+    whole, variance = np.floor(mean), mean * (1.0 - p)
+    offset, error = expansion(z, variance + 1e-300, p, np.float64)
+    offset += mean - whole
+    error += 1e-13 * abs(offset) + 1e-11
+    low = np.floor(offset - error)
+    certain = (low + 1.0 > offset + error) & (variance >= MIN_VARIANCE) & (z * z < min(2.25 * variance, 40.0))
+    return whole + low if certain else _UNSETTLED
+
+
+@inlined
+def _draw(streams: Words, spare: Array, own: Array, rest: Array, counts: Array, width: int) -> None:
+    """Of the trials that are left, those that fall to this genotype and not to the rest."""
+    trials, chance, mirrored, uniform = spare[TRIALS], spare[CHANCE], spare[MIRRORED], spare[UNIFORM]
+    normal, drawn = spare[NORMAL], spare[DRAWN]
+    for i in range(width):
+        streams[at.WORD + i] = next_word(streams, i)
+    for i in range(width):
+        uniform[i] = uniform_of(streams[at.WORD + i])
+    # The rarer side is drawn, since 1 − p would lose a tiny rest.
+    for i in range(width):
+        chance[i] = min(own[i], rest[i]) / (own[i] + rest[i] + 1e-300)
+        mirrored[i] = 1.0 if own[i] > rest[i] else 0.0
+    unsettled = large = 0
+    for i in range(width):
+        mean = trials[i] * chance[i]
+        empty = 1.0 - uniform[i] > mean  # P(X = 0) ≥ 1 − mean.
+        drawn[i] = 0.0 if empty else _UNSETTLED
+        unsettled += not empty
+        large += mean >= MIN_VARIANCE
+    # Either way gives the exact quantile, so one lane's result never depends on the others.
+    if 6 * large > width:
+        for i in range(width):
+            normal[i] = tail_root(min(uniform[i], 1.0 - uniform[i]))
+        for i in range(width):
+            z = near_normal_beyond(min(uniform[i], 1.0 - uniform[i]), normal[i])
+            normal[i] = z if uniform[i] > 0.5 else -z
+        unsettled = 0
+        for i in range(width):
+            found = _expanded(trials[i], chance[i], normal[i]) * -drawn[i]
+            drawn[i] = found + 0.0
+            unsettled += found < 0.0
+    i = 0
+    while unsettled:
+        if drawn[i] < 0.0:
+            drawn[i] = quantile(trials[i], chance[i], min(uniform[i], 1.0 - uniform[i]), uniform[i] > 0.5)
+            unsettled -= 1
+        i += 1
+    for i in range(width):
+        count = trials[i] - drawn[i] if mirrored[i] else drawn[i]
+        trials[i] -= count
+        counts[i] = count
+
+
+@inlined
+def _follow_leaders(state: Array, counts: Array, routes: Array, most: Array, width: int) -> None:
+    for i in range(width):
+        most[i] = 0.0
+    for genotype in range(len(counts)):
+        for i in range(width):
+            most[i] = most[i] if most[i] > counts[genotype, i] else counts[genotype, i]
+    for i in range(width):
+        if counts[int(state[at.LEADER, i]), i] < most[i]:
+            genotype = 0
+            while counts[genotype, i] < most[i]:
+                genotype += 1
+            visit(state, routes, i, genotype)
+
+
+@called
+def step(terrain: Terrain, state: Array, streams: Words, work: Array, routes: Array, width: int) -> None:
+    size, counts = len(terrain.weights), state[at.COUNTS :]
+    spare, below = work[: at.SPARE_ROWS], work[at.SPARE_ROWS :]
+    children, table = work[at.SPARE_ROWS + size :], work[at.SPARE_ROWS + 2 * size :]
+    _select(terrain, counts, table, spare[SCALE], width)
+    _mutate(terrain, table, width)
+    if len(terrain.chances):
+        _recombine(terrain, table, children, width)
+    else:
+        children = table
+    for i in range(width):
+        below[0, i] = 0.0
+        spare[TRIALS, i] = terrain.N
+        state[at.CLOCK, i] += 1.0
+    for genotype in range(1, size):
+        total, before, last = below[genotype], below[genotype - 1], children[genotype - 1]
+        for i in range(width):
+            total[i] = before[i] + last[i]
+    for genotype in range(size - 1, 0, -1):
+        _draw(streams, spare, children[genotype], below[genotype], counts[genotype], width)
+    for i in range(width):
+        counts[0, i] = spare[TRIALS, i]
+    _follow_leaders(state, counts, routes, spare[MOST], width)

@@ -1,0 +1,51 @@
+"""Which way the runs went."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from sim.engines.states import unpacked_route
+from sim.model.genotypes import genotype_name
+from sim.types import Array
+
+ROUTES_LISTED = 10
+
+
+@dataclass(frozen=True)
+class Share:
+    """A route, such as `abc>Abc>ABC`, or a target, and its share of the runs that escaped."""
+
+    name: str
+    runs: int
+    share: float
+    share_se: float
+
+
+def route_names(packed: Array, loci: int) -> Array:
+    rows = np.ascontiguousarray(packed[:, : max(int(packed.any(axis=0).sum()), 1)])
+    distinct, places = np.unique(rows.view(f"V{8 * rows.shape[1]}").ravel(), return_inverse=True)
+    routes = (unpacked_route(np.frombuffer(each)) for each in distinct)
+    return np.array([">".join(genotype_name(each, loci) for each in route) for route in routes], object)[
+        places
+    ]
+
+
+def end_of(route: str) -> str:
+    return route.rpartition(">")[2]
+
+
+def commonest(counts: Counter[str]) -> tuple[Share, ...]:
+    total, ranked = counts.total(), sorted(counts.items(), key=lambda each: (-each[1], each[0]))
+    return tuple(
+        Share(name, runs, runs / total, math.sqrt(runs * (total - runs) / total**3))
+        for name, runs in ranked[:ROUTES_LISTED]
+    )
+
+
+def ends(routes: Counter[str]) -> Counter[str]:
+    found: Counter[str] = Counter()
+    for route, runs in routes.items():
+        found[end_of(route)] += runs
+    return found

@@ -1,0 +1,16 @@
+"""What users should hear about a parameter set before they rely on it."""
+
+from sim.model.parameters import Params
+from sim.notation import exact_text
+
+
+def cautions(params: Params) -> list[str]:
+    found = [
+        f"{name} = {exact_text(cost)} is an advantage: fitness {1 - cost:g}. A cost has no minus sign"
+        for name in ("sd", "sd_b")
+        if (cost := getattr(params, name) or 0) < 0
+    ]
+    if params.landscape and (missing := params.landscape.missing):
+        more = f" and {len(missing) - 8} more" * (len(missing) > 8)
+        found.append(f"{params.landscape.name} lacks {', '.join(missing[:8])}{more}: taken as lethal")
+    return found

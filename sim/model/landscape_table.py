@@ -1,0 +1,245 @@
+"""Find the genotypes and the fitnesses in a table, in whichever of the usual forms it has them."""
+
+import itertools
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from sim.errors import InputError, quoted
+from sim.model.genotypes import LETTERS, MAX_LOCI, genotype_name
+from sim.model.landscape import Column, Landscape
+from sim.notation import plain_name
+from sim.reading.cells import Numbers, is_missing, is_numeric
+
+# A line's number, and its cells.
+Line = tuple[int, list[str]]
+
+_GENOTYPE_TITLE = re.compile(r"(genotype|sequence|seq|variant|mutant|mutation|haplotype|binary)s?")
+_NO_FITNESS_TITLE = re.compile(
+    r"(?<![a-z])(var|variances?|sd|se|sem|stde?v?|stderr|stdeviations|err|errors?|ci|sigma|replicates)(?![a-z])"
+    r"|^(n|id|index|unnamed.*|n.?mut.*|num.?mut.*|hamming.*)$"
+)
+_WILD_TYPE = ("wt", "wildtype", "ancestor")
+_SYMBOLS = {
+    "0.0": "0",
+    "1.0": "1",
+    "0,0": "0",
+    "1,0": "1",
+    "false": "0",
+    "true": "1",
+    "0.00": "0",
+    "1.00": "1",
+}
+
+
+class NoGenotypes(InputError):
+    """The table may make sense with another separator."""
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """Each row's symbol at each locus, or nothing for a row without a genotype."""
+
+    symbols: list[Sequence[str]]
+    columns: Sequence[int]
+    loci_names: Sequence[str] = ()
+
+
+def landscape_of(
+    name: str, lines: list[Line], default_mark: str | None, wild: str | None = None
+) -> Landscape:
+    """`lines` may hold comments and titles. `wild` is the wild type's letters, if the file names them."""
+    titles, rows, stated_loci = _parts(name, lines)
+    columns = [list(each) for each in zip(*(cells for _, cells in rows), strict=True)]
+    useful = [at for at, cells in enumerate(columns) if any(cells) and not _is_index(titles[at], cells)]
+    reading = _by_loci(titles, columns, useful, stated_loci) or _by_one_column(titles, columns, useful)
+    if reading is None:
+        raise NoGenotypes(f"{name}: found no genotypes, such as 0/1 columns, 0110, or lists like A, B")
+    marked = (symbols for symbols, (_, cells) in zip(reading.symbols, rows, strict=True) if _is_marked(cells))
+    genotypes, alleles, kept = _genotypes(name, reading, rows, wild or next(marked, None))
+    others = [
+        at
+        for at in useful
+        if at not in reading.columns
+        and _is_numbers(columns[at])
+        and not _is_genotypes(titles[at], columns[at], reading)
+    ]
+    if not others:
+        raise NoGenotypes(f"{name}: found no column of numbers beside the genotypes")
+    numbers = Numbers((cell for at in others for cell in columns[at]), default_mark)
+    found = tuple(_column(name, at, titles[at], rows, genotypes, len(kept), numbers) for at in others)
+    names = tuple(reading.loci_names[k] for k in kept) if any(reading.loci_names) else ()
+    return Landscape(name, found, alleles=alleles, loci_names=names)
+
+
+def _parts(name: str, lines: list[Line]) -> tuple[list[str], list[Line], int | None]:
+    """The titles and the rows, equally wide, and the number of loci if a row of allele counts gives it."""
+    titles: list[str] = []
+    comment: list[str] = []
+    rows: list[Line] = []
+    stated_loci = None
+    for number, cells in lines:
+        filled = [cell for cell in cells if cell]
+        if not filled or cells == titles:
+            continue
+        if filled[0].startswith("#"):
+            comment = comment if rows else [cells[0].lstrip("# "), *cells[1:]][cells[0] == "#" :]
+        elif rows:
+            rows.append((number, cells))
+        elif not titles[1:] and len(filled) > 1 and all(cell in list("23456789") for cell in filled):
+            if max(filled) > "2":
+                raise InputError(
+                    f"{name}, line {number}: a locus has {max(filled)} alleles, and 2 is the limit"
+                )
+            stated_loci = len(filled)
+        elif not any(map(is_numeric, cells)) or _GENOTYPE_TITLE.fullmatch(plain_name(filled[0])):
+            if len(filled) > 1 and not (titles and any(cell and is_missing(cell) for cell in cells)):
+                titles = cells
+            elif titles and len(cells) >= len(titles):
+                rows.append((number, cells))
+        else:
+            rows.append((number, cells))
+    if len(rows) < 2:
+        raise NoGenotypes(f"{name}: found no rows with a genotype and a fitness")
+    if not titles and any(
+        not is_numeric(first) and all(cell in ("0", "1") for cell in rest)
+        for first, *rest in zip(*(cells for _, cells in rows), strict=False)
+    ):
+        titles = rows.pop(0)[1]  # Its other titles are numbers, such as doses.
+    width = max(len(cells) - len(list(itertools.takewhile("".__eq__, cells[::-1]))) for _, cells in rows)
+    titles = titles or (comment if len([title for title in comment if title]) == width else [])
+    if titles and len(titles) == width - 1 and len(rows[0][1]) == width == len(rows[-1][1]):
+        titles = ["", *titles]  # R leaves its row names without a title.
+    for number, cells in rows:
+        if any(cells[len(titles) :]) if titles else len(cells) != len(rows[0][1]):
+            raise NoGenotypes(
+                f"{name}, line {number}: {len(cells)} cells, where {len(titles or rows[0][1])} belong"
+            )
+    padding = [""] * width
+    titles = [title.lstrip("# ") for title in titles + padding]
+    return titles[:width], [(number, (cells + padding)[:width]) for number, cells in rows], stated_loci
+
+
+def _is_index(title: str, cells: list[str]) -> bool:
+    counted = any(cells == [str(first + row) for row in range(len(cells))] for first in (0, 1))
+    return (
+        counted and len(cells) > 2 and plain_name(title) in ("", "unnamed:0", "index", "id", "x", "no", "row")
+    )
+
+
+def _is_numbers(cells: list[str]) -> bool:
+    return 2 * sum(map(is_numeric, cells)) > sum(not is_missing(cell) for cell in cells)
+
+
+def _is_marked(cells: list[str]) -> bool:
+    return any(plain_name(cell) in _WILD_TYPE for cell in cells)
+
+
+def _is_genotypes(title: str, cells: list[str], reading: _Reading) -> bool:
+    pairs = zip(cells, reading.symbols, strict=True)
+    same = all(cell.lstrip("0") == "".join(symbols).lstrip("0") for cell, symbols in pairs)
+    return same or bool(_GENOTYPE_TITLE.fullmatch(plain_name(title)))
+
+
+def _by_loci(
+    titles: list[str], columns: list[list[str]], useful: list[int], stated_loci: int | None
+) -> _Reading | None:
+    """From the longest stretch of columns with one symbol in a cell."""
+    columns = [[_SYMBOLS.get(cell.casefold(), cell) for cell in cells] for cells in columns]
+    single = [at in useful and all(len(cell) < 2 for cell in cells) for at, cells in enumerate(columns)]
+    stretches = [
+        list(group)
+        for is_single, group in itertools.groupby(range(len(columns)), single.__getitem__)
+        if is_single
+    ]
+    found = max(stretches, key=len, default=[])[:stated_loci]
+
+    def distinct(chosen: list[int]) -> int:
+        return len(set(zip(*(columns[at] for at in chosen), strict=True)))
+
+    # Whole fitnesses and counts of mutations have one digit too, but tell no more rows apart.
+    if found and not any(_is_numbers(columns[at]) for at in useful if at not in found):
+        found.pop()
+    for end in (-1, 0):
+        while (
+            len(found) > 2
+            and not set(columns[found[end]]) <= {"", "0", "1"}
+            and _is_numbers(columns[found[end]])
+        ):
+            if distinct(shorter := found[:-1] if end else found[1:]) < distinct(found):
+                break
+            found = shorter
+    if len(found) < 2:
+        return None
+    rows = zip(*(columns[at] for at in found), strict=True)
+    return _Reading([row if any(row) else () for row in rows], found, [titles[at] for at in found])
+
+
+def _by_one_column(titles: list[str], columns: list[list[str]], useful: list[int]) -> _Reading | None:
+    for at in sorted(useful, key=lambda at: not _GENOTYPE_TITLE.fullmatch(plain_name(titles[at]))):
+        cells = columns[at]
+        filled = [cell for cell in cells if cell]
+        length = max(map(len, filled))
+        if all(map(str.isdecimal, filled)) and length > 1:
+            return _Reading([cell and cell.zfill(length) for cell in cells], [at])
+        if all(len(cell) == length > 1 and cell.isalnum() for cell in filled):
+            return _Reading(list(cells), [at])
+        lists = [[] if _is_marked([cell]) else re.findall(r"[^\s,;+]+", cell) for cell in cells]
+        names = list(dict.fromkeys(itertools.chain(*sorted(lists, key=len, reverse=True))))
+        if max(map(len, lists)) > 1 and all(re.fullmatch(r"[^\W\d][\w.*-]*", each) for each in names):
+            names = sorted(names) if max(map(len, names)) == 1 else names
+            return _Reading([["01"[each in row] for each in names] for row in lists], [at], names)
+    return None
+
+
+def _genotypes(
+    name: str, reading: _Reading, rows: list[Line], wild: Sequence[str] | None
+) -> tuple[list[int | None], tuple[str, ...], list[int]]:
+    """Each row's genotype, each locus's two symbols, and the positions that are loci."""
+    known = [(number, symbols) for (number, _), symbols in zip(rows, reading.symbols, strict=True) if symbols]
+    everything, size = {symbol for _, symbols in known for symbol in symbols}, len(known[0][1])
+    if all("".join(symbols).lower() == LETTERS[:size] for _, symbols in known):
+        wild = wild or LETTERS[:size]
+    wild = wild or ("0" * size if "0" in everything else known[0][1])
+    if len(wild) != size:
+        raise InputError(f"{name}: the wild type {quoted(wild)} does not have the genotypes' {size} letters")
+    pairs = list(wild)
+    for number, symbols in known:
+        for k, symbol in enumerate(symbols):
+            if not symbol:
+                raise InputError(f"{name}, line {number}: locus {k + 1} is empty")
+            if symbol not in pairs[k] and len(pairs[k]) == 2:
+                alleles = f"{symbol}, beside {' and '.join(pairs[k])}"
+                raise InputError(f"{name}, line {number}: locus {k + 1} has more than two alleles: {alleles}")
+            pairs[k] += symbol * (symbol not in pairs[k])
+    # In a sequence, the positions that never change are no loci.
+    kept = [k for k, pair in enumerate(pairs) if len(pair) == 2 or everything <= {"0", "1"}]
+    if not 2 <= len(kept) <= MAX_LOCI:
+        raise InputError(f"{name} has {len(kept)} loci, and 2 to {MAX_LOCI} can be simulated")
+    genotypes = [
+        sum(pairs[k].index(symbols[k]) << bit for bit, k in enumerate(kept)) if symbols else None
+        for symbols in reading.symbols
+    ]
+    return genotypes, tuple(pairs[k] for k in kept), kept
+
+
+def _column(
+    name: str, at: int, title: str, rows: list[Line], genotypes: list[int | None], loci: int, numbers: Numbers
+) -> Column:
+    values: dict[int, tuple[float, int]] = {}
+    fault = ""
+    for (line, cells), genotype in zip(rows, genotypes, strict=True):
+        if genotype is None or is_missing(cells[at]) or cells[at].casefold() == "-inf":
+            continue
+        try:
+            value = numbers.number("the fitness", cells[at]) + 0.0
+        except InputError as error:
+            fault = fault or f"{name}, line {line}: {error}"
+            continue
+        before, first = values.setdefault(genotype, (value, line))
+        if before != value and not fault:
+            both = f"{before:g} on line {first} and {value:g} on line {line}"
+            fault = f"{name}: {genotype_name(genotype, loci)} is listed twice, with {both}"
+    found = tuple(values[each][0] if each in values else None for each in range(2**loci))
+    fault = fault or ("" if values else f"{name}: column {at + 1} has no fitness")
+    return Column(at + 1, title, found, fault, not _NO_FITNESS_TITLE.search(title.casefold()))

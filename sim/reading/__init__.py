@@ -1,0 +1,1 @@
+"""Text as other programs save it: encodings, separators and numbers."""

@@ -1,0 +1,46 @@
+"""A range to sweep, around a parameter's present value."""
+
+import math
+
+from sim.analytic.fixed_points import r_star
+from sim.model.parameters import SPECS, Params
+from sim.notation import exact_text, round_step
+
+SWEEPABLE = tuple(name for name, spec in SPECS.items() if spec.is_number and not spec.choices)
+
+
+def _decades(name: str, centre: float, below: int, above: int) -> str:
+    spec, power = SPECS[name], round(math.log10(centre))
+    low = max(power - below, math.ceil(math.log10(max(spec.low, 1e-30))))
+    high = max(min(power + above, math.floor(math.log10(spec.high))), low + 1)
+    return f"1e{low}:1e{high}:{(high - low) * (4 if high - low < 5 else 3) + 1}:log"
+
+
+def _linear(low: float, high: float, limit: float, count: int = 24) -> str:
+    step = round_step(max(high - low, 1e-9) / count)
+    first, last = (
+        math.ceil(low / step - 1e-9),
+        min(math.ceil(high / step - 1e-9), math.floor(limit / step + 1e-9)),
+    )
+    ends = (exact_text(float(f"{multiple * step:.6g}")) for multiple in (first, max(last, first + 1)))
+    return f"{':'.join(ends)}:{max(last - first, 1) + 1}"
+
+
+def default_range(name: str, params: Params) -> str:
+    """As `--vary` takes it, without the name."""
+    value = getattr(params, name)
+    value = getattr(params, name.removesuffix("_b")) if value is None else value
+    if name == "r":
+        # Recombination acts over many decades where it is far weaker than the selection for AB.
+        critical = r_star(params) or max(abs(params.sb), 0.01) * (params.landscape is None) or 0.1
+        if 0 < value < critical / 50 or value > 3 * critical:
+            low, high = sorted((value, critical))
+            return _decades(name, low, 1, math.ceil(math.log10(high) - round(math.log10(low))))
+        return _linear(0, max(1.1 * critical, 1.1 * value), 1, 30)
+    if name in ("sd", "sd_b", "sb") and not 0 < value < 0.005:
+        end = max(3 * abs(value), 0.01 * (value == 0))
+        low = max(-end, -0.9) if value < 0 else value / 5
+        return _linear(low, max(end * (value >= 0), -value), SPECS[name].high, 20)
+    if name in ("threshold", "loci"):
+        return "2:6:5" if name == "loci" else "0.1:1:10" if value >= 0.05 else _decades(name, value, 1, 9)
+    return _decades(name, value or params.mu, *((1, 1) if name == "strength" else (2, 2)))

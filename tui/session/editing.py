@@ -1,0 +1,55 @@
+"""Which parameters the app offers, and what a change to one does to the others."""
+
+from sim.errors import InputError
+from sim.model.parameters import OF_LANDSCAPE, REPLACED_BY_LANDSCAPE, SPECS, Params, given, in_effect, layered
+from sim.model.specs import Value
+from tui.session.stepping import stepped
+
+# These lose their meaning with the loci that they speak of.
+_OF_LOCI = ("start", "target", "mu_loci", "sd_b")
+
+
+def offered(params: Params, everything: bool) -> list[str]:
+    """Those in effect, or with `everything` all that could be."""
+    unfit = {
+        *(REPLACED_BY_LANDSCAPE if params.landscape else OF_LANDSCAPE),
+        "sd_b" if params.loci > 2 else "mu_loci",
+    }
+    unfit |= {"genotypes"} if params.loci > 2 else set()
+    return [name for name in SPECS if name not in unfit and (everything or name in in_effect(params))]
+
+
+def edited(params: Params, values: dict[str, Value]) -> Params:
+    values = {name: SPECS[name].check(value) for name, value in values.items()}
+    stale = _OF_LOCI * (values.get("loci", params.loci) != params.loci)
+    stale += (*_OF_LOCI, *OF_LANDSCAPE) * (
+        "landscape" in values and bool(values["landscape"] or params.landscape)
+    )
+    found = Params(
+        **layered({name: value for name, value in given(params).items() if name not in stale}, values)
+    )
+    if values.get("genotypes", found.genotypes) != found.genotypes:
+        raise InputError("Three classes need two loci that are alike.")
+    return found
+
+
+def current(params: Params, name: str) -> Value:
+    """Its value, or that of the parameter which it follows."""
+    value = getattr(params, name)
+    return getattr(params, name.removesuffix("_b")) if value is None else value
+
+
+def nudged(params: Params, name: str, direction: int, large: bool) -> Params:
+    """After a press of an arrow key."""
+    if name == "fitness_column":
+        columns = [each for each in params.landscape.columns if each.candidate] or params.landscape.columns
+        now = params.landscape.column_named(params.fitness_column)
+        value = (
+            columns[(columns.index(now) + direction) % len(columns) if now in columns else 0].number or None
+        )
+    elif SPECS[name].convert:
+        raise InputError(f"Press Enter to type the {SPECS[name].label}.")
+    else:
+        start = params.landscape.scale if name == "fitness_scale" else current(params, name)
+        value = stepped(SPECS[name], start, direction, large)
+    return edited(params, {name: value})
