@@ -37,6 +37,11 @@ SHOTS = {
     ),
     "sweep": (LARGE, "--model wf --N 1e5 --mu 2e-5", [("", DONE), ("2", "points of"), ("", DONE)]),
     "landscape": (LARGE, "--model wf --r 0.11", [("3", "unstable")]),
+    "fitness": (
+        LARGE,
+        "--landscape mic.csv --fitness-scale log2 --strength 0.03 --model wf --N 1e6 --mu 1e-5 --r 0",
+        [("3", DONE)],
+    ),
     "prediction": (LARGE, "--preset trapped", [("", r"(?s)conditioned on success.*±[1-4]%")]),
     "figure1": (LARGE, "", [("5y", "(?s)individuals.*individuals")]),
     "figure2": (LARGE, "", [("5" + DOWN, "points of"), ("", DONE)]),
@@ -86,6 +91,8 @@ def picture(screen: Any) -> Image.Image:
 def take(name: str) -> None:
     size, flags, steps = SHOTS[name]
     with tempfile.TemporaryDirectory() as state:
+        manual = Path(__file__).parents[1].joinpath("docs/valleys.md").read_text(encoding="utf-8")
+        Path(state, "mic.csv").write_text(manual.split("```csv\n")[1].split("```")[0])
         command = [PROGRAM, "--seed", "7", *flags.split()]
         with Terminal(command, size, {"XDG_STATE_HOME": state}, state) as terminal:
             terminal.wait_for("Parameters")

@@ -9,7 +9,7 @@ class Cancelled(Exception):
     """The result is no longer wanted."""
 
 
-def quoted(value: object) -> str:
+def quoted(value: object, most: int = 40) -> str:
     """A user's text made safe for a message: escaped, and cut if it is long."""
     text = str(value)
-    return repr(text if len(text) <= 40 else text[:37] + "...")
+    return repr(text if len(text) <= most else text[: most - 3] + "...")

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import sim
 from sim.model.presets import PRESETS
-from sim.records.run_log import LOG_COLUMNS
-from sim.sweeps.points import SWEEP_COLUMNS
+from sim.records.run_log import WIDE_LOG_COLUMNS
+from sim.sweeps.points import COLUMNS_BY_FORMAT
 from tests.helpers.driving import KEYS
 from tui.cli.arguments import parse
 
@@ -25,7 +25,7 @@ def unmentioned(page, names):
 def test_every_key_column_preset_and_function_is_documented():
     keys = [key for each in KEYS for key in each.key.split(",") if len(key) == 1]
     assert unmentioned("app", [*keys, *PRESETS]) == []
-    assert unmentioned("files", [*LOG_COLUMNS, *SWEEP_COLUMNS]) == []
+    assert unmentioned("files", [*WIDE_LOG_COLUMNS, *COLUMNS_BY_FORMAT[3]]) == []
     assert unmentioned("api", sim.__all__) == []
 
 
@@ -46,3 +46,11 @@ def test_links_lead_somewhere():
         assert [
             link for link in re.findall(r"\]\((?!http)([^)#]+)", text) if not (folder / link).exists()
         ] == []
+
+
+def test_the_worked_example_gives_what_it_says(cli):
+    Path("mic.csv").write_text(re.search(r"(?s)```csv\n(.*?)```", PAGES["valleys"])[1])
+    found = cli(re.search(r"tunnel-tui (run .*)", PAGES["valleys"])[1], "--json").json
+    route = found["routes"][0]
+    said = f"{found['mean']:.0f} ± {found['mean_se']:.0f} generations. In {route['share']:.0%} of the runs the route is"
+    assert f"{said} {route['name'].replace('>', '→')}:" in PAGES["valleys"]

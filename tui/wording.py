@@ -75,7 +75,9 @@ def route_text(route: str) -> str:
 
 
 def share_text(found: Share) -> str:
-    decimals = 0 if found.share_se > 0.0195 or not found.share_se else 1 if found.share_se > 0.00095 else 2
+    if not found.share_se:
+        return f"all {found.runs:,}"
+    decimals = 0 if found.share_se > 0.0195 else 1 if found.share_se > 0.00095 else 2
     return f"{found.share:.{decimals}%} ± {100 * found.share_se:.{decimals}f}"
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from sim.analytic.flow import STEP, Flow
+from sim.analytic.flow import STEP, Flow, change_jacobian
 from sim.model.many_loci import moran_drift, offspring
 from sim.model.parameters import Params, is_alike, is_general, valley_of
 from sim.types import Array
@@ -52,6 +52,7 @@ class _Dynamics:
         self.evaluations = _MAX_EVALUATIONS
         self.drift: Callable[..., Any]
         self.after: Callable[..., Any]
+        self.jacobian: Callable[..., Array] | None = None
         if is_general(params) or (is_alike(params) and shares[1] != shares[2]):
             self.start, self.target = tuple(shares), 1.0 * valley.target
             self.drift = lambda *x: (
@@ -59,6 +60,7 @@ class _Dynamics:
             )
             self.after = lambda *x: offspring(valley, np.array(x))
             self.evaluations //= 1 + len(shares) // 32
+            self.jacobian = lambda t, x: change_jacobian(valley, x, self.discrete)
         else:
             flow = Flow(params)
             self.start = (
@@ -138,7 +140,14 @@ def _integrate(dynamics: _Dynamics, points: Points, level: float) -> bool:
     start, *state = points[-1]
     try:
         solution = scipy.integrate.solve_ivp(
-            velocity, (start, HORIZON), state, "LSODA", rtol=1e-9, atol=dynamics.tolerance, events=events
+            velocity,
+            (start, HORIZON),
+            state,
+            "LSODA",
+            rtol=1e-9,
+            atol=dynamics.tolerance,
+            events=events,
+            jac=dynamics.jacobian,
         )
     except ValueError:  # The search for an event fails on pure noise.
         raise _Stalled from None

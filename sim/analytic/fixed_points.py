@@ -67,7 +67,7 @@ def branch(params: Params, along: Array) -> tuple[Array, ...]:
         if asexual.size == 2:
             x = _balanced_alike(params, asexual, along)
         else:
-            x = (*balanced_singles(allele_drifts, along), along)
+            x = (*balanced_singles(allele_drifts, along, asexual.forces), along)
         gain = asexual.drift(*x)[-1]
         loss = gain - sexual.drift(*x)[-1]
         solved = asexual.size == 2 or np.abs(allele_drifts(*x[:2])).max(axis=0) < 1e-5 * np.abs(gain)
@@ -129,6 +129,8 @@ def fixed_points(params: Params) -> tuple[FixedPoint, ...]:
     if is_general(params):
         return ()
     flow, node = Flow(params), saddle_node(params)
+    if flow.size == 3:
+        return _found_by_newton(params, flow, node)
     grid = logit_grid(smallest_scale(params), 1 - 1e-9, 300)
     # Just above r* the new pair is closer than any grid, but lies on either side of its birthplace.
     grid = np.unique(np.concatenate([[0.0], grid, [node.x2] if node else []]))
@@ -147,8 +149,37 @@ def fixed_points(params: Params) -> tuple[FixedPoint, ...]:
         FixedPoint(tuple(state), bool(stable)) for state, stable in zip(states, rising[cells], strict=True)
     ]
     if rising[-1] or params.back_mu == 0:
-        found.append(FixedPoint((*[0.0] * (flow.size - 1), 1.0), bool(rising[-1])))
+        found.append(FixedPoint((0.0, 1.0), bool(rising[-1])))
     return tuple(found)
+
+
+def _found_by_newton(params: Params, flow: Flow, node: SaddleNode | None) -> tuple[FixedPoint, ...]:
+    """For unequal loci, where no one curve is sure to pass through them all."""
+    alleles = np.array([params.mu, 1e-3, 0.03, 0.2, 0.5, 0.8, 0.97, 1 - 1e-5])
+    a, b = (each.ravel() for each in np.meshgrid(alleles, alleles))
+    starts = [np.array([a * (1 - b), b * (1 - a), a * b * linked]) for linked in (1, 1e-6)]
+    starts.append(np.array(flow.slaved(logit_grid(smallest_scale(params), 1 - 1e-6, 60))))
+    starts += [np.outer(node.state, [0.99, 1.01])] if node else []
+    x = np.hstack(starts)
+    with np.errstate(all="ignore"):
+        for _ in range(70):
+            scaled = np.moveaxis(flow.jacobian(*x) * x / x[:, None], -1, 0)
+            usable = np.abs(np.linalg.det(scaled)) > 1e-300
+            x, scaled = x[:, usable], scaled[usable]
+            moves = x * np.linalg.solve(scaled, -(np.array(flow.drift(*x)) / x).T[..., None])[..., 0].T
+            # No class, the wild type included, loses more than nine tenths in a step.
+            losses = np.vstack([-moves / x, moves.sum(axis=0) / np.maximum(1 - x.sum(axis=0), 1e-13)])
+            x = np.maximum(x + moves / np.maximum(losses.max(axis=0) / 0.9, 1), 1e-140)
+        settled = (np.abs(moves) < 1e-5 * x + 1e-14 * (x[:2].max(axis=0) > 0.5)).all(axis=0)
+    found: list[FixedPoint] = []
+    for state in x.T[settled & (x.sum(axis=0) < 1 + 1e-9) & (x[2] < 1 - 1e-9 * (params.back_mu == 0))]:
+        if not any(
+            np.allclose(state, each.state, rtol=1e-3, atol=1e-11 * (state.max() > 0.5)) for each in found
+        ):
+            found.append(FixedPoint(tuple(state.tolist()), bool(flow.eigenvalues(*state)[0] < 0)))
+    if params.back_mu == 0:
+        found.append(FixedPoint((0.0, 0.0, 1.0), bool(flow.eigenvalues(0.0, 0.0, 1.0)[0] < 0)))
+    return tuple(sorted(found, key=lambda point: point.x2))
 
 
 def traps(params: Params, level: float) -> list[FixedPoint]:

@@ -10,8 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from sim.model.parameters import Params, is_alike
-from sim.model.rates import MORAN_MOVES, forces_of, moran_rates, wf_map
+from sim.model.many_loci import moran_drift, offspring
+from sim.model.parameters import Params, is_alike, is_papers
+from sim.model.rates import MORAN_MOVES, Forces, forces_of, moran_rates, wf_map
+from sim.model.valley import Valley
 from sim.types import Array
 
 # Complex-step differentiation has no cancellation, so its step can be far below any frequency.
@@ -24,6 +26,8 @@ class Flow:
         self.discrete = params.model == "wf"
         self.forces = forces_of(params) if r is None else forces_of(params)._replace(r=r)
         self.size = 2 if is_alike(params) else 3
+        # Where a single mutant may fill the population, x2 can only grow at its expense.
+        self.relative = not is_papers(params)
         sources, targets = np.array(MORAN_MOVES[self.size + 1]).T
         # The change in the counts at each Moran move.
         self.jumps = (np.eye(self.size + 1)[targets] - np.eye(self.size + 1)[sources])[:, 1:]
@@ -72,20 +76,29 @@ class Flow:
         worth = [jacobian[-1, k] / np.maximum(leading - jacobian[k, k], 1e-150) for k in range(self.size - 1)]
         return worth[0] if self.size == 2 else (worth[0] * x[0] + worth[1] * x[1]) / (x[0] + x[1])
 
+    def singles_drift(self, *x: Any) -> tuple[Any, ...]:
+        """The single mutants' change. If `relative`, that of their share of those that are not AB."""
+        *singles, d2 = self.drift(*x)
+        if not self.relative:
+            return tuple(singles)
+        return tuple(
+            change + share / (1 - x[-1] + 1e-150) * d2 for change, share in zip(singles, x, strict=False)
+        )
+
     def slaved(self, x2: Any) -> tuple[Array, ...]:
         """The slow manifold: the point with this x2 at which the single mutants are at rest."""
         x2 = np.asarray(x2, float)
         if self.size == 3:
-            return (*balanced_singles(lambda a, b: self.drift(a, b, x2)[:2], x2), x2)
+            return (*balanced_singles(lambda a, b: self.singles_drift(a, b, x2), x2, self.forces), x2)
         high = np.maximum(1 - x2, 1e-150)
         low = np.full_like(high, 1e-150)
         for _ in range(16):
             middle = np.sqrt(low * high)
-            rising = self.drift(middle, x2)[0] > 0
+            rising = self.singles_drift(middle, x2)[0] > 0
             low, high = np.where(rising, middle, low), np.where(rising, high, middle)
         x1 = low
         for _ in range(3):  # Newton's method polishes what bisection has bracketed.
-            probe = self.drift(x1 + 1j * STEP * x1, x2)[0]
+            probe = self.singles_drift(x1 + 1j * STEP * x1, x2)[0]
             x1 = np.clip(x1 * (1 - probe.real * STEP / np.minimum(probe.imag, -1e-300)), low, high)
         return x1, x2
 
@@ -98,8 +111,10 @@ def nudged(x: Any, coordinate: int) -> list[Any]:
     return [each + 1j * STEP * (k == coordinate) for k, each in enumerate(x)]
 
 
-def balanced_singles(changes: Callable[[Array, Array], tuple[Any, ...]], x2: Array) -> tuple[Array, Array]:
-    """The shares of Ab and aB at which both `changes` vanish.
+def balanced_singles(
+    changes: Callable[[Array, Array], tuple[Any, ...]], x2: Array, forces: Forces
+) -> tuple[Array, Array]:
+    """The shares of Ab and aB at which both `changes` vanish, as they would settle from few of each.
 
     The unknowns are two log-odds: of the single mutants against the wild type, and of aB against Ab.
     """
@@ -111,19 +126,30 @@ def balanced_singles(changes: Callable[[Array, Array], tuple[Any, ...]], x2: Arr
     def excesses(total: Array, split: Array) -> tuple[Array, Array]:
         a, b = shares(total, split)
         da, db = changes(a, b)
-        return (da + db) / (a + b), db / b - da / a
+        return (da + db) / (a + b) * (1 + np.exp(total)), db / b - da / a
 
-    total, split = np.full_like(x2, -40.0), np.zeros_like(x2)
+    total = np.log(forces.mu + forces.mu_b + x2 * forces.r / 100)
+    split = np.full_like(total, np.log(forces.mu_b / forces.mu))
     with np.errstate(all="ignore"):
-        for outer in 32 * 0.5 ** np.arange(10):
-            split = np.zeros_like(x2)
-            for inner in 40 * 0.5 ** np.arange(11):
-                split = split + np.copysign(inner, excesses(total, split)[1])
-            total = total + np.copysign(outer, excesses(total, split)[0])
-        for _ in range(7):
+        for _ in range(90):
             (f, g), (f2, g2) = excesses(total + 1j * STEP, split), excesses(total, split + 1j * STEP)
             a, b, c, d = f.imag / STEP, f2.imag / STEP, g.imag / STEP, g2.imag / STEP
-            moves = np.array([b * g.real - d * f.real, c * f.real - a * g.real]) / (a * d - b * c)
-            moves = np.clip(np.nan_to_num(moves), -0.5, 0.5)
-            total, split = np.minimum(total + moves[0], 26), split + moves[1]
+            # Implicit steps in time: Newton's where the point is stable, and with the flow where it is not.
+            growth = (a + d) / 2 + np.sqrt(np.maximum((a - d) ** 2 / 4 + b * c, 0))
+            shift = 2 * np.maximum(growth, 0) + 1e-300
+            a, d = a - shift, d - shift
+            moves = np.nan_to_num(
+                np.array([b * g.real - d * f.real, c * f.real - a * g.real]) / (a * d - b * c)
+            )
+            moves /= np.maximum(np.abs(moves).max(axis=0), 1)
+            before, total, split = total, np.minimum(total + moves[0], 22), np.clip(split + moves[1], -90, 90)
+            if np.max(np.abs(moves) * (np.minimum(before, total) < 22), initial=0) < 1e-9:
+                break
     return shares(total, split)
+
+
+def change_jacobian(valley: Valley, x: Array, discrete: bool) -> Array:
+    """On any valley, the derivatives of a generation's change by each genotype's share."""
+    probes = np.array_split(x[:, None] + 1j * STEP * np.eye(len(x)), -(-len(x) // 16), axis=1)
+    changes = [offspring(valley, part) - part if discrete else moran_drift(valley, part) for part in probes]
+    return np.hstack(changes).imag / STEP

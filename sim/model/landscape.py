@@ -28,7 +28,7 @@ class Column:
     candidate: bool = True
 
     def __str__(self) -> str:
-        return f"{self.number} ({quoted(self.title)})" if self.title else str(self.number)
+        return f"{self.number} ({quoted(self.title, 100)})" if self.title else str(self.number)
 
     @property
     def needs_scale(self) -> str:

@@ -20,16 +20,7 @@ _NO_FITNESS_TITLE = re.compile(
     r"|^(n|id|index|unnamed.*|n.?mut.*|num.?mut.*|hamming.*)$"
 )
 _WILD_TYPE = ("wt", "wildtype", "ancestor")
-_SYMBOLS = {
-    "0.0": "0",
-    "1.0": "1",
-    "0,0": "0",
-    "1,0": "1",
-    "false": "0",
-    "true": "1",
-    "0.00": "0",
-    "1.00": "1",
-}
+_ZERO_OR_ONE = re.compile(r"([01])(?:[.,]0+(?:e\+00)?)?|(false)|true", re.IGNORECASE)
 
 
 class NoGenotypes(InputError):
@@ -141,11 +132,16 @@ def _is_genotypes(title: str, cells: list[str], reading: _Reading) -> bool:
     return same or bool(_GENOTYPE_TITLE.fullmatch(plain_name(title)))
 
 
+def _symbol(cell: str) -> str:
+    match = _ZERO_OR_ONE.fullmatch(cell)
+    return cell if match is None else match[1] or "10"[bool(match[2])]
+
+
 def _by_loci(
     titles: list[str], columns: list[list[str]], useful: list[int], stated_loci: int | None
 ) -> _Reading | None:
     """From the longest stretch of columns with one symbol in a cell."""
-    columns = [[_SYMBOLS.get(cell.casefold(), cell) for cell in cells] for cells in columns]
+    columns = [[_symbol(cell) for cell in cells] for cells in columns]
     single = [at in useful and all(len(cell) < 2 for cell in cells) for at, cells in enumerate(columns)]
     stretches = [
         list(group)
@@ -180,9 +176,11 @@ def _by_one_column(titles: list[str], columns: list[list[str]], useful: list[int
         cells = columns[at]
         filled = [cell for cell in cells if cell]
         length = max(map(len, filled))
-        if all(map(str.isdecimal, filled)) and length > 1:
+        titled = _GENOTYPE_TITLE.fullmatch(plain_name(titles[at]))
+        is_digits = all(cell.isdecimal() and (titled or not cell.strip("01")) for cell in filled)
+        if is_digits and length > 1:
             return _Reading([cell and cell.zfill(length) for cell in cells], [at])
-        if all(len(cell) == length > 1 and cell.isalnum() for cell in filled):
+        if all(len(cell) == length > 1 and cell.isalnum() and not cell.isdecimal() for cell in filled):
             return _Reading(list(cells), [at])
         lists = [[] if _is_marked([cell]) else re.findall(r"[^\s,;+]+", cell) for cell in cells]
         names = list(dict.fromkeys(itertools.chain(*sorted(lists, key=len, reverse=True))))

@@ -7,6 +7,7 @@ from tests.benchmark import app, kernels, scale
 
 PARTS = {
     "wf": kernels.wright_fisher,
+    "loci": kernels.more_loci,
     "moran": kernels.moran,
     "leap": kernels.leap,
     "rare": kernels.rare_mutations,

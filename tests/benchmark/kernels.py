@@ -48,6 +48,13 @@ def wright_fisher():
         )
 
 
+def more_loci():
+    for loci in (4, 6, 8):
+        params = Params(model="wf", loci=loci, N=10**10, mu=1e-5, back_mu=1e-5, sd=1e-5, sb=0.01005, r=0.001)
+        ours, theirs = speed(params)[0], peer_speed("FFPopSim", params)
+        yield f"{loci} loci: {ours:.3g} generations/s, FFPopSim {theirs:.3g}: {ours / theirs:.1f}x"
+
+
 def moran():
     yield _beside("N=1e4", "events", speed(Params())[0], "rebop", peer_speed("rebop", Params(), sb=-0.1))
 

@@ -23,6 +23,25 @@ population.evolve(2_000_000)
 print(2_000_000 / (time.perf_counter() - began))
 """
 
+# Its own valley example, on a line of loci with crossovers, in evolve calls that end before the escape.
+FFPOPSIM_VALLEY = """
+import sys, time, numpy, FFPopSim
+N, mu, sd, sb, r, loci = map(float, sys.argv[1:])
+loci, seconds, generations = int(loci), 0, 0
+while seconds < 3:
+    population = FFPopSim.haploid_lowd(loci, rng_seed=1)
+    population.set_genotypes([0], [N])
+    population.carrying_capacity = N
+    fitness = [1] + [1 - sd] * (2**loci - 2) + [1 + sb]
+    population.set_fitness_function(list(range(2**loci)), numpy.log(fitness))
+    population.set_mutation_rates(mu)
+    population.set_recombination_rates(numpy.full(loci - 1, -numpy.log(1 - 2 * r) / 2))
+    began = time.perf_counter()
+    population.evolve(3000)
+    seconds, generations = seconds + time.perf_counter() - began, generations + 3000
+print(generations / seconds)
+"""
+
 # Mass action is rebop's fast path, so it gets the model without the division by mean fitness, and with
 # like reactions merged. Events are counted in a second run of the same seed, which is not timed.
 REBOP = """
@@ -55,4 +74,6 @@ def peer_speed(name, params, sb=None):
         subprocess.run([python, "-m", "pip", "install", "-q", *requirements], check=True)
         installed.touch()
     values = params.N, params.mu, params.sd, params.sb if sb is None else sb, params.r
+    if params.loci > 2:
+        script, values = FFPOPSIM_VALLEY, (*values, params.loci)
     return float(subprocess.check_output([python, "-c", script, *map(str, values)], cwd=HOME))

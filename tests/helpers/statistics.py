@@ -46,6 +46,19 @@ def atlas():
         ]
 
 
+def valleys():
+    """Beyond the paper's valley: from whole chains, plain runs, and FFPopSim's published times."""
+    found = []
+    with Path(__file__).with_name("valleys.csv").open() as file:
+        for row in csv.DictReader(file):
+            words = row["flags"].split()
+            values = {
+                flag[2:].replace("-", "_"): value for flag, value in zip(words[::2], words[1::2], strict=True)
+            }
+            found.append(Reference(Params(**values), float(row["mean"]), float(row["mean_se"]), None))
+    return found
+
+
 def short_name(params):
     return f"{params.model}{params.genotypes}-N{params.N}-r{params.r}"
 

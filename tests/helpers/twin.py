@@ -1,5 +1,6 @@
 """A slow and obvious statement of both models, individual by individual, which the fast code must match."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -45,3 +46,28 @@ def wf_escape_time(params, generator):
     while counts[3] < escape_count(params):
         counts, t = generator.multinomial(params.N, wf_frequencies(params, counts / params.N)), t + 1
     return t
+
+
+def any_moran_matrix(valley, x):
+    """On any valley, the rates from the row's genotype to the column's, over N."""
+    size = len(x)
+    rates = np.outer(x, x * valley.fitness / (x @ valley.fitness))
+    for own, locus in itertools.product(range(size), range(valley.loci)):
+        rates[own, own ^ 1 << locus] += x[own] * (valley.back_mu if own >> locus & 1 else valley.mu[locus])
+    for own, partner, cut in itertools.product(range(size), range(size), range(1, valley.loci)):
+        for left, right in itertools.product((own, partner), repeat=2):
+            rates[own, left % 2**cut + right - right % 2**cut] += x[own] * x[partner] * 2 * valley.r / 4
+    np.fill_diagonal(rates, 0)
+    return rates
+
+
+def any_wf_frequencies(valley, x):
+    y = x * valley.fitness / (x @ valley.fitness)
+    matrices = [np.array([[1 - mu, mu], [valley.back_mu, 1 - valley.back_mu]]) for mu in valley.mu]
+    y, children = y @ functools.reduce(np.kron, matrices[::-1]), np.zeros(len(x))
+    for crossed in itertools.product((0, 1), repeat=valley.loci - 1):
+        chance = np.prod([valley.r if each else 1 - valley.r for each in crossed])
+        second = sum(sum(crossed[:locus]) % 2 << locus for locus in range(valley.loci))
+        for mother, father in itertools.product(range(len(x)), repeat=2):
+            children[mother & ~second | father & second] += chance * y[mother] * y[father]
+    return children

@@ -1,7 +1,10 @@
 import sys
 import time
+import warnings
+from functools import partial
 
-from tests.verification import claims, engines, predictions, rare, refined, skipping
+from tests.verification import claims, engines, predictions, rare, refined, skipping, valleys
+from tests.verification.cases import drawn_unequal
 
 # A part yields its column titles, and then (passed, *cells) for each row.
 PARTS = {
@@ -18,10 +21,17 @@ PARTS = {
     "action": rare.action,
     "barriers": rare.barriers,
     "coverage": rare.coverage,
+    "valleys": valleys.published,
+    "unequal": partial(predictions.random_sets, drawn_unequal, 60),
+    "unequal-skip": partial(skipping.skip, drawn_unequal, 24),
+    "unequal-leap": valleys.unequal_leap,
+    "unequal-traps": valleys.unequal_traps,
+    "loci": valleys.predictions_on_more_loci,
 }
 
 
 def main():
+    warnings.filterwarnings("ignore", ".* is an advantage")
     wanted, failures = sys.argv[1:] or list(PARTS), 0
     if unknown := set(wanted) - set(PARTS):
         sys.exit(f"unknown part {unknown.pop()}: the parts are {', '.join(PARTS)}")

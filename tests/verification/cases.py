@@ -1,10 +1,12 @@
 """Parameter sets drawn at random from all that users may type."""
 
+import contextlib
 import math
 
 import numpy as np
 
-from sim import Params
+from sim import InputError, Params
+from sim.model.parameters import changed, is_papers
 
 
 def spread(rng, low, high):
@@ -37,3 +39,36 @@ def drawn(rng, sizes=(10, 1e12), mutation=(1e-10, 1e-3), rates=(1e-7, 1), asexua
 def cases(seed, count, **ranges):
     rng = np.random.default_rng(seed)
     return [drawn(rng, **ranges) for _ in range(count)]
+
+
+def drawn_unequal(rng, **ranges):
+    """Two loci with one or more of what the paper lacks."""
+    while True:
+        base, other, values = drawn(rng, **ranges), drawn(rng, **ranges), {}
+        if rng.random() < 0.7:
+            values["mu_b"] = min(spread(rng, base.mu / 100, base.mu * 100), 0.5)
+        if rng.random() < 0.7:
+            values["sd_b"] = rng.choice([other.sd, 1, -other.sd], p=[0.6, 0.2, 0.2])
+        if rng.random() < 0.15:
+            values["sd"] = rng.choice([-base.sd, 1], p=[0.8, 0.2])
+        if rng.random() < 0.1:
+            values["sb"] = -min(spread(rng, 0.1, 10) / base.N, 0.9)
+        if rng.random() < 0.25:
+            a, b, both = (spread(rng, 1e-4, 0.3) * (rng.random() < 0.7) for _ in range(3))
+            shares = {"00": 1 - a - b - both / 10, "10": a, "01": b, "11": both / 10}
+            values["start"] = rng.choice([shares, "10", "01"], p=[0.7, 0.15, 0.15])
+        with contextlib.suppress(InputError):
+            if not is_papers(params := changed(base, values)):
+                return params
+
+
+def drawn_valley(rng, sizes, mutation, rates, asexual=False, rugged=0.5):
+    """Three to five loci: a uniform valley, or a random landscape whose wild type is a peak."""
+    base, loci = drawn(rng, sizes, mutation, rates, asexual), rng.choice([3, 3, 4, 5])
+    kept = {name: getattr(base, name) for name in ("N", "mu", "r", "threshold", "model")}
+    if rng.random() >= rugged:
+        return Params(**kept, loci=loci, sd=base.sd, sb=base.sb, back_mu=base.back_mu)
+    logs = rng.normal(-1, 1.3, 2**loci) * spread(rng, *rates)
+    logs[0], logs[2 ** np.arange(loci)] = 0, -np.abs(logs[2 ** np.arange(loci)])
+    logs[-1] = max(logs[-1], np.abs(logs).mean() * 2)
+    return Params(**kept, landscape=logs, fitness_scale="ln")

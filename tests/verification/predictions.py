@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 import sim
-from sim.model.parameters import SPECS
+from sim.model.parameters import SPECS, as_typed
 from sim.model.specs import value_text
 from sim.prediction.choice import quick_prediction
 from sim.prediction.grid.ladder import ladder
@@ -24,7 +24,7 @@ from tests.verification.truths import truth_for
 SETS = 240
 # Above this barrier, in natural logarithms, an answer may be slow or wide, but must still cover the truth.
 HIGH_BARRIER = 5
-_TITLES = "sets|count|median error|worst error|within 5%|covered|worst KS|median s|most s".split("|")  # noqa: SIM905
+TITLES = "sets|count|median error|worst error|within 5%|covered|worst KS|median s|most s".split("|")  # noqa: SIM905
 
 
 class Outcome(NamedTuple):
@@ -41,7 +41,7 @@ def whole_process():
     regimes = defaultdict(list)
     for regime, params, mean, error in atlas():
         flags = [
-            word for name, spec in SPECS.items() for word in (spec.flag, value_text(getattr(params, name)))
+            word for name, value in as_typed(params).items() for word in (SPECS[name].flag, value_text(value))
         ]
         began = time.perf_counter()
         subprocess.run([sys.executable, "-m", "tui", "predict", *flags], check=True, capture_output=True)
@@ -60,7 +60,7 @@ def whole_process():
         )
 
 
-def _outcome(found, truth, seconds):
+def outcome_of(found, truth, seconds):
     error = found.log10_mean * math.log(10) - truth.log_mean
     low, high = (end * math.log(10) for end in (found.log10_low, found.log10_high))
     # The two errors are independent, so they add as squares.
@@ -71,7 +71,7 @@ def _outcome(found, truth, seconds):
     return Outcome(error, abs(error) < 0.05 + 3 * truth.error, abs(error) <= reach + 1e-9, distance, seconds)
 
 
-def _row(name, outcomes, strict):
+def row_of(name, outcomes, strict):
     distances = [each.distance for each in outcomes if each.distance is not None]
     errors, seconds = np.abs([each.error for each in outcomes]), [each.seconds for each in outcomes]
     within, covered = (sum(getattr(each, what) for each in outcomes) for what in ("within", "covered"))
@@ -87,22 +87,21 @@ def _row(name, outcomes, strict):
     )  # fmt: skip
 
 
-def random_sets():
+def random_sets(draw=drawn, count=SETS):
     """Sets are drawn until enough have a truth. Errors and distances include the truth's own noise."""
-    yield _TITLES
+    yield TITLES
     rng, groups, tried = np.random.default_rng(2026), defaultdict(list), 0
-    while len(groups["all"]) + len(groups["high barrier"]) < SETS:
+    while len(groups["all"]) + len(groups["high barrier"]) < count:
         # Every other set is at real mutation rates, and every fourth without recombination.
-        params = drawn(rng, mutation=(1e-10, 1e-7 if tried % 2 else 1e-3), asexual=tried % 4 == 3)
+        params = draw(rng, mutation=(1e-10, 1e-7 if tried % 2 else 1e-3), asexual=tried % 4 == 3)
         tried += 1
-        quick = quick_prediction(params)
-        truth = truth_for(params, quick and quick.method)
+        truth = truth_for(params, lambda params=params: getattr(quick_prediction(params), "method", None))
         if truth is None:
             continue
         ladder.cache_clear()
         began = time.perf_counter()
         found = sim.predict(params, seed=tried)
-        outcome = _outcome(found, truth, time.perf_counter() - began)
+        outcome = outcome_of(found, truth, time.perf_counter() - began)
         if barrier_height(params) > HIGH_BARRIER:
             groups["high barrier"].append(outcome)
             continue
@@ -113,10 +112,10 @@ def random_sets():
             0.03, 0.01 + 1.63 / math.sqrt(len(truth.times))
         )
         if far or not outcome.within:
-            yield False, described(params), *_row("", [outcome], True)[2:]
+            yield False, described(params), *row_of("", [outcome], True)[2:]
     for name in sorted(groups, key=lambda name: (name != "all", name)):
         if groups[name]:
-            yield _row(
+            yield row_of(
                 f"all, of {tried} drawn" if name == "all" else name, groups[name], name != "high barrier"
             )
 

@@ -21,10 +21,10 @@ SETS = 80
 _MOST_STEPS, _FEWEST_RUNS = {"wf": 1.5e8, "moran": 1.2e7}, 12_000
 
 
-def _sets(rng):
+def _sets(rng, draw):
     """Where `auto` skips, enough runs are affordable, and a sharp prediction exists."""
     while True:
-        params = drawn(rng, sizes=(10, 1e11), mutation=(1e-10, 1e-5), rates=(1e-6, 1))
+        params = draw(rng, sizes=(10, 1e11), mutation=(1e-10, 1e-5), rates=(1e-6, 1))
         if auto_engine(params) != "skip":
             continue
         lanes, most = Lanes(make_job(params, "skip", seed=1)), _MOST_STEPS[params.model]
@@ -38,11 +38,11 @@ def _sets(rng):
                 yield params, truth, min(int(32 * most / lanes.steps), 200_000)
 
 
-def skip():
+def skip(draw=drawn, count=SETS):
     """Mean within 1% and spread within 3%, beyond three of the sample's standard errors."""
     yield "model", "sets", "mean: average, rms, worst", "its sampling error", "spread: worst", "worst KS"
-    sets, results = _sets(np.random.default_rng(10)), {"wf": [], "moran": []}
-    for seed in range(SETS):
+    sets, results = _sets(np.random.default_rng(10), draw), {"wf": [], "moran": []}
+    for seed in range(count):
         params, truth, runs = next(sets)
         times = sim.simulate(params, runs, seed=seed).t_escape
         off, noise = times.mean() / truth.mean - 1, times.std() / times.mean() / math.sqrt(runs)

@@ -10,7 +10,7 @@ import sim
 from sim.engines.job import make_job
 from sim.engines.lanes import Lanes
 from sim.errors import Cancelled
-from sim.model.parameters import changed, escape_count
+from sim.model.parameters import changed, escape_count, is_general, is_papers
 from sim.prediction.methods.lattice import chain_seconds
 from sim.prediction.result import NotApplicable
 
@@ -90,21 +90,23 @@ def killed_chain(params):
     return Truth("killed chain", math.log(mean + sweep), 0.003) if mean > 100 * sweep else None
 
 
-def direct_runs(params, engine="exact", runs=8000, least=2000):
+def direct_runs(params, engine="exact", runs=8000, least=2000, seed=2):
     """As many as a fixed number of steps allows. A pilot, whose runs are not used, sets their number."""
-    lanes = Lanes(make_job(params, engine, seed=1))
+    lanes, most = Lanes(make_job(params, engine, seed=1)), _MOST_STEPS
+    most /= (params.genotypes if params.model == "wf" else 200) if is_general(params) else 1
     try:
-        lanes.finish(range(16), lambda: lanes.steps > 16 * _MOST_STEPS / least)
+        lanes.finish(range(16), lambda: lanes.steps > 16 * most / least)
     except Cancelled:
         return None
-    count = min(runs, int(16 * _MOST_STEPS / lanes.steps))
+    count = min(runs, int(16 * most / lanes.steps))
     if count < least:
         return None
-    times = sim.simulate(params, count, seed=2, engine=engine).t_escape
+    times = sim.simulate(params, count, seed=seed, engine=engine).t_escape
     return Truth("direct runs", math.log(times.mean()), times.std() / times.mean() / math.sqrt(count), times)
 
 
 def truth_for(params, method):
-    """Never by the method that is being checked."""
-    ways = [exact_chain] * (method != "chain") + [direct_runs, rescaled_chain, killed_chain]
+    """Never by the method that is being checked, which `method()` names."""
+    ways = [exact_chain] * (chain_seconds(params) <= 3 and method() != "chain") + [direct_runs]
+    ways += [rescaled_chain, killed_chain] * is_papers(params)
     return next(filter(None, (way(params) for way in ways)), None)

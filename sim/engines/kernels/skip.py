@@ -72,9 +72,9 @@ def _apart(
 
 @called
 def _after(
-    setting: Setting, plans: Plans, spans: Spans, streams: Words, i: int, n1: float, n2: float
+    setting: Setting, plans: Plans, spans: Spans, streams: Words, i: int, n1: float, n2: float, quiet: bool
 ) -> tuple[float, float, float, float]:
-    """The single mutants' counts after the span, and their means over it."""
+    """The single mutants' counts after the span, and their means. If `quiet`, only deep ones arise."""
     N, (plan, plan2), (span, span2) = setting.N, plans, spans
     apart = (plan.deep or plan2.deep) and not _is_alike(setting)
     x1, x2 = (n1 / N, n2 / N) if apart else _selected(n1 / N, n2 / N, span.before, span2.before)
@@ -85,6 +85,8 @@ def _after(
         plan.inflow / plan.noise * wild / (wild + x2),
         plan2.inflow / plan2.noise * wild / (wild + x1) if plan.four else 0.0,
     )
+    if quiet:
+        arrivals = arrivals[0], arrivals[1] * plan.deep, arrivals[2] * plan2.deep
     if apart:
         back = N * setting.forces.back_mu / plan2.noise
         x1, lines1 = _apart(streams, i, N, span, n1, (arrivals[0], arrivals[1], 0.0))
@@ -209,11 +211,18 @@ def wait(setting: Setting, plans: Plans, state: Array, streams: Words, i: int, t
         elif length < _SHORTEST or _is_crowded(plan, max(n1, n2), inflow):
             break
         else:
+            # Beside a deep class, one that is absent and seldom arises need not keep the spans short.
+            deep, shallow = plans if plan.deep else (plans[1], plan)
+            quiet = deep.deep and not shallow.deep and (n2 if plan.deep else n1) == 0.0
+            quiet, arrival = quiet and shallow.inflow * length < 0.05, math.inf
+            if quiet:
+                arrival = np.ceil(-log(next_uniform(streams, i)) / shallow.inflow)
+                length = max(min(safe_length(deep, max(n1, n2), inflow * plan.lasting), arrival), 1.0)
             if length != spans[0].length:
                 span = span_of(setting, plan, length)
                 spans = span, span if _is_alike(setting) else span_of(setting, plans[1], length)
             patience = patience if patience > 0.0 else -log(next_uniform(streams, i))
-            m1, m2, mean1, mean2 = _after(setting, plans, spans, streams, i, n1, n2)
+            m1, m2, mean1, mean2 = _after(setting, plans, spans, streams, i, n1, n2, quiet)
             hazard = _mean_hazard(setting, plans, spans, mean1, mean2)
             if patience <= hazard * length:
                 length = np.ceil(patience / hazard) if plan.wf else patience / hazard
@@ -224,6 +233,8 @@ def wait(setting: Setting, plans: Plans, state: Array, streams: Words, i: int, t
                 length += age
             else:
                 patience -= hazard * length
+                if arrival <= length:
+                    m1, m2 = (m1, 1.0) if plan.deep else (1.0, m2)
         # A step that passes max_time is not taken, so that the run is the uncut one as far as it goes.
         if t + length > setting.max_time:
             t, n3 = setting.max_time, 0.0

@@ -59,6 +59,13 @@ def takeovers(params: Params) -> Takeovers:
     ).any(axis=1)
     fixing_error += crowded + is_target * overtaken[mutants] * escape_count(params) * mutability * 2
 
+    # A threshold near fixation also waits for the target's own mutants to be gone.
+    losses = np.maximum(1 - valley.weights[valley.neighbours] / valley.weights[:, None], 1 / N)
+    load = (valley.mutation / losses * ~valley.target[valley.neighbours]).sum(axis=1)
+    fixing_error += (
+        is_target * np.minimum(2 * N * load, (2 * load / (1 - params.threshold + 1e-30)) ** 2)[mutants]
+    )
+
     founders, errors, lags = N * jumps, np.zeros_like(w), np.zeros_like(w)
     for own in sorted(sets[1:], key=sizes.__getitem__):
         passed = (

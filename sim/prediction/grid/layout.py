@@ -104,6 +104,7 @@ def _doubles_axis(params: Params, spacing: float, slow: list[tuple[Place, float]
     near = top / 2 if r < sb else min(top / 2, max(math.sqrt(top / (N * r + 1)), top / 30))
     foci = [Focus(0, low), Focus(top, min(room, near))]
     foci += [Focus(place.x2, width * min(place.x2, 1 - place.x2), 2 / len(slow)) for place, width in slow]
+    spacing *= 1 if is_alike(params) else 0.8
     nodes = np.arange(escape) / N if escape <= 8 else _whole(placed_nodes(0, top, foci, spacing), N)
     if len(nodes) < min(STENCIL, escape):
         nodes = _whole(np.linspace(0, top, STENCIL), N)
@@ -129,6 +130,11 @@ def _singles_axis(
     for place, width in slow:
         share = coordinates(params, place.singles, place.x2)[axis]
         foci += [Focus(share, width * min(share, 1 - share), 2 / len(slow))] * (0 < share < min(top, 0.999))
+    if not is_alike(params):
+        # The time is nearly linear in a class that selection keeps rare, which leaves more nodes for the
+        # other.
+        drifting = max(math.sqrt(onward * lasting), (r * lasting / N) ** (1 / 3), 3 * mu, 3 / N)
+        spacing *= 2 if sd > 8 * drifting and top < 1 and not slow else 0.75
     nodes = placed_nodes(0, top, foci, spacing)
     whole = _whole(nodes, N)
     return Axis(whole if len(whole) >= STENCIL else nodes, low, 0.3)

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from sim.analytic.fixed_points import fixed_points, traps
-from sim.analytic.flow import STEP, Flow
-from sim.model.many_loci import moran_drift, offspring
+from sim.analytic.flow import Flow, change_jacobian
 from sim.model.parameters import Params, escape_count, is_general, valley_of
 from sim.prediction.result import NotApplicable
 from sim.types import Array
@@ -46,12 +45,8 @@ def _on_any_valley(params: Params) -> tuple[Array, float]:
     x[valley.neighbours[home]] = rates / (losses + np.sqrt(rates) + params.loci * rates + 1e-300)
     x[home] = 1 - x.sum()
     others = np.delete(np.arange(size), home)
-    probes = x[:, None] + 1j * STEP * (np.eye(size)[:, others] - np.eye(size)[:, [home]])
-    changes = [
-        offspring(valley, part) - part if params.model == "wf" else moran_drift(valley, part)
-        for part in np.array_split(probes, -(-size // 16), axis=1)
-    ]
-    jacobian = np.hstack(changes)[others].imag / STEP
+    jacobian = change_jacobian(valley, x, params.model == "wf")[others]
+    jacobian = jacobian[:, others] - jacobian[:, [home]]
     growth = max(1.05 * np.linalg.eigvals(jacobian).real.max(), 1 / params.N)
     worth = np.linalg.solve(growth * np.eye(size - 1) - jacobian.T, 1.0 * valley.target[others])
     weights = np.zeros(size)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sim.analytic.fixed_points import FixedPoint
+from sim.analytic.fixed_points import FixedPoint, Place
 from sim.analytic.flow import STEP, Flow, nudged
 from sim.model.parameters import Params
 from sim.prediction.traps.slow_manifold import projection
@@ -115,11 +115,14 @@ def _first_guess(flow: Flow, low: float, high: float, to_saddle: bool) -> tuple[
     return np.log(flow.slaved(nodes)), np.full(segments, span)
 
 
-def least_action(params: Params, trap: FixedPoint, end: float, to_saddle: bool) -> Action:
-    """From the trap to the saddle at x2 = end, or else to wherever that x2 is cheapest to reach."""
-    flow = Flow(params)
+def least_action(params: Params, trap: FixedPoint, top: Place, to_saddle: bool) -> Action:
+    """From the trap to the saddle at `top`, or else to wherever its x2 is cheapest to reach."""
+    flow, end = Flow(params), top.x2
     with np.errstate(all="ignore"):
         logs, spans = _first_guess(flow, trap.x2, end, to_saddle)
+        if flow.size == 3:  # The slow manifold may take another branch than the one that joins the two.
+            ends = np.log([trap.state, top.state])
+            logs = ends[0, :, None] + np.outer(ends[1] - ends[0], (logs[2] - logs[2, 0]) / np.ptp(logs[2]))
         cost = _PathCost(flow, spans)
         movable = np.ones(logs.shape, bool)
         movable[:, 0], movable[:-1, -1], movable[-1, -1] = False, not to_saddle, False

@@ -16,6 +16,7 @@ from sim.prediction.law import exponential
 from sim.prediction.result import NotApplicable, Prediction, predicted
 from sim.prediction.traps import slow_manifold
 from sim.prediction.traps.action import least_action
+from sim.types import Array
 
 # Heights of a barrier, in natural logarithms. One below the first delays escape by less than a factor of 20.
 # Past the second, no grid converges and splitting takes many minutes.
@@ -28,10 +29,28 @@ _FULLY_SLAVED = 0.01
 _UNLINKED = 5.0
 
 
-def _slowness(flow: Flow, x2: float) -> float:
+def _slowness(flow: Flow, state: tuple[Any, ...]) -> float:
     """The rate of x2's own dynamics over that of x1's."""
-    found = slow_manifold.projection(flow, flow.slaved(x2))
-    return float(abs(found.own_rate) / found.fast_rate)
+    found = slow_manifold.projection(flow, tuple(map(np.asarray, state)))
+    return float(np.nan_to_num(abs(found.own_rate) / found.fast_rate, nan=1e6))
+
+
+def _alleles(place: Place) -> Array:
+    return place.x2 + np.array(place.singles)
+
+
+def _top(params: Params, trap: FixedPoint) -> Place:
+    """The saddle above this trap, or the place on the way there that has the threshold's x2."""
+    flow, level = Flow(params), _level(params)
+    saddle = next((point for point in fixed_points(params) if point.x2 > trap.x2 and not point.stable), None)
+    if saddle and saddle.x2 < level:
+        return saddle
+    if saddle is None or flow.size == 2 or not min(saddle.state) > 0:
+        return Place(tuple(map(float, flow.slaved(level))))
+    part = math.log(level / trap.x2) / math.log(saddle.x2 / trap.x2)
+    return Place(
+        (*(low * (high / low) ** part for low, high in zip(trap.singles, saddle.singles, strict=True)), level)
+    )
 
 
 def _level(params: Params) -> float:
@@ -39,21 +58,25 @@ def _level(params: Params) -> float:
 
 
 @lru_cache(maxsize=64)
-def _steepest_climb(params: Params) -> tuple[float, FixedPoint, float] | None:
-    """Its action with n1 slaved, the trap at its foot, and x2 at its top."""
-    level, climbs = _level(params), []
-    for trap in traps(params, level):
-        end = min([point.x2 for point in fixed_points(params) if point.x2 > trap.x2] + [level])
+def _steepest_climb(params: Params) -> tuple[float, FixedPoint, Place] | None:
+    """Its rough action, the trap at its foot, and its top."""
+    climbs = []
+    for trap in traps(params, _level(params)):
         with np.errstate(all="ignore"):
-            action = slow_manifold.action_between(params, max(trap.x2, 1e-300), end)
-        climbs += [(action, trap, end)] * math.isfinite(action)
+            top = _top(params, trap)
+            # Where unequal loci recombine freely, x2 does not say which of the alleles is the commoner.
+            if len(trap.state) == 3 and looseness(params) > 1:
+                action = unlinked_action(params, _alleles(trap), _alleles(top))
+            else:
+                action = slow_manifold.action_between(params, max(trap.x2, 1e-300), top.x2)
+        climbs += [(action, trap, top)] * math.isfinite(action)
     return max(climbs, key=lambda climb: climb[0], default=None)
 
 
 def ends_at_edge(params: Params) -> bool:
     """Whether the climb ends where a class has only a few individuals. The action is then far too high."""
     climb, escape = _steepest_climb(params), escape_count(params)
-    return climb is not None and climb[2] == _level(params) and min(escape, params.N - escape) < 30
+    return climb is not None and climb[2].x2 == _level(params) and min(escape, params.N - escape) < 30
 
 
 def barrier_height(params: Params) -> float:
@@ -63,6 +86,7 @@ def barrier_height(params: Params) -> float:
 
 
 @lru_cache(maxsize=64)
+@np.errstate(all="ignore")
 def predict_barrier(params: Params, vouched: bool = True) -> Prediction:
     """Without a barrier there is no error estimate, so that a `vouched` answer is refused."""
     if params.mu < 1e-30:
@@ -82,15 +106,14 @@ def predict_barrier(params: Params, vouched: bool = True) -> Prediction:
 
     below = above = math.inf
     if climb := _steepest_climb(params):
-        reduced_action, trap, end = climb
-        slowness = max(_slowness(flow, trap.x2), _slowness(flow, end))
-        top = Place(tuple(map(float, flow.slaved(end))))
+        reduced_action, trap, top = climb
+        end, slowness = top.x2, max(_slowness(flow, trap.state), _slowness(flow, top.state))
         action, x1, converged = reduced_action, top.x1, True
         unlinked = looseness(params) > _UNLINKED and slowness > _FULLY_SLAVED
         if unlinked:
-            action = unlinked_action(params, trap.x2 + np.array(trap.singles), end + np.array(top.singles))
+            action = unlinked_action(params, _alleles(trap), _alleles(top))
         elif slowness > _FULLY_SLAVED or end == level:
-            found = least_action(params, trap, end, to_saddle=end < level)
+            found = least_action(params, trap, top, to_saddle=end < level)
             if math.isfinite(found.value):
                 action, x1 = found.value, found.x1
             if not (converged := found.converged):
@@ -102,7 +125,7 @@ def predict_barrier(params: Params, vouched: bool = True) -> Prediction:
         if slowness > _FULLY_SLAVED:
             # The integral is then rough. Escape is tried no faster than the trap settles.
             settling = -math.log(np.abs(flow.eigenvalues(*trap.state)).max())
-            prefactor = min(max(prefactor, settling), -2 * math.log(mu))
+            prefactor = min(max(settling, prefactor), -2 * math.log(mu))
         log_mean = params.N * action + prefactor
         details.update(barrier_x1=x1, barrier_x2=end, action=action)
         # In the logarithm of the time: the exponent's error, and that of the prefactor.
@@ -125,7 +148,7 @@ def predict_barrier(params: Params, vouched: bool = True) -> Prediction:
             warnings.append(
                 "the action is that of a path with Ab and aB equally common; another may be cheaper"
             )
-    elif _slowness(flow, 0.0) > _SLAVED:
+    elif _slowness(flow, flow.slaved(0.0)) > _SLAVED:
         warnings.append("there is no barrier here, and n1 is not slaved to n2")
     if params.N * mu < 1:
         warnings.append("at N·mu < 1 single mutants are mostly absent, which the prefactor ignores")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sim.analytic.fixed_points import fixed_points, logit_grid, saddle_node, smallest_scale
-from sim.analytic.flow import Flow
+from sim.analytic.flow import STEP, Flow, nudged
 from sim.model.parameters import Params, changed, escape_count
 from sim.types import Array
 
@@ -14,16 +14,23 @@ from sim.types import Array
 class Projection(NamedTuple):
     """How the single mutants, which are fast, take part in the motion of x2."""
 
-    # What each is worth in x2, and how far each follows x2.
-    worth: Array
-    following: Array
+    # What a change in each coordinate does to the slow one, and by how much the followers slow that down.
+    weights: Array
+    inertia: Array
     # The rate of x2's own dynamics, and that of the slowest of theirs.
     own_rate: Array
     fast_rate: Array
 
 
 def projection(flow: Flow, x: tuple[Array, ...]) -> Projection:
-    jacobian = flow.jacobian(*x)
+    jacobian, rest = flow.jacobian(*x), 1 - x[-1] + 1e-150
+    # The single mutants' coordinates may be their shares of those that are not AB, which tilts the x2 axis.
+    tilt = np.array(x[:-1]) / rest * flow.relative
+    if flow.relative:
+        jacobian[:-1] = np.swapaxes(
+            [np.imag(flow.singles_drift(*nudged(x, k))) / STEP for k in range(flow.size)], 0, 1
+        )
+        jacobian[:, -1] -= np.einsum("ij...,j...->i...", jacobian[:, :-1], tilt)
     if flow.size == 2:
         fast = np.maximum(-jacobian[0, 0], 1e-100)
         inverse = (1 / fast)[None, None]
@@ -36,16 +43,17 @@ def projection(flow: Flow, x: tuple[Array, ...]) -> Projection:
         )
     worth = np.einsum("i...,ij...->j...", jacobian[-1, :-1], inverse)
     following = np.einsum("ij...,j...->i...", inverse, jacobian[:-1, -1])
-    return Projection(worth, following, jacobian[-1, -1] + (jacobian[-1, :-1] * following).sum(axis=0), fast)
+    own_rate = jacobian[-1, -1] + (jacobian[-1, :-1] * following).sum(axis=0)
+    weights = np.concatenate([worth, 1 + (worth * tilt).sum(axis=0, keepdims=True)])
+    return Projection(weights, 1 + (worth * following).sum(axis=0), own_rate, fast)
 
 
 def reduced(flow: Flow, x2: Array) -> tuple[Array, Array]:
     """Drift, and N times the variance per generation, once the fast modes are projected out."""
     x = flow.slaved(x2)
-    worth, following, _, _ = projection(flow, x)
+    weights, inertia, _, _ = projection(flow, x)
     # Where this falls, n1 is not slaved at all and the estimate is flagged; the bound only keeps it finite.
-    inertia = np.maximum(1 + (worth * following).sum(axis=0), 0.2)
-    weights = np.concatenate([worth, np.ones_like(worth[:1])])
+    inertia = np.maximum(inertia, 0.2)
     variance = np.einsum("i...,ij...,j...->...", weights, flow.noise(*x), weights) / inertia**2
     return flow.drift(*x)[-1] / inertia, np.maximum(variance, 1e-300)
 

@@ -61,7 +61,7 @@ def saved(content, name="file.csv"):
 
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_of_a_table(form):
-    assert read_table(saved(FORMS[form](TABLE)), Params(), lambda notice: None) == POINTS
+    assert read_table(saved(FORMS[form](TABLE)), {}, lambda notice: None) == POINTS
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -86,7 +86,7 @@ def test_doubts_are_voiced():
     with pytest.warns(UserWarning, match="may have rounded"):
         sim.read_log(saved(LOG.replace(",0.0001,", ",0.000101,")))
     notices = []
-    read_table(saved("r,colour\n0.1,red\n"), Params(), notices.append)
+    read_table(saved("r,colour\n0.1,red\n"), {}, notices.append)
     assert "colour" in notices[0]
 
 
@@ -113,7 +113,7 @@ def test_doubts_are_voiced():
 )
 def test_a_bad_table(content, message):
     with pytest.raises(InputError, match=f"file.csv.*{message}"):
-        read_table(saved(content), Params(), lambda notice: None)
+        read_table(saved(content), {}, lambda notice: None)
 
 
 @pytest.mark.parametrize(
@@ -124,7 +124,7 @@ def test_a_bad_table(content, message):
         (lambda text: text.replace("0,true", "0,maybe", 1), "line 2: escaped must be"),
         (lambda text: text.replace("0,true", "0,false", 1), "line 2: escaped is false"),
         (lambda text: text.replace(",10000,", ",10001,", 1), r"line 2: n0 \+ n1 \+ n2 is not N"),
-        (lambda text: text.replace(",1,1\n", ",2,1\n", 1), "line 2: format_version 2"),
+        (lambda text: text.replace(",1,1\n", ",3,1\n", 1), "line 2: format_version 3"),
         (lambda text: text.replace("seed", "sed"), "line 1: .*needs the columns seed"),
         (lambda text: (SAMPLES / "sweep-v1.csv").read_text(), "line 1: this is a sweep file"),
     ],
@@ -138,7 +138,7 @@ def test_a_file_past_the_limit_is_refused_unread():
     with open("huge.csv", "wb") as file:
         file.truncate(21_000_000)
     with pytest.raises(InputError, match="limit of 20 MB"):
-        read_table(Path("huge.csv"), Params(), print)
+        read_table(Path("huge.csv"), {}, print)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,88 @@
+"""Predictions beyond the paper's valley."""
+
+import math
+
+import pytest
+from pytest import approx
+
+import sim
+from sim import InputError, Params
+from sim.model.parameters import changed
+from tests.helpers.statistics import valleys
+
+pytestmark = pytest.mark.filterwarnings("ignore:.* is an advantage")
+
+
+@pytest.mark.parametrize(
+    "row", [row for row in valleys() if row.params.loci == 2], ids=lambda row: str(row.mean)
+)
+def test_the_chain_gives_the_check_values(row):
+    assert sim.predict(row.params, "chain").mean == approx(row.mean, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"mu_b": 5e-3, "sd_b": 0.1},
+        {"sd": -0.05, "sd_b": 1, "back_mu": 1e-3},
+        {"sb": -0.03, "mu_b": 1e-4, "r": 0.2},
+        {"start": "00=0.6,10=0.3,11=0.1", "mu_b": 2e-3},
+    ],
+)
+def test_the_grid_agrees_with_the_chain(values):
+    params = Params(N=40, mu=1e-3, **values)
+    found, exact = sim.predict(params, "grid"), sim.predict(params, "chain")
+    assert found.low < exact.mean < found.high and found.mean == approx(exact.mean, rel=0.02)
+    assert found.median == approx(exact.median, rel=0.05)
+
+
+def test_a_landscape_of_two_loci_has_the_methods_of_two_loci():
+    on_file = sim.predict(Params(landscape=[2, 1.5, 1.75, 2.5], N=1000, mu=1e-5, back_mu=0))
+    assert on_file.mean == approx(sim.predict(Params(sd=0.25, sd_b=0.125, sb=0.25, N=1000, mu=1e-5)).mean)
+
+
+def test_branching_in_a_deep_valley_is_the_product_of_its_steps():
+    found = sim.predict(Params(loci=4, N=10**9, mu=1e-7, sd=0.01, sb=0.1, r=0))
+    assert found.method == "branching" and found.high / found.low < 1.03
+    assert found.mean == approx(1 / (1e9 * math.factorial(4) * 1e-7**4 / 0.01**3 * 0.1 / 1.1), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"N": 10**6, "mu": 1e-8, "sd": 1e-5},
+        {"N": 3000, "mu": 1e-8, "sd": 1e-3},
+        {"model": "wf", "N": 10**7, "mu": 1e-8, "sd": 0.5},
+    ],
+)
+def test_branching_agrees_with_the_grid_on_two_loci(values):
+    params = Params(r=0, **values)
+    assert sim.predict(params, "branching").mean == approx(sim.predict(params).mean, rel=0.015)
+
+
+@pytest.mark.parametrize(
+    ("method", "params"),
+    [
+        ("branching", Params(landscape=[1, 0.97, 1.1, 0.9, 0.99, 1.05, 0.95, 1.3], N=40, mu=1e-5, r=0)),
+        ("splitting", Params(model="wf", loci=3, N=10**4, mu=1e-3, sd=0.1, r=0.03)),
+    ],
+)
+def test_a_prediction_on_three_loci_covers_exact_runs(method, params):
+    """With three of the runs' standard errors, which are 2%."""
+    found, runs = sim.predict(params, method, seed=1), sim.simulate(params, 3000, seed=2).summary
+    assert found.high / found.low < 1.25
+    assert found.low - 3 * runs.mean_se < runs.mean < found.high + 3 * runs.mean_se
+
+
+def test_what_cannot_be_vouched_for_is_refused():
+    common = Params(model="wf", loci=3, N=10**9, mu=1e-3, r=0)
+    assert sim.predict(common, seed=1).method == "direct"
+    for params, method in (
+        (common, "branching"),
+        (changed(common, {"r": 0.01}), "branching"),
+        (common, "grid"),
+    ):
+        with pytest.raises(InputError, match="use method auto"):
+            sim.predict(params, method)
+    with pytest.raises(InputError, match="no method can vouch"):
+        sim.predict(changed(common, {"r": 0.5, "mu": 1e-5}), seconds=0.5)

@@ -1,0 +1,61 @@
+"""Other valleys in the app."""
+
+import shlex
+from pathlib import Path
+
+from tests.helpers.driving import DONE, synchronous, using
+from tui.session.store import read_session
+
+TWO_COLUMNS = "x,y,z,log growth,[b]drug\n" + "".join(
+    f"{','.join(f'{g:03b}')},{-0.01 * g},{[1, 0.99, 0.98, 1.1, 0.97, 0.9, 1.02, 1.3][g]}\n" for g in range(8)
+)
+
+
+@synchronous
+async def test_the_new_parameters_appear_when_asked_for():
+    async with using() as user:
+        assert "μ of b" not in user.screen
+        await user.press("a", "right", "down", "enter", "1", "enter", "a")
+        assert (user.params.mu_b, user.params.sd_b, user.params.genotypes) == (2e-4, 1, 4)
+        await user.sees(f"(?s)sd of aB +1 .*no λ, t_tail, t_max for unequal loci.*{DONE}")
+        await user.press("3")
+        await user.sees(r"(?s)Growth of AB.*r\* +0\.09")
+        await user.press("b")
+        await user.sees("lethal")
+        await user.press("1", "a", "down", "down", "right")
+        assert (user.params.loci, user.params.sd_b) == (3, None)
+
+
+@synchronous
+async def test_a_negative_sd_is_warned_of():
+    async with using("--model wf --runs 10 --sd 0") as user:
+        await user.press("up", "up", "left")
+        await user.sees("sd = -0.005 is an advantage")
+
+
+@synchronous
+async def test_from_a_file_to_its_routes_and_back_from_the_session(cli, tmp_path):
+    Path("my file.csv").write_text(TWO_COLUMNS)
+    async with using("--model wf --N 1e5 --mu 1e-3 --runs 50", (120, 40)) as user:
+        await user.press("O", *"my", "tab", "enter")
+        await user.sees(r"column 5 +\[b\]drug")
+        await user.press("down", "enter", "enter")
+        await user.sees(rf"(?s)Fitness · my file.csv.*route 1.*abc→\S*ABC.*{DONE}")
+        await user.press("1")
+        await user.sees("3 mutations")
+        await user.press("b")
+        await user.sees("━ abc .*━ ABC")
+        await user.press("e", "enter", "enter")
+        await user.sees("To reproduce")
+        command, summary = user.app.exporter.receipts[-1], user.bench.ensemble.runs.summary
+
+        await user.press("x", "O", "enter", "enter", "enter")
+        await user.sees("The wild type is the fittest")
+        await user.enter("011")
+        assert (user.params.start, user.params.landscape.scale) == ("aBC", "ln")
+        await user.press("u", "2")
+        await user.sees("Sweep · mean escape time against r")
+    assert cli("run", *shlex.split(command)[2:]).status == 0
+    assert Path("again.csv").read_bytes() == Path("runs.csv").read_bytes()
+    Path("my file.csv").unlink()
+    assert read_session(next(tmp_path.glob("state/*/*.npz"))).history.current.runs.summary == summary

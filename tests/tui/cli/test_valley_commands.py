@@ -1,0 +1,90 @@
+"""The commands on other valleys than the paper's."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas
+import pytest
+
+import sim
+from sim.records.run_log import LOG_COLUMNS
+
+LANDSCAPE = "a,b,c,=MIC\n0,0,0,4\n1,0,0,3.9\n0,1,0,3.8\n0,0,1,3.5\n1,1,0,4.3\n1,0,1,3\n1,1,1,5\n"
+ON_FILE = "--model wf --N 1e5 --mu 1e-3 --landscape =f,1.csv --runs 40 --seed 3"
+
+
+@pytest.fixture(autouse=True)
+def landscape(private_folders):
+    Path("=f,1.csv").write_text(LANDSCAPE)
+
+
+def test_a_log_on_a_landscape_replays_without_its_file(cli):
+    result = cli(f"run {ON_FILE} --json --out log.csv")
+    assert "lacks aBC: taken as lethal" in result.err
+    Path("=f,1.csv").unlink()
+    frame = pandas.read_csv("log.csv")
+    assert result.json["routes"][0]["runs"] == frame.route.value_counts().iloc[0] and set(frame.reached) == {
+        "ABC"
+    }
+    assert not any(cell[0] in "=+-@" for name in ("landscape", "fitness_column") for cell in frame[name])
+
+    frame.sort_values("t_escape").to_csv("sorted.csv", sep=";", decimal=",")
+    (runs,) = sim.read_log("sorted.csv")
+    with pytest.warns(match="lethal"):
+        again = sim.simulate(runs.params, 40, seed=runs.seed)
+    assert np.array_equal(again.t_escape, frame.t_escape) and list(again.route) == list(runs.route) == list(
+        frame.route
+    )
+    assert cli("show log.csv --json").json["routes"] == result.json["routes"]
+
+    frame[1:].to_csv("cut.csv")
+    assert cli("show cut.csv").refused("run 0", "missing")
+
+
+@pytest.mark.parametrize("command", ["run", "sweep --vary strength=0.5,1", "sweep --vary start=000,100"])
+def test_a_job_on_a_landscape_resumes_to_the_same_bytes(cli, command):
+    result, whole = cli(f"{command} {ON_FILE} --json --out f.csv").json, Path("f.csv").read_bytes()
+    Path("f.csv").write_bytes(whole[: 3 * len(whole) // 4])
+    assert cli(f"{command} {ON_FILE} --json --out f.csv --resume").json == result
+    assert Path("f.csv").read_bytes() == whole
+
+
+def test_a_sweep_file_on_a_landscape_is_a_table_of_its_points(cli):
+    first = cli(f"sweep --vary mu=1e-3,2e-3 {ON_FILE} --json --out s.csv").json
+    Path("=f,1.csv").unlink()
+    again = cli("sweep --table s.csv --runs 40 --seed 3 --json").json
+    assert [(row["mean"], row["back_mu"]) for row in again] == [(row["mean"], row["mu"]) for row in first]
+
+
+def test_the_papers_jobs_keep_their_columns(cli):
+    cli("run --model wf --runs 2 --mu-b 1e-4 --loci 2 --out plain.csv")
+    cli("run --model wf --runs 2 --sd-b 1 --out ordered.csv")
+    assert tuple(pandas.read_csv("plain.csv").columns) == LOG_COLUMNS
+    assert sim.read_log("ordered.csv")[0].params == sim.Params(model="wf", sd_b=1)
+
+
+@pytest.mark.parametrize("command", ["run --runs 2", "predict", "theory", "sweep --vary r=0,0.01 --runs 2"])
+@pytest.mark.parametrize("more", ["", "--json"])
+def test_a_negative_sd_always_gets_a_warning(cli, command, more):
+    result = cli(f"{command} --model wf --sd -0.02 {more}")
+    assert result.status == 0 and result.err.count("sd = -0.02 is an advantage") == 1
+
+
+def test_a_config_finds_its_landscape_beside_it(cli):
+    Path("project").mkdir()
+    shutil.move("=f,1.csv", "project/f.csv")
+    Path("project/p.toml").write_text(
+        'landscape = "f.csv"\nmodel = "wf"\nstart = "100"\ntarget = ["110", "111"]\n'
+    )
+    assert "start=Abc target=ABc,ABC" in cli("run --config project/p.toml --runs 2").out
+
+
+def test_a_tables_own_columns_may_share_a_new_parameters_name(cli):
+    Path("t.csv").write_text("r,start,target,strength,length\n0.01,2024-05-01,gene X,3,7\n")
+    result = cli("sweep --table t.csv --model wf --runs 2")
+    assert result.status == 0 and "'start', 'target', 'strength'" in result.err
+
+
+def test_slow_exact_moran_is_refused_at_once(cli):
+    assert cli("run --loci 4 --N 1e10").refused("too slow", "--model wf")
