@@ -8,13 +8,16 @@ The names in `__all__` are the public API. Everything else, submodules included,
 """
 
 from sim.analytic.paper_law import count_probability
-from sim.api import density, predict, replay, simulate, survival
+from sim.api import density, predict, replay, simulate, survival, sweep
 from sim.errors import InputError
 from sim.model.parameters import Params
 from sim.prediction.comparison import theory
 from sim.records.log_reader import read_log
+from sim.version import VERSION
+
+__version__ = VERSION
 
 __all__ = [
     "InputError", "Params", "count_probability", "density", "predict", "read_log", "replay", "simulate",
-    "survival", "theory",
+    "survival", "sweep", "theory",
 ]  # fmt: skip

@@ -8,11 +8,13 @@ from sim.errors import InputError, quoted
 
 _DECIMAL = r"[+-]?(?:\d+(?:_\d+)*\.?\d*(?:_\d+)*|\.\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:\s*(?:\^|\*\*)\s*({_DECIMAL}))?", re.ASCII)
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}(,\d{3})+", re.ASCII)
 
 
 def parse_number(text: str) -> float:
-    """Read `0.025`, `1e7`, `10_000` or `2^26`. The result is always finite."""
-    match = _NUMBER.fullmatch(text.strip().replace("−", "-"))
+    """Read `0.025`, `1e7`, `10,000`, `10_000` or `2^26`. The result is always finite."""
+    bare = text.strip().replace("−", "-")
+    match = _NUMBER.fullmatch(bare.replace(",", "") if _THOUSANDS.fullmatch(bare) else bare)
     if match:
         base, exponent = match.groups()
         try:
@@ -23,7 +25,14 @@ def parse_number(text: str) -> float:
             value = math.inf
         if math.isfinite(value):
             return value
-    raise InputError(f"{quoted(text)} is not a number (write it like 0.025, 1e7, 10_000 or 2^26)")
+    raise InputError(f"{quoted(text)} is not a number (write it like 0.025, 1e7, 10,000 or 2^26)")
+
+
+def unrounded(number: float) -> float:
+    """The whole number that this is but for rounding error, as in 1/1e-5, or else itself."""
+    if math.isfinite(number) and abs(number - round(number)) <= min(1e-12 * abs(number), 0.05):
+        return float(round(number))
+    return number
 
 
 def checked_number(
@@ -36,6 +45,7 @@ def checked_number(
         number = parse_number(value) if isinstance(value, str) else float(value)  # type: ignore[arg-type]
     except (TypeError, ValueError, OverflowError):
         number = math.nan
+    number = unrounded(number) if whole else number
     if isinstance(value, bool) or not low <= number <= high or (whole and number != int(number)):
         raise InputError(f"{name} must be {allowed}, not {quoted(value)}")
     return number + 0.0  # Turns -0.0 into 0.0.
@@ -69,7 +79,8 @@ def rounded_text(value: float | None, digits: int = 4) -> str:
         return "–"
     if value == 0:
         return "0"
-    if not 1e-3 <= abs(value) < 1e6:
+    value = float(f"{value:.{digits}g}") if abs(value) < 1e300 else value
+    if not 1e-3 <= abs(value) < (1e6 if digits > 3 else 1e5):
         return _tidy_exponent(f"{value:.{digits - 1}e}")
     decimals = max(0, digits - 1 - math.floor(math.log10(abs(value))))
     text = f"{value:.{decimals}f}"
@@ -101,3 +112,17 @@ def round_step(least: float) -> float:
     """The smallest of 1, 2, 5, 10, ... at any scale that is not below this."""
     power = math.floor(math.log10(least))
     return next(step for digit in (1, 2, 5, 10) if (step := float(f"{digit}e{power}")) >= least * (1 - 1e-9))
+
+
+def with_error(value: float, error: float) -> str:
+    """Both down to the error's second digit, or its first if that is large: `766 ± 7`, `7.02e6 ± 0.12e6`."""
+    last = math.floor(math.log10(error / 3))
+    last = max(last, math.floor(math.log10(abs(value) or 1)) - 7)
+    power = math.floor(math.log10(max(abs(value), error)))
+    power = 0 if -3 <= power < 5 else power
+    value_text, error_text = (
+        f"{round(each / 10.0**last) * 10.0 ** (last - power):.{max(power - last, 0)}f}"
+        + f"e{power}" * bool(power)
+        for each in (value, error)
+    )
+    return f"{value_text} ± {error_text}"

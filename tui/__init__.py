@@ -9,3 +9,5 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("TEXTUAL_FPS", "200")
 # Imports make many objects and no garbage: collecting less often brings the first frame forward.
 gc.set_threshold(10_000)
+# It may be set for another project; our kernels cannot run uncompiled.
+os.environ.pop("NUMBA_DISABLE_JIT", None)

@@ -60,7 +60,7 @@ _MARKERS = {"n0": "-", "n1": "+", "n2": "*", "paper": "+", "predicted": "*", "de
             "pinned": "x", "points": "o", **{f"series{k}": marker for k, marker in enumerate("-=~o+x#%*")}}
 
 _WORDS = str.maketrans({
-    "λ": "lambda", "γ": "gamma", "μ": "mu", "ν": "nu", "Δ": "Delta", "≪": "<<", "≫": ">>",
+    "λ": "lambda", "γ": "gamma", "μ": "mu", "ν": "nu", "Δ": "Delta", "≪": "<<", "≫": ">>", "÷": "/",
     "≥": ">=", "≤": "<=", "±": "+-", "…": "...", "⏎": "enter", "→": "->", "↑": "up", "↓": "down", "←": "left",
 })
 _CELLS = str.maketrans({

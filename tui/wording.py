@@ -2,16 +2,18 @@
 
 import math
 import shlex
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any
 
 from sim.engines.job import Job
+from sim.ensembles.comparison import ratio_of_means
 from sim.ensembles.routes import Share
-from sim.ensembles.runs import Summary
+from sim.ensembles.runs import Runs, job_of
 from sim.model.genotypes import genotype_name
-from sim.model.parameters import SPECS, Params, as_typed, in_effect, target_text
+from sim.model.parameters import SPECS, Params, as_typed, differing, in_effect, target_text
 from sim.model.specs import Value, short_text, value_text
-from sim.notation import decade_text, exact_text, power_text, rounded_text
+from sim.notation import decade_text, exact_text, power_text, rounded_text, with_error
 from sim.prediction.result import Prediction, margin_of, margin_text
 
 _UNITS = (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60))
@@ -26,16 +28,6 @@ def duration_text(log10_seconds: float) -> str:
 
 def engine_text(engine: str) -> str:
     return engine if engine == "exact" else f"{engine} (approximate)"
-
-
-def mean_text(summary: Summary) -> str:
-    if summary.mean_at_least is not None:
-        return f"≥ {rounded_text(summary.mean_at_least)}"
-    if summary.mean is None or not summary.mean_se:
-        return rounded_text(summary.mean)
-    # Enough digits for the error to show in the last one.
-    digits = min(max(len(str(int(summary.mean / summary.mean_se))) + 1, 3), 7)
-    return f"{rounded_text(summary.mean, digits)} ± {rounded_text(summary.mean_se, 2)}"
 
 
 def estimate_text(log10_value: float, margin: float, most: int = 7) -> str:
@@ -81,12 +73,6 @@ def share_text(found: Share) -> str:
     return f"{found.share:.{decimals}%} ± {100 * found.share_se:.{decimals}f}"
 
 
-def differing(sets: Sequence[Params]) -> list[str]:
-    """The parameters that are not the same in all of these."""
-    values = [in_effect(params) for params in sets]
-    return [name for name in SPECS if len({each.get(name) for each in values}) > 1]
-
-
 def params_text(params: Params, names: Iterable[str] | None = None) -> str:
     """These parameters, or all that are in effect. A landscape's start and target are always said."""
     values = in_effect(params)
@@ -99,6 +85,33 @@ def params_text(params: Params, names: Iterable[str] | None = None) -> str:
 
 def setting_text(value: Value) -> str:
     return short_text(value).replace(" ", ",") if isinstance(value, str | tuple) else short_text(value)
+
+
+def differences_text(job: Job, other: Job) -> str:
+    """All that this job has otherwise."""
+    settings = {"engine": job.engine, "seed": job.seed, "max_time": job.max_time}
+    words = [
+        f"{name}={value_text(value)}" for name, value in settings.items() if value != getattr(other, name)
+    ]
+    return " ".join([*params_text(job.params, differing([job.params, other.params])).split(), *words])
+
+
+@lru_cache(maxsize=4)
+def ratio_text(runs: Runs, other: Runs) -> str:
+    found = ratio_of_means(runs, other)
+    return "–" if found is None else with_error(*found) if found[1] else rounded_text(found[0])
+
+
+def comparison_text(runs: Runs, other: Runs, name: str) -> str:
+    here, there = differences_text(job_of(runs), job_of(other)), differences_text(job_of(other), job_of(runs))
+    return f"mean ÷ {name} = {ratio_text(runs, other)}, with {here} against {there}"
+
+
+def job_text(job: Job, runs: int | None = None) -> str:
+    """All that makes its runs again."""
+    parts = [params_text(job.params), engine_text(job.engine), f"seed {job.seed}"]
+    parts += [f"max time {exact_text(job.max_time)}"] if job.max_time else []
+    return " · ".join([*parts, f"{runs:,} runs"] if runs else parts)
 
 
 def job_flags(params: Params, engine: str, seed: int, max_time: float | None, runs: int | None) -> list[str]:

@@ -9,9 +9,10 @@ from sim.analytic.paper_law import PaperLaw
 from sim.analytic.refined import refined_law
 from sim.model.cautions import cautions
 from sim.model.parameters import Params, is_papers
+from sim.notation import rounded_text
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Theory:
     """Times are in generations, and a value that does not exist is None. `lam` is the paper's λ."""
 
@@ -25,6 +26,12 @@ class Theory:
     mean_paper: float | None
     mean_refined: float | None
     warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        values = (
+            f"{name}={rounded_text(value)}" for name, value in vars(self).items() if isinstance(value, float)
+        )
+        return f"<theory: {', '.join(values) or 'no values'}{', with warnings' * bool(self.warnings)}>"
 
 
 def paper_law(params: Params) -> PaperLaw | None:

@@ -11,6 +11,9 @@ from sim.errors import InputError
 from sim.model.parameters import Params, escape_count
 from sim.types import Array
 
+# An infinite time counts as this one, which is past every tail and still leaves room for its products.
+_FOR_EVER = 1e304
+
 
 def _stirling_rest(x: Array) -> Array:
     small = np.minimum(x, 1e3)
@@ -30,7 +33,7 @@ def _log_beta(a: float, b: float | Array) -> Array:
 
 
 def _log_kappa(params: Params, t: ArrayLike) -> Array:
-    times = np.maximum(np.asarray(t, float), 1e-300)
+    times = np.clip(np.asarray(t, float), 1e-300, _FOR_EVER)
     exponent = (params.sb - params.r) * times
     return np.log(birth_rate(params) * times * scipy.special.exprel(-np.abs(exponent))) + np.maximum(
         exponent, 0
@@ -44,7 +47,8 @@ def count_probability(params: Params, n: ArrayLike, t: ArrayLike) -> Array:
         cause = unlike_paper(params) or f"sd = {params.sd} and mu = {params.mu}"
         raise InputError(f"the paper's P(n, t) does not exist for {cause}")
     count, log_kappa = np.asarray(n, float), _log_kappa(params, t)
-    log_weight = -lam * np.logaddexp(0, log_kappa) - count * np.logaddexp(0, -log_kappa)
+    with np.errstate(over="ignore"):
+        log_weight = -lam * np.logaddexp(0, log_kappa) - count * np.logaddexp(0, -log_kappa)
     return np.exp(log_weight - np.log(count + lam) - _log_beta(lam, count + 1))
 
 
@@ -65,7 +69,8 @@ class PaperLaw:
     def survival(self, t: ArrayLike) -> Array:
         lam, n, log_kappa = self._lam, self._n, _log_kappa(self._params, t)
         # Where p underflows, the first term of the series in p is exact.
-        far = np.exp(np.minimum(-lam * np.maximum(log_kappa, 600) - math.log(lam) - _log_beta(lam, n), 0))
+        with np.errstate(over="ignore"):
+            far = np.exp(np.minimum(-lam * np.maximum(log_kappa, 600) - math.log(lam) - _log_beta(lam, n), 0))
         late = scipy.special.betainc(lam, n, scipy.special.expit(-log_kappa))
         early = scipy.special.betaincc(n, lam, scipy.special.expit(np.minimum(log_kappa, 0)))
         return np.where(log_kappa > 600, far, np.where(log_kappa > 0, late, early))
@@ -75,7 +80,8 @@ class PaperLaw:
         log_kappa = _log_kappa(self._params, t)
         log_p, log_q = -np.logaddexp(0, log_kappa), -np.logaddexp(0, -log_kappa)
         speed = birth_rate(self._params) * np.exp(log_p) + self._growth * np.exp(log_q)
-        return speed * np.exp(self._lam * log_p + (self._n - 1) * log_q - _log_beta(self._lam, self._n))
+        with np.errstate(over="ignore"):
+            return speed * np.exp(self._lam * log_p + (self._n - 1) * log_q - _log_beta(self._lam, self._n))
 
     @property
     def mean(self) -> float:

@@ -32,7 +32,8 @@ class RefinedLaw:
 
     def survival(self, t: ArrayLike) -> Array:
         t = np.asarray(t, float)
-        return self._survival(np.floor(t) if self._whole_times else t)
+        finite = np.where(np.isinf(t), 0, np.floor(t) if self._whole_times else t)
+        return np.where(np.isinf(t), 1.0 * (t < 0), self._survival(finite))[()]
 
 
 def outside_verified_range(params: Params) -> list[str]:

@@ -3,6 +3,7 @@
 import math
 import secrets
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from sim.model.parameters import (
     mutation_rates,
     valley_of,
 )
-from sim.notation import checked_count, checked_number, rounded_text
+from sim.notation import checked_count, checked_number, rounded_text, unrounded
 
 ENGINES = ("auto", "exact", "leap", "skip")
 MAX_SEED = 2**32 - 1
@@ -59,7 +60,7 @@ def make_job(params: Params, engine: str = "auto", seed: object = None, max_time
         params,
         auto_engine(params) if engine == "auto" else engine,
         checked_seed(seed),
-        None if max_time is None else checked_max_time(max_time, params),
+        checked_max_time(max_time, params.model == "wf"),
     )
 
 
@@ -68,13 +69,25 @@ def engines_for(params: Params) -> list[str]:
     return [engine for engine in ENGINES if engine not in unfit]
 
 
-def checked_seed(seed: object) -> int:
+def checked_seed(seed: Any) -> int:
+    """A whole number that can be recorded, also from one of numpy's sources of random numbers."""
+    if hasattr(seed, "generate_state"):
+        seed = int(seed.generate_state(1)[0])
+    elif hasattr(seed, "bytes") or hasattr(seed, "random_raw"):
+        seed = (
+            int.from_bytes(seed.bytes(4), "little")
+            if hasattr(seed, "bytes")
+            else seed.random_raw() & MAX_SEED
+        )
     return secrets.randbelow(MAX_SEED + 1) if seed is None else checked_count("seed", seed, 0, MAX_SEED)
 
 
-def checked_max_time(max_time: object, params: Params) -> float:
-    if params.model == "wf":
-        return float(math.floor(checked_number("max_time", max_time, 1, 1e15)))
+def checked_max_time(max_time: object, whole: bool = False) -> float | None:
+    """None for no limit, which is also what infinity means, and the NaN of an empty cell."""
+    if str(max_time).strip().casefold() in ("none", "", "inf", "infinity", "nan", "<na>"):
+        return None
+    if whole:
+        return float(math.floor(unrounded(checked_number("max_time", max_time, 1, 1e15))))
     return checked_number("max_time", max_time, 1e-6, 1e15)
 
 

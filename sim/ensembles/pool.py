@@ -1,31 +1,16 @@
-"""Worker threads over kernels that release the GIL, and how many of them this process may use."""
+"""Worker threads over kernels that release the GIL."""
 
-import contextlib
-import math
-import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from typing import Any, Self
 
+from sim.ensembles.cores import usable_cores
 from sim.ensembles.ensemble import Ensemble
 from sim.notation import checked_count
 from sim.types import Stop
 
 MAX_WORKERS = 1024
-
-
-def usable_cores() -> int:
-    """The least of CPU affinity, SLURM's allocation and a container's quota."""
-    limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
-    slurm = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE") or ""
-    if slurm.isdecimal():
-        limits.append(int(slurm))
-    with contextlib.suppress(OSError, ValueError):
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        limits.append(math.ceil(int(quota) / int(period)))
-    return max(1, min(limits))
 
 
 class Pool:

@@ -2,8 +2,10 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +13,13 @@ from numpy.typing import NDArray
 from sim.engines.job import Job
 from sim.engines.states import route_columns
 from sim.ensembles.routes import Share, commonest, end_of, ends, route_names
-from sim.model.parameters import Params, escape_count, is_general
+from sim.model.parameters import Params, escape_count, in_effect, is_general
+from sim.model.specs import short_text
+from sim.notation import rounded_text, with_error
 from sim.types import Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Summary:
     """If any run was censored there is no mean or spread, only `mean_at_least`."""
 
@@ -33,6 +37,20 @@ class Summary:
     @property
     def censored(self) -> int:
         return self.runs - self.escaped
+
+    def __repr__(self) -> str:
+        rest = f"std {rounded_text(self.std, 3)}, median {rounded_text(self.median, 3)}"
+        return f"<{self.escaped:,} of {self.runs:,} runs escaped: mean {mean_text(self)}, {rest}>"
+
+
+def mean_text(summary: Summary) -> str:
+    if summary.mean_at_least is not None:
+        return f"≥ {rounded_text(summary.mean_at_least)}"
+    return (
+        with_error(summary.mean, summary.mean_se)
+        if summary.mean and summary.mean_se
+        else rounded_text(summary.mean)
+    )
 
 
 def summarise(t_escape: Array, max_time: float | None, routes: Counter[str] | None = None) -> Summary:
@@ -69,7 +87,27 @@ class Runs:
         return len(self._table)
 
     def __repr__(self) -> str:
-        return f"Runs({self.params}, engine={self.engine!r}, seed={self.seed}, runs={len(self)})"
+        job = f"{self.params}, {self.engine}, seed {self.seed}"
+        return f"<{len(self):,} runs of {job}: mean {mean_text(self.summary)}>"
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        """A row for each run, so that `pandas.DataFrame` takes them as they are."""
+        names = [
+            "run",
+            "escaped",
+            "t_escape",
+            "n0",
+            "n1",
+            "n2",
+            *["route", "reached"] * (self.route is not None),
+        ]
+        job: dict[str, Any] = {
+            name: value if np.isscalar(value) else short_text(value)
+            for name, value in in_effect(self.params).items()
+        }
+        job |= {"engine": self.engine, "seed": self.seed, "max_time": self.max_time}
+        for values in zip(*(getattr(self, name).tolist() for name in names), strict=True):
+            yield dict(zip(names, values, strict=True)) | job
 
     @property
     def params(self) -> Params:

@@ -12,6 +12,7 @@ from sim.engines.states import States, counts_of, lumped, start_state
 from sim.errors import Cancelled
 from sim.model.genotypes import genotype_name
 from sim.model.parameters import Params, escape_count, is_general
+from sim.notation import rounded_text
 from sim.types import Array, Stop
 
 _TIME_SLOTS = 512
@@ -19,7 +20,7 @@ _TIME_SLOTS = 512
 MAX_POINTS = 6 * _TIME_SLOTS + 8
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Trajectory:
     """True states of one run. A long run keeps its ends, and the extremes of each count in each time slot."""
 
@@ -30,6 +31,10 @@ class Trajectory:
     n2: NDArray[np.int64]
     # On more loci or on a landscape: each genotype's count, by its name.
     counts: dict[str, NDArray[np.int64]] | None = None
+
+    def __repr__(self) -> str:
+        end = f"t = {rounded_text(self.t[-1])}, n0 = {self.n0[-1]}, n1 = {self.n1[-1]}, n2 = {self.n2[-1]}"
+        return f"<run {self.run}: {len(self.t):,} states up to {end}>"
 
 
 def points_of(params: Params, states: States) -> Array:

@@ -6,6 +6,7 @@ import json
 import os
 import re
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -33,8 +34,8 @@ def is_written_out(text: str) -> bool:
 def as_landscape(source: Any) -> Landscape:
     if isinstance(source, Landscape):
         return source
-    if isinstance(source, str) and (match := _WRITTEN_OUT.fullmatch(source.strip())):
-        return _of_pairs(match[1] or "landscape", re.findall(_ENTRY, match[2]))
+    if isinstance(source, str) and is_written_out(source):
+        return _of_written(source.strip())
     if isinstance(source, str | os.PathLike):
         return read_landscape(Path(os.path.expanduser(source)))
     if hasattr(source, "columns"):
@@ -54,6 +55,12 @@ def as_landscape(source: Any) -> Landscape:
         )
         raise InputError(f"landscape must be {forms}, not {quoted(source)}")
     return _of_pairs("landscape", [(f"{at:0{loci}b}", value) for at, value in enumerate(source.ravel())])
+
+
+@lru_cache(maxsize=16)
+def _of_written(text: str) -> Landscape:
+    name, _, entries = text.rpartition(":")
+    return _of_pairs(name or "landscape", re.findall(_ENTRY, entries))
 
 
 def _of_pairs(name: str, pairs: list[tuple[Any, Any]], wild: str | None = None, title: str = "") -> Landscape:

@@ -1,7 +1,7 @@
 """The one declaration of the model's parameters. Flags, config, the panel and CSV columns derive from it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import InitVar, dataclass, field, fields
 from fractions import Fraction
 from functools import lru_cache
@@ -293,6 +293,13 @@ def as_typed(params: Params) -> dict[str, Any]:
     """For flags and configs, which also say that there is no back mutation."""
     shown = {*given(params), *["back_mu"] * (params.landscape is None)}
     return {name: getattr(params, name) for name in SPECS if name in shown}
+
+
+def differing(sets: Iterable[Params]) -> list[str]:
+    """The parameters that are not the same in all of these, but for those that only follow others."""
+    sets = list(sets)
+    values, chosen = [in_effect(each) for each in sets], {name for each in sets for name in given(each)}
+    return [name for name in SPECS if name in chosen and len({each.get(name) for each in values}) > 1]
 
 
 def changed(params: Params, values: dict[str, Any]) -> Params:

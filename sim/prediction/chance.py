@@ -14,7 +14,7 @@ from sim.model.parameters import Params, escape_count, mutation_rates, starts_wi
 from sim.prediction.excursions import Excursions
 from sim.prediction.grid.ladder import SPACINGS, allele_level, ladder
 from sim.prediction.grid.solution import sums_on
-from sim.prediction.methods.chain import chain_sums
+from sim.prediction.methods.chain import chain_sums, within_memory
 from sim.prediction.methods.lattice import start_weights
 from sim.prediction.result import NotApplicable, Prediction, in_means, law_of, margin_of
 from sim.types import Array
@@ -61,7 +61,7 @@ def _estimates(prediction: Prediction, params: Params, t: float) -> Iterator[Cha
         yield (chance, 0.0, beyond) if gap < 0 else (chance, 1 - beyond, 1.0)
     # Where the chance by t is too small to be solved for, that by a later time is still a bound.
     for later in t * 2.0 ** np.arange(4 * (chance < _SMALL and method in ("chain", "grid"))):
-        with np.errstate(all="ignore"), contextlib.suppress(NotApplicable, MemoryError, LinAlgError):
+        with np.errstate(all="ignore"), contextlib.suppress(NotApplicable, LinAlgError), within_memory():
             solved, low, high = _solved_chance(prediction, params, later)
             yield (solved, low, high) if later == t else (0.0, 0.0, high)
             return

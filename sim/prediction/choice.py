@@ -113,7 +113,7 @@ def _described(params: Params, prediction: Prediction) -> Prediction:
     warnings, margin, error = prediction.warnings, margin_of(prediction), law_of(prediction).error
     if prediction.method == "grid" and margin > 0.05:
         warnings += (f"the grids converge slowly here, which leaves the mean at {margin_text(margin)}",)
-    elif margin < 0.05 and error > _GOOD_LAW:
+    elif error > max(_GOOD_LAW, margin * 0.6) and prediction.method != "barrier":
         warnings += (f"the share that has escaped by a given time may be off by {error:.2f}",)
     return replace(
         prediction, warnings=warnings, crossing=prediction.crossing or crossing(params, prediction.log10_mean)

@@ -32,7 +32,7 @@ class NoMean(NotApplicable):
         super().__init__(f"{cause}: give --back-mu, or use `run`")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Prediction:
     """An escape time in generations. A time is None past the range of a float; its log10 never is."""
 
@@ -60,6 +60,13 @@ class Prediction:
 
     def __post_init__(self, _law: Law | None) -> None:
         object.__setattr__(self, "_law", _law)
+
+    def __repr__(self) -> str:
+        chance = (
+            "" if self.by is None else f", chance {rounded_text(self.chance, 3)} by {rounded_text(self.by)}"
+        )
+        mean = f"{power_text(self.log10_mean, 4)} {margin_text(margin_of(self))}"
+        return f"<prediction by {self.method}: mean {mean}{chance}{', with warnings' * bool(self.warnings)}>"
 
     def survival(self, t: ArrayLike) -> Array:
         """P(escape time > t)."""

@@ -5,16 +5,18 @@ import csv
 import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TextIO
 
 from sim.errors import InputError, quoted
-from sim.reading.cells import Numbers, bare
+from sim.reading.cells import Numbers, bare, is_numeric
 from sim.reading.text import located, open_text
 
 _SEPARATORS = ",;\t| "
 _HEADER_WITHIN = 50
+_LINES_IN_A_HEADER = 10
+_LINE_END = re.compile(r"\r\n|\r|\n")
 _SAMPLE_LINES = 1000
 _LONGEST_LINE = 100_000
 # No text holds this, so that splitting on it leaves lines whole.
@@ -32,13 +34,21 @@ class Sheet:
     # (line number, cells) of each row that is not empty, a comment or the header again.
     rows: Iterator[tuple[int, list[str]]]
 
+    def only(self, is_known: Callable[[str], bool]) -> "Sheet":
+        others = self.others | {at: name for name, at in self.columns.items() if not is_known(name)}
+        return replace(
+            self, columns={name: at for name, at in self.columns.items() if is_known(name)}, others=others
+        )
+
 
 @contextlib.contextmanager
 def open_sheet(path: Path, column_named: Callable[[str], str | None], max_bytes: int) -> Iterator[Sheet]:
     with open_text(path, max_bytes) as file:
         lines = _lines(path, file, max_bytes)
         sample = list(itertools.islice(lines, _SAMPLE_LINES))
-        index, separator, titles = _find_header(path, sample, column_named)
+        index, length, separator, titles = _find_header(path, sample, column_named)
+        body = sample[index + length :]
+        separator, titles = _aligned(path, index + 1, sample[index], separator, titles, body)
         columns: dict[str, int] = {}
         others = {}
         for position, title in enumerate(titles):
@@ -49,7 +59,6 @@ def open_sheet(path: Path, column_named: Callable[[str], str | None], max_bytes:
                 raise located(
                     path, index + 1, f"{quoted(titles[columns[name]])} and {quoted(title)} both mean {name}"
                 )
-        body = sample[index + 1 :]
         evidence = (
             cell
             for line in body
@@ -57,7 +66,7 @@ def open_sheet(path: Path, column_named: Callable[[str], str | None], max_bytes:
             if position not in others
         )
         numbers = Numbers(evidence, default_mark="." if separator == "," else None)
-        rows = _rows(path, itertools.chain(body, lines), separator, index + 1, titles)
+        rows = _rows(path, itertools.chain(body, lines), separator, index + length, titles)
         yield Sheet(index + 1, len(titles), columns, others, numbers, rows)
 
 
@@ -82,19 +91,37 @@ def _title(cell: str) -> str:
     return re.sub(r"\s*[(\[][^%]*[)\]]$", "", bare(cell).lstrip("# ")) or bare(cell)
 
 
+def _record_at(sample: list[str], index: int, separator: str) -> tuple[int, list[str]]:
+    """How many lines the row that begins here has, and its cells."""
+    lines = sample[index : index + _LINES_IN_A_HEADER]
+    if lines[0].count('"') % 2:
+        with contextlib.suppress(BadQuotes):
+            cells = next(records(Path(), lines, separator))[1]
+            return 1 + sum(len(_LINE_END.findall(cell)) for cell in cells), cells
+    return 1, _split(lines[0], separator)
+
+
+def _titles(cells: list[str], separator: str) -> list[str]:
+    # numpy's comment sign stands apart, but above no column.
+    return [_title(cell) for cell in cells[separator == " " and cells[:1] == ["#"] :]]
+
+
 def _find_header(
     path: Path, sample: list[str], column_named: Callable[[str], str | None]
-) -> tuple[int, str, list[str]]:
-    """The line and separator that give the most known names. A title seldom has more than the header."""
-    best: tuple[int, str, list[str]] | None = None
+) -> tuple[int, int, str, list[str]]:
+    """The place, length and separator that give the most known names.
+
+    A title seldom has more than the header.
+    """
+    best: tuple[int, int, str, list[str]] | None = None
     most = (0, 0.0)
     for separators in (_SEPARATORS[:-1], _SEPARATORS[-1]):  # Spaces only where nothing else works.
-        for index, line in enumerate(sample[:_HEADER_WITHIN]):
-            for separator in separators:
-                titles = [_title(cell) for cell in _split(line, separator)]
-                known = len({column_named(title) for title in titles} - {None})
-                if known and (merit := (known, known / len(titles))) > most:
-                    best, most = (index, separator if len(titles) > 1 else _NO_SEPARATOR, titles), merit
+        for index, separator in itertools.product(range(min(len(sample), _HEADER_WITHIN)), separators):
+            length, cells = _record_at(sample, index, separator)
+            titles = _titles(cells, separator)
+            known = len({column_named(title) for title in titles} - {None})
+            if known and (merit := (known, known / len(titles))) > most:
+                best, most = (index, length, separator, titles), merit
         if best is not None:
             return best
     if not any(line.strip() for line in sample):
@@ -102,35 +129,73 @@ def _find_header(
     raise located(path, 1, f"no header with a known column name in the first {_HEADER_WITHIN} lines")
 
 
-def _rows(
-    path: Path, lines: Iterator[str], separator: str, header_line: int, titles: list[str]
-) -> Iterator[tuple[int, list[str]]]:
-    if separator == " ":
-        lines = (line.strip() for line in lines)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+def _aligned(
+    path: Path, number: int, header: str, separator: str, titles: list[str], body: list[str]
+) -> tuple[str, list[str]]:
+    """The rows' separator, and titles that stand above their columns."""
+    lines = [line for line in body if line.strip() and not line.startswith("#")][:_HEADER_WITHIN]
     width = len(titles)
+
+    def all_have(count: int, between: str) -> bool:
+        return bool(lines) and all(len(_split(line, between)) == count for line in lines)
+
+    if width == 1:
+        named = (
+            each for each in _SEPARATORS if all_have(2, each) and all(f'"{each}' in line for line in lines)
+        )
+        separator = next(named, _NO_SEPARATOR)
+    elif header.startswith("#") and all_have(1, separator):  # numpy writes a header as it was typed.
+        separator = next((each for each in _SEPARATORS if all_have(width, each)), separator)
+    # R gives its row names no title.
+    names = [_split(line, separator)[0] for line in lines]
+    if not all_have(width + 1, separator) or len(set(names)) < len(names):
+        return separator, titles
+    ends = {line.rstrip("\r\n")[-1] for line in lines}
+    if all(line.startswith('"') for line in lines) and separator not in ends:
+        return separator, ["", *titles]
+    if separator != "," and all(map(str.isdecimal, names)) and "0" not in names and ends != {separator}:
+        return separator, ["", *titles]
+    if ends == {separator} and names == [str(row) for row in range(1, len(names) + 1)]:
+        raise located(
+            path,
+            number,
+            "the rows have one cell more than the header: if the first is a row name, give it a title",
+        )
+    return separator, titles
+
+
+def _rows(
+    path: Path, lines: Iterator[str], separator: str, skipped: int, titles: list[str]
+) -> Iterator[tuple[int, list[str]]]:
+    width, named = len(titles), [title for title in titles if title]
     while width > 1 and not titles[width - 1]:
         width -= 1
-    try:
-        for cells in reader:
-            if not cells or not cells[0].isdigit():
-                if not any(map(bare, cells)) or (
-                    bare(cells[0]).startswith("#") and len(cells) < width + (width == 1)
-                ):
-                    continue
-                if [_title(cell) for cell in cells] == titles:
-                    continue
-            line = header_line + reader.line_num
-            if len(cells) > len(titles) and any(map(bare, cells[len(titles) :])):
-                hint = "; with commas between cells, decimals need a point" if separator == "," else ""
-                raise located(path, line, f"{len(cells)} cells, but the header has {len(titles)}{hint}")
-            yield line, cells
-    except csv.Error as error:
-        raise located(path, header_line + reader.line_num, f"{error}; is a quote left open?") from None
+    for line, cells in records(path, lines, separator, skipped):
+        if not cells or not cells[0].isdigit():
+            comment = bool(cells) and bare(cells[0]).startswith("#")
+            if not any(map(bare, cells)) or (
+                comment and (separator == " " or len(cells) < width + (width == 1))
+            ):
+                continue
+            if [title for title in map(_title, cells) if title] == named:
+                continue
+        # Between spaces an empty cell leaves no trace, and would shift those after it.
+        if (len(cells) > len(titles) and any(map(bare, cells[len(titles) :]))) or (
+            separator == " " and len(cells) < width
+        ):
+            hint = "; with commas between cells, decimals need a point" if separator == "," else ""
+            raise located(path, line, f"{len(cells)} cells, but the header has {len(titles)}{hint}")
+        yield line, cells
 
 
 class BadQuotes(InputError):
     """The quotes do not pair up, at least with this separator."""
+
+
+def _has_swallowed_rows(cells: list[str], separator: str) -> bool:
+    """A second stray quote closes the first, which is valid CSV but not what was meant."""
+    inner = (_split(line, separator) for cell in cells for line in _LINE_END.split(cell)[1:])
+    return any(len(each) > 1 and len(each) >= len(cells) - 1 and any(map(is_numeric, each)) for each in inner)
 
 
 def records(
@@ -154,6 +219,8 @@ def records(
         for cells in reader:
             if ended:
                 raise csv.Error("the file ends inside this row")
+            if skipped + reader.line_num > first and _has_swallowed_rows(cells, separator):
+                raise csv.Error("a cell has swallowed the rows after it")
             yield first, cells
             first, row_begins = skipped + reader.line_num + 1, True
     except csv.Error as error:

@@ -57,9 +57,12 @@ def read_log(path: str | os.PathLike[str]) -> list[Runs]:
 
 def read_ensembles(path: Path, notify: Callable[[str], None]) -> list[Runs]:
     with open_sheet(path, column_named, MAX_LOG_BYTES) as sheet:
-        _check_columns(path, sheet)
-        groups = _groups(path, sheet, notify)
-    if not groups:
+        return ensembles_in(path, sheet, notify)
+
+
+def ensembles_in(path: Path, sheet: Sheet, notify: Callable[[str], None]) -> list[Runs]:
+    _check_columns(path, sheet)
+    if not (groups := _groups(path, sheet, notify)):
         raise located(path, sheet.header_line, "no runs follow the header")
     return [_in_run_order(path, group) for group in groups]
 
@@ -132,18 +135,17 @@ def _groups(path: Path, sheet: Sheet, notify: Callable[[str], None]) -> list[_Gr
 def _check_columns(path: Path, sheet: Sheet) -> None:
     if missing := [name for name in _REQUIRED if name not in sheet.columns]:
         cause = f"a run log needs the columns {', '.join(missing)}"
-        for title, kind in ("t", "a trajectory file"), ("point", "a sweep file (sweep --table reads it)"):
+        for title, kind in ("t", "a trajectory file"), ("point", "a sweep file (`show` reads it)"):
             cause = f"this is {kind}, not a run log" if title in sheet.others.values() else cause
         raise located(path, sheet.header_line, cause)
 
 
-def _job(cells: dict[str, str], numbers: Numbers) -> tuple[Job, list[str]]:
-    if (version := numbers.number("format_version", cells["format_version"])) not in range(
-        1, FORMAT_VERSION + 1
-    ):
+def job_in(cells: dict[str, str], numbers: Numbers, newest_format: int) -> Job:
+    version = numbers.number("format_version", cells["format_version"])
+    if version not in range(1, newest_format + 1):
         raise InputError(f"format_version {version:g} is unknown here: a newer tunnel-tui may read it")
-    if version > 1 and "landscape" not in cells:
-        raise InputError(f"a log of format {version:g} needs the columns {', '.join(VALLEY_COLUMNS)}")
+    if version == newest_format and "landscape" not in cells:
+        raise InputError(f"a file of format {version:g} needs the columns {', '.join(VALLEY_COLUMNS)}")
     if not is_missing(cells.get("landscape", "")) and not is_written_out(cells["landscape"]):
         raise InputError(f"landscape {quoted(cells['landscape'])} does not hold its fitnesses")
     on_landscape = not is_missing(cells.get("landscape", ""))
@@ -153,13 +155,21 @@ def _job(cells: dict[str, str], numbers: Numbers) -> tuple[Job, list[str]]:
     engine = bare(cells["engine"]).casefold()
     if engine not in ("exact", "leap", "skip"):
         raise InputError(f"engine must be exact, leap or skip, not {quoted(cells['engine'])}")
-    max_time = None if is_missing(cells["max_time"]) else numbers.number("max_time", cells["max_time"])
-    job = make_job(params, engine, numbers.number("seed", cells["seed"]), max_time)
+    max_time = (
+        None
+        if is_missing(cells["max_time"].casefold().replace("inf", ""))
+        else numbers.number("max_time", cells["max_time"])
+    )
+    return make_job(params, engine, numbers.number("seed", cells["seed"]), max_time)
+
+
+def _job(cells: dict[str, str], numbers: Numbers) -> tuple[Job, list[str]]:
+    job = job_in(cells, numbers, FORMAT_VERSION)
 
     doubts = []
     if numbers.number("stream_version", cells["stream_version"]) != STREAM_VERSION:
         doubts.append("made with another random stream, so replayed trajectories will not be these runs")
-    lam = scales(params).lam
+    lam = scales(job.params).lam
     if lam and not is_missing(cells.get("lambda", "")):
         recorded = numbers.number("lambda", cells["lambda"])
         if all(

@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import fcntl
+import io
 import os
 import stat
 from collections.abc import Iterable, Iterator
@@ -10,6 +11,10 @@ from pathlib import Path
 from typing import Self
 
 from sim.errors import InputError
+from sim.records.destinations import check_extension, is_gzip_name, stream_of
+from sim.records.members import cut_at, member, members
+
+_LONGEST_ROW = 100_000
 
 
 class FileExists(InputError):
@@ -17,7 +22,7 @@ class FileExists(InputError):
 
 
 def cell_text(value: object) -> str:
-    """One CSV cell. Only numbers and the program's own words are ever written, so none needs quoting."""
+    """One CSV cell. Users' names have been through `safe_label`, so none needs quoting."""
     if value is None:
         return ""
     if isinstance(value, bool):
@@ -36,72 +41,108 @@ def _cannot_write(path: Path, error: OSError) -> InputError:
 class Output:
     """A file that grows by whole rows. One that replaces another does so only when it is complete."""
 
-    def __init__(self, path: Path, *, force: bool = False, resume: bool = False) -> None:
+    def __init__(self, path: Path, *, force: bool = False, resume: bool = False, kind: str = "CSV") -> None:
+        self.path = self.writing_to = path
+        # In bytes on the disk.
+        self._size = 0
+        self._open = contextlib.ExitStack()
+        self._packed, self._regular = is_gzip_name(path), False
+        if not (resume and os.path.isfile(path)):
+            check_extension(path, kind)
         try:
-            special = path.exists() and not path.is_file()
-            # Through a link, it is the file behind it that is replaced.
-            self.path = path.resolve() if path.is_symlink() and not special else path
-            partial = self.path.with_name(self.path.name + ".partial") if path.name else path
-            exists = path.is_file()
-            if exists and not (force or resume):
-                raise FileExists(f"{path} exists: choose another name, or add --force to replace it")
-            if exists and not os.access(path, os.W_OK):
-                raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
-            self.writing_to = partial if exists and (partial.exists() or not resume) else self.path
-            flags = os.O_WRONLY | os.O_CREAT | os.O_APPEND | (0 if exists or special else os.O_EXCL)
-            self._descriptor = os.open(self.writing_to, flags, 0o666)
-            self._regular = stat.S_ISREG(os.fstat(self._descriptor).st_mode)
-            self._lock()
-            self.size = os.fstat(self._descriptor).st_size if resume and self._regular else 0
-            self.keep(self.size)
-        except OSError as error:
-            raise _cannot_write(path, error) from None
+            if (stream := stream_of(path)) is None:
+                self._open_file(path, force, resume)
+            elif resume:
+                raise InputError(f"cannot resume {path}: it is a stream")
+            else:
+                self._descriptor = self._held(os.dup(stream))
+        except BaseException as error:
+            self._open.close()
+            raise _cannot_write(path, error) if isinstance(error, OSError) else error from None
 
-    def _lock(self) -> None:
+    def _open_file(self, path: Path, force: bool, resume: bool) -> None:
+        exists, special = path.is_file(), path.exists() and not path.is_file()
+        # Through a link, it is the file behind it that is replaced.
+        self.path = Path(os.path.realpath(path)) if path.is_symlink() and not special else path
+        partial = self.path.with_name(self.path.name + ".partial") if path.name else path
+        if self.path.is_symlink() and not special:
+            raise OSError(errno.ELOOP, os.strerror(errno.ELOOP))
+        if exists:
+            # Whoever writes to it or means to replace it holds this lock.
+            self._descriptor = self._locked(
+                self.path, os.O_WRONLY | os.O_APPEND if force or resume else os.O_RDONLY
+            )
+            if not (force or resume):
+                raise FileExists(f"{path} exists: choose another name, or add --force to replace it")
+        self.writing_to = partial if exists and (partial.exists() or not resume) else self.path
+        if not exists or self.writing_to == partial:
+            flags = os.O_WRONLY | os.O_CREAT | os.O_APPEND | (0 if exists or special else os.O_EXCL)
+            self._descriptor = self._locked(self.writing_to, flags)
+        self._regular = stat.S_ISREG(os.fstat(self._descriptor).st_mode)
+        if resume and self._regular and (size := os.fstat(self._descriptor).st_size):
+            with self.writing_to.open("rb") as file:
+                self._size, self._packed = size, file.read(1) == b"\x1f"
+        else:
+            self.keep(0)
+
+    def _held(self, descriptor: int) -> int:
+        self._open.callback(os.close, descriptor)
+        return descriptor
+
+    def _locked(self, path: Path, flags: int) -> int:
+        descriptor = self._held(os.open(path, flags, 0o666))
         try:
-            if self._regular:
-                fcntl.flock(self._descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if stat.S_ISREG(os.fstat(descriptor).st_mode):
+                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            os.close(self._descriptor)
             raise InputError(f"another tunnel-tui is writing {self.path}") from None
         except OSError:
             pass  # Some cluster file systems have no locks.
+        return descriptor
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        os.close(self._descriptor)
-        if self._regular and self.size == 0:
-            self.discard()
+        with self._open:
+            if self._size == 0:
+                self.discard()
+
+    def _old_lines(self) -> Iterator[bytes]:
+        if self._size and self._packed:
+            yield from (line for _, content in members(self.writing_to) for line in io.BytesIO(content))
+        elif self._size:
+            with self.writing_to.open("rb") as file:
+                yield from iter(lambda: file.readline(_LONGEST_ROW), b"")
 
     def old_header(self) -> str:
         """The first line of a resumed file."""
-        if self.size == 0:
-            return ""
-        with self.writing_to.open("rb") as file:
-            return file.readline(10_000).decode(errors="replace")
+        return next(self._old_lines(), b"").decode(errors="replace")
 
     def old_rows(self, header: str) -> Iterator[bytes]:
         """The whole rows that a resumed file holds. Nothing is changed until `keep`."""
-        if self.size == 0:
-            return
-        with self.writing_to.open("rb") as file:
-            first = file.readline(len(header))
-            if not header.encode().startswith(first):
-                raise InputError(
-                    f"cannot resume {self.writing_to}: it is not such a file, or was saved by another program"
-                )
-            yield from (line for line in file if line.endswith(b"\n"))
+        lines = self._old_lines()
+        first = next(lines, b"")
+        # A packed file with no whole member is ours only if it was cut within its header.
+        if not header.encode().startswith(first) or (not first and self._size > len(header)):
+            raise InputError(
+                f"cannot resume {self.writing_to}: it is not such a file, or was saved by another program"
+            )
+        yield from (line for line in lines if line.endswith(b"\n"))
 
     def keep(self, size: int) -> None:
-        """Cut the file off after this many bytes."""
-        if self._regular:
-            os.ftruncate(self._descriptor, size)
-        self.size = size
+        """Cut the file off after this many bytes of its content."""
+        self._size, again = cut_at(self.writing_to, size) if self._packed else (size, b"")
+        self._truncate()
+        self.write(again)
 
-    def write(self, text: str) -> None:
-        rest = memoryview(data := text.encode())
+    def _truncate(self) -> None:
+        if self._regular:
+            os.ftruncate(self._descriptor, self._size)
+
+    def write(self, text: str | bytes) -> None:
+        data = text.encode() if isinstance(text, str) else text
+        rest = memoryview(data := member(data) if self._packed and data else data)
         try:
             while rest:
                 rest = rest[os.write(self._descriptor, rest) :]
@@ -109,9 +150,9 @@ class Output:
             raise
         except OSError as error:
             with contextlib.suppress(OSError):
-                self.keep(self.size)
+                self._truncate()
             raise _cannot_write(self.path, error) from None
-        self.size += len(data)
+        self._size += len(data)
 
     def finish(self) -> None:
         try:
@@ -129,9 +170,9 @@ class Output:
                 self.writing_to.unlink()
 
 
-def write_whole(path: Path, pieces: Iterable[str], force: bool) -> None:
+def write_whole(path: Path, pieces: Iterable[str | bytes], force: bool, kind: str = "CSV") -> None:
     """Write all of a file or none of it."""
-    with Output(path, force=force) as output:
+    with Output(path, force=force, kind=kind) as output:
         try:
             for piece in pieces:
                 output.write(piece)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection
 from functools import cache
 from pathlib import Path
 
+from sim.engines.job import checked_seed
 from sim.errors import InputError, quoted
 from sim.model.landscape_sources import is_written_out
 from sim.model.parameters import OF_LANDSCAPE, PAPERS_NAMES, SPECS, Params, layered, parameter_named
@@ -49,10 +50,20 @@ def _is_label(path: Path, name: str, cell: str, has_landscape: bool) -> bool:
     return name in OF_LANDSCAPE and not has_landscape
 
 
-def read_table(path: Path, base: dict[str, Value], notify: Callable[[str], None]) -> list[Params]:
-    """Parameters without a column come from `base`. Other columns are named to `notify`, and left alone."""
+def _column_named(title: str) -> str | None:
+    return "seed" if plain_name(title) == "seed" else parameter_named(title)
+
+
+def read_table(
+    path: Path, base: dict[str, Value], notify: Callable[[str], None]
+) -> tuple[list[Params], list[int | None]]:
+    """Each row's parameters, and its seed if there is that column.
+
+    Parameters without a column come from `base`. Other columns are named to `notify`, and left alone.
+    """
     points: list[Params] = []
-    with open_sheet(path, parameter_named, MAX_TABLE_BYTES) as sheet:
+    seeds: list[int | None] = []
+    with open_sheet(path, _column_named, MAX_TABLE_BYTES) as sheet:
         absent = [name for name in PAPERS_NAMES if name not in sheet.columns]
         for title in filter(None, sheet.others.values()):
             garbled = "mu" in absent and len(title) <= 2 and (title == "?" or not title.isascii())
@@ -67,6 +78,7 @@ def read_table(path: Path, base: dict[str, Value], notify: Callable[[str], None]
     if len(rows) > MAX_POINTS:
         raise located(path, rows[-1][0], f"more than the limit of {MAX_POINTS:,} parameter sets")
     columns, ignored = dict(sheet.columns), [title for title in sheet.others.values() if title]
+    seed_at = columns.pop("seed", None)
     for name in sorted(columns, key="landscape".__ne__):
         has_landscape = "landscape" in columns or base.get("landscape") is not None
         if all(_is_label(path, name, cells[columns[name]], has_landscape) for _, cells in rows):
@@ -83,10 +95,15 @@ def read_table(path: Path, base: dict[str, Value], notify: Callable[[str], None]
             points.append(
                 Params(**layered(base, {name: read(name, cells[columns[name]]) for name in filled}))
             )
+            if seed_at is not None:
+                cell = cells[seed_at]
+                seeds.append(None if is_missing(cell) else checked_seed(sheet.numbers.number("seed", cell)))
         except InputError as error:
             raise located(path, line, error) from None
+    if not columns:
+        raise located(path, sheet.header_line, "no column is a parameter")
     if ignored:
         notify(
             f"{path}, line {sheet.header_line}: not parameters, so ignored: {', '.join(map(quoted, ignored))}"
         )
-    return points
+    return points, seeds

@@ -2,24 +2,38 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
 from sim.errors import InputError, quoted
 from sim.model.parameters import SPECS, Params, changed, given, layered, parameter_named
-from sim.model.specs import Value
+from sim.model.specs import Value, short_text
 from sim.notation import checked_count
 from sim.records.table import MAX_POINTS
 
+Axis = tuple[str, list[Value]]
 
-def parse_axis(text: str) -> tuple[str, list[Value]]:
+
+def parse_axis(text: str) -> Axis:
     title, equals, values = text.partition("=")
-    name = parameter_named(title)
-    if name is None or not equals:
+    if parameter_named(title) is None or not equals:
         forms = "NAME=START:STOP:COUNT[:log] or NAME=A,B,C"
         raise InputError(f"cannot vary {quoted(text)}: write {forms}, with NAME one of {', '.join(SPECS)}")
-    spec = SPECS[name]
+    return axis_of(title, values)
+
+
+def axis_of(title: str, values: Any) -> Axis:
+    """From the values themselves, or from their text."""
+    if (name := parameter_named(str(title))) is None:
+        raise InputError(f"cannot vary {quoted(title)}: the parameters are {', '.join(SPECS)}")
+    spec, text = SPECS[name], f"{title}={values}"
+    if not isinstance(values, str):
+        if not (found := [spec.check(value) for value in (values if isinstance(values, Iterable) else ())]):
+            raise InputError(f"cannot vary {name}: give a list of values, not {quoted(values)}")
+        return name, found
     if ":" not in values or spec.choices or spec.convert:
         return name, [spec.check(value) for value in values.split(",")]
     parts = [part.strip() for part in values.split(":")]
@@ -32,12 +46,25 @@ def parse_axis(text: str) -> tuple[str, list[Value]]:
     points = (np.geomspace if parts[3:] else np.linspace)(start, stop, count).tolist()
     # Rounding gives 0.03 rather than 0.030000000000000002.
     inner = [round(point) if spec.whole else float(f"{point:.12g}") for point in points[1:-1]]
-    return name, list(dict.fromkeys(spec.check(point) for point in (start, *inner, stop)))
+    return name, [spec.check(point) for point in (start, *inner, stop)]
 
 
-def grid(base: Params | dict[str, Value], axes: Sequence[str]) -> list[Params]:
+def _distinct(axis: Axis, notify: Callable[[str], None]) -> Axis:
+    name, values = axis
+    # Landscapes are not yet comparable, since their columns are still to be chosen.
+    counts = Counter(map(id, values) if name == "landscape" else values)
+    if repeated := [short_text(value) for value, count in counts.items() if count > 1]:
+        notify(f"{name} has {', '.join(repeated[:5])} more than once, and is swept there only once")
+    return name, values if name == "landscape" else list(counts)
+
+
+def grid(
+    base: Params | dict[str, Value],
+    axes: Sequence[str | Axis],
+    notify: Callable[[str], None] = lambda message: None,
+) -> list[Params]:
     """Every combination; the last axis changes fastest."""
-    parsed = [parse_axis(axis) for axis in axes]
+    parsed = [_distinct(parse_axis(axis) if isinstance(axis, str) else axis, notify) for axis in axes]
     names = [name for name, _ in parsed]
     for name in names:
         if names.count(name) > 1:

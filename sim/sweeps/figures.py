@@ -14,7 +14,7 @@ from sim.model.presets import PRESETS
 from sim.records.output import row_text
 from sim.records.run_log import JOB_COLUMNS, TRAJECTORY_HEADER, VERSION_COLUMNS, job_fields, trajectory_rows
 from sim.sweeps.points import Row
-from sim.sweeps.sweeper import SweepPlan
+from sim.sweeps.sweeper import SweepPlan, consecutive_seeds
 
 FIGURE1_HEADER = row_text([*TRAJECTORY_HEADER.strip().split(","), *JOB_COLUMNS, *VERSION_COLUMNS])
 DEFAULT_RUNS = {2: 800, 3: 400}
@@ -37,7 +37,7 @@ def figure_points(number: int) -> list[Params]:
 
 
 def figure1_jobs(seed: int, engine: str = "auto", max_time: float | None = None) -> list[Job]:
-    plan = SweepPlan(tuple(figure_points(1)), 1, seed, engine, max_time)
+    plan = SweepPlan(tuple(figure_points(1)), 1, seed, engine, max_time, seeds=consecutive_seeds(seed, 2))
     return [plan.job(0), plan.job(1)]
 
 

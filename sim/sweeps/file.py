@@ -1,13 +1,15 @@
 """A sweep's file, which goes on in the format in which it was begun."""
 
+import itertools
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 from sim.errors import InputError
 from sim.records import run_log
 from sim.records.output import Output, row_text
 from sim.sweeps.points import COLUMNS_BY_FORMAT, WIDE_FORMAT, Row, parsed_row
-from sim.sweeps.sweeper import SweepPlan
+from sim.sweeps.sweeper import SweepPlan, consecutive_seeds
 from sim.version import SWEEP_FORMAT_VERSION
 
 
@@ -24,6 +26,14 @@ class SweepFile:
     @property
     def seed(self) -> str | None:
         return run_log.recorded(self._output, self._header, "seed")
+
+    def continued(self, plan: SweepPlan) -> SweepPlan:
+        """With the rules by which the file was begun. Points once took the seeds that follow the sweep's."""
+        seeds = consecutive_seeds(plan.seed, len(plan.points))
+        rows = itertools.islice(self._output.old_rows(self._header), 1, 2)
+        second = [run_log.row_fields(self._header, row).get("seed") for row in rows]
+        old = self.version == 1 or (not plan.seeds and second and second == list(map(str, seeds[1:2])))
+        return replace(plan, version=self.version, seeds=seeds if old else plan.seeds)
 
     def resume(self, plan: SweepPlan) -> list[Row]:
         """Make the file ready for more rows. Returns those that it holds already."""

@@ -117,6 +117,12 @@ def point_row(point: Point, summary: Summary, wide: bool) -> Row:
     }
 
 
+def summary_row(index: int, job: Job, summary: Summary) -> Row:
+    """A row with no theory and no prediction."""
+    measured = {name: getattr(summary, name) for name in SUMMARY_COLUMNS}
+    return dict.fromkeys(SWEEP_COLUMNS) | {"point": index} | job_fields(job) | measured
+
+
 def parsed_row(fields: dict[str, str]) -> Row:
     """A row of a sweep file that this program wrote, with its values as they were."""
 

@@ -1,11 +1,14 @@
 """A sweep under way: its points are planned one by one, and all of them simulated side by side."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import hashlib
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from sim.engines.job import MAX_SEED, Job, make_job, stepwise_engine
 from sim.ensembles.ensemble import Ensemble
+from sim.ensembles.pool import Pool
 from sim.model.parameters import Params
 from sim.records.run_log import is_wide
 from sim.sweeps.points import Point, Row, plan_point, point_row
@@ -15,6 +18,19 @@ MAX_RUNS_PER_POINT = 10**7
 # Runs held in memory at once, over all the points under way.
 _RUNS_UNDER_WAY = 2 * 10**7
 _POINTS_UNDER_WAY = 256
+
+
+def point_seed(seed: int, index: int) -> int:
+    """Point 0 has the sweep's own.
+
+    An odd stride makes the others distinct, and unlike those of another sweep.
+    """
+    stride = int.from_bytes(hashlib.sha256(b"%d" % seed).digest()[:4]) | 1
+    return (seed + index * stride) % (MAX_SEED + 1)
+
+
+def consecutive_seeds(seed: int, count: int) -> tuple[int, ...]:
+    return tuple((seed + index) % (MAX_SEED + 1) for index in range(count))
 
 
 @dataclass(frozen=True)
@@ -28,6 +44,8 @@ class SweepPlan:
     brief: bool = False
     # That of the file, since a sweep goes on by the rules with which it was begun.
     version: int = SWEEP_FORMAT_VERSION
+    # The seed of each point that is given one.
+    seeds: tuple[int | None, ...] = ()
 
     def __post_init__(self) -> None:
         for index in range(len(self.points)):  # Refuses a bad combination now, and not when its turn comes.
@@ -38,10 +56,9 @@ class SweepPlan:
         return is_wide(self.points)
 
     def job(self, index: int) -> Job:
-        """Each point has a seed of its own, which keeps the points' errors independent."""
-        params = self.points[index]
+        params, own = self.points[index], self.seeds[index] if self.seeds else None
         engine = stepwise_engine(params) if (self.engine, self.version) == ("auto", 1) else self.engine
-        return make_job(params, engine, (self.seed + index) % (MAX_SEED + 1), self.max_time)
+        return make_job(params, engine, point_seed(self.seed, index) if own is None else own, self.max_time)
 
     def point(self, index: int) -> Point:
         return plan_point(index, self.job(index), self.runs, self.brief)
@@ -50,11 +67,13 @@ class SweepPlan:
 class Sweeper:
     """One thread calls `advance`; any may read."""
 
-    def __init__(self, plan: SweepPlan, known: Sequence[Row] = ()) -> None:
+    def __init__(self, plan: SweepPlan, known: Iterable[Row] = (), command: Sequence[str] = ()) -> None:
         self.plan = plan
-        self.finished: dict[int, Row] = dict(enumerate(known))
+        # The arguments that make the same sweep again.
+        self.command = tuple(command)
+        self.finished: dict[int, Row] = {row["point"]: row for row in known}
         self._under_way: dict[int, tuple[Point, Ensemble]] = {}
-        self._planned = len(known)
+        self._unplanned = deque(index for index in range(len(plan.points)) if index not in self.finished)
 
     @property
     def complete(self) -> bool:
@@ -80,12 +99,24 @@ class Sweeper:
                 under_way[index] = point, ensemble
         self._under_way = under_way
         room = len(under_way) < min(_POINTS_UNDER_WAY, _RUNS_UNDER_WAY // self.plan.runs)
-        if not room or self._planned == len(self.plan.points):
+        if not room or not self._unplanned:
             return False
-        point = self.plan.point(self._planned)
+        point = self.plan.point(self._unplanned[0])
         self._under_way = under_way | {point.index: (point, Ensemble(point.job, point.runs))}
-        self._planned += 1
+        self._unplanned.popleft()
         return True
+
+    def steps(self, pool: Pool) -> Iterator[None]:
+        """Work until it is complete, with a pause for the caller every tenth of a second or so."""
+        while not self.complete:
+            planned = self.advance()
+            pool.work_on(self.ensembles)
+            yield
+            pool.wait(0 if planned else 0.1)
+
+    def job(self, index: int) -> Job:
+        job, row = self.plan.job(index), self.finished.get(index)
+        return job if row is None else replace(job, engine=row["engine"])
 
     def rows(self) -> list[Row]:
         """A row for each point planned so far, finished or not."""

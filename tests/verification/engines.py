@@ -6,15 +6,16 @@ import sim
 from sim import Params
 from sim.analytic.fixed_points import r_star
 from sim.engines.job import make_job
-from sim.model.parameters import changed
+from sim.ensembles.runs import mean_text
+from sim.model.parameters import changed, differing
 from sim.notation import rounded_text
 from sim.prediction.cost import nominal_pace
 from tests.helpers.statistics import references, std_error
-from tui.wording import mean_text, params_text
+from tui.wording import params_text
 
 
 def described(params):
-    return params_text(params, Params()) or "defaults"
+    return params_text(params, differing([params, Params()])) or "defaults"
 
 
 def reference():

@@ -8,6 +8,7 @@ import numpy as np
 
 import sim
 from sim import Params
+from sim.ensembles.runs import mean_text
 from sim.model.parameters import changed
 from sim.model.presets import PRESETS
 from sim.notation import power_text, rounded_text
@@ -16,7 +17,7 @@ from sim.prediction.result import NotApplicable, margin_of
 from sim.prediction.traps.barrier import barrier_height, predict_barrier
 from tests.verification.cases import drawn
 from tests.verification.engines import described
-from tui.wording import mean_text, trust_text
+from tui.wording import trust_text
 
 FIGURE3 = Params(model="wf", N=2**26, mu=1e-5, threshold=0.8)
 SMALL = Params(N=1000, mu=1e-3, sd=0.1)

@@ -15,6 +15,7 @@ from textual.theme import Theme
 
 from sim.errors import InputError
 from sim.model.parameters import SPECS
+from sim.sweeps.sweeper import Sweeper
 from tui.app.exporter import Exporter
 from tui.app.keys import KeyQueue, declared_keys, key
 from tui.app.messages import Ask, Open, Tell, Write
@@ -88,6 +89,7 @@ class TunnelApp(App[None], inherit_bindings=False):
         self.preferences = Preferences(theme=look.theme)
         # A launch that only looked at the offer to resume must not push that session aside.
         self.worth_saving = True
+        self.first_sweep: Sweeper | None = None
         self.keys, self.exporter = KeyQueue(self), Exporter(self.post_message, bench.fail)
         self._artist, self._status = Latest("artist", bench.fail), Status(bench)
         self._pace, self._stale, self._ready_to_paint = Pace(fps), True, False
@@ -114,6 +116,8 @@ class TunnelApp(App[None], inherit_bindings=False):
         self._ready_to_paint = True
         self.screen.set_focus(self.view)
         self.run_worker(self.keys.deliver())
+        if self.first_sweep is not None:
+            self.post_message(Open("sweep", sweeper=self.first_sweep))
         self.store.keep_saving(self.saved)
         # Only after the first frame, which the workers' imports would slow down.
         self.call_after_refresh(self.call_after_refresh, self.bench.start)
@@ -145,7 +149,7 @@ class TunnelApp(App[None], inherit_bindings=False):
         self.exporter.begin(message.export, message.remark)
 
     async def on_open(self, message: Open) -> None:
-        await self.action_view(message.view, message.figure)
+        await self.action_view(message.view, message.figure, message.sweeper)
         self.on_changed()
 
     async def on_ask(self, message: Ask) -> None:
@@ -163,7 +167,9 @@ class TunnelApp(App[None], inherit_bindings=False):
     def _paint_text(self) -> None:
         lines, look, width = self._lines, self.look, self.size.width
         self.view.paint_text(look)
-        drawing = notes(replace(self.bench.job, params=self.view.params), self.notice, width, look)
+        drawing = notes(
+            replace(self.bench.job, params=self.view.params), self.notice, self.view.remark, width, look
+        )
         if lines["notes"].size.height != (height := min(max(len(drawing.rows), 1), 4)):
             lines["notes"].styles.height = height
         lines["notes"].show(drawing, look)
@@ -219,7 +225,7 @@ class TunnelApp(App[None], inherit_bindings=False):
                     )
                     yield SystemCommand(each.tooltip, shown, partial(self.run_action, each.action, owner))
 
-    async def action_view(self, name: str, figure: int | None = None) -> None:
+    async def action_view(self, name: str, figure: int | None = None, sweeper: Sweeper | None = None) -> None:
         if name not in self._views:
             self._views[name] = VIEWS[name](self.bench, self.preferences)
             self._views[name].display = False
@@ -227,17 +233,20 @@ class TunnelApp(App[None], inherit_bindings=False):
         view = self._views[name]
         if figure and isinstance(view, FigureView):
             view.number = figure
+        if isinstance(view, SweepView):
+            view.reopened = sweeper
         view.enter()
         self.view.display, view.display, self.view = False, True, view
         view.screen.set_focus(view)
 
     async def action_sweep_range(self) -> None:
-        await self.action_view("sweep")
+        if not isinstance(self.view, SweepView):
+            await self.action_view("sweep")
         if isinstance(self.view, SweepView):
             self.view.type_range()
 
     def action_help(self) -> None:
-        self.post_message(Ask(partial(Help, self._keys())))
+        self.post_message(Ask(partial(Help, self._keys(), self.size.width)))
 
     def action_switch_theme(self) -> None:
         self.use_theme("light" if self.look.theme == "dark" else "dark")
@@ -252,7 +261,7 @@ class TunnelApp(App[None], inherit_bindings=False):
         await self.action_view("main")
 
     def saved(self) -> Saved | None:
-        worth = self.worth_saving or len(self.bench.history.ensembles) > 1
+        worth = self.worth_saving or len(self.bench.history.ensembles) > 1 or self.bench.history.sweeps
         return Saved(self.bench.history, self.bench.engine, asdict(self.preferences)) if worth else None
 
     def restore(self, saved: Saved) -> None:

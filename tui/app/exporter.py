@@ -21,7 +21,7 @@ Post = Callable[[Message], object]
 _COMMANDS_SHOWN = 3
 
 
-def log_menu(history: History, post: Post) -> Menu:
+def log_choices(history: History, post: Post) -> list[Choice]:
     this, everything = history.current.runs, history.all_runs()
     total = f"{sum(map(len, everything)):,} runs of {len(everything)} ensembles"
 
@@ -36,7 +36,7 @@ def log_menu(history: History, post: Post) -> Menu:
     ):
         paths = f"{name}, with trajectories", f"of each one's first {TRAJECTORY_RUNS} runs"
         choices += [(name, size, partial(choose, runs, False)), (*paths, partial(choose, runs, True))]
-    return Menu("Export to CSV", choices)
+    return choices
 
 
 class Exporter:
@@ -55,7 +55,7 @@ class Exporter:
     def _ask_path(self, export: Export, text: str, remark: str, error: str = "") -> None:
         def accept(typed: str) -> None:
             try:
-                path = Path(typed).expanduser().absolute()
+                path = Path(typed) if typed == "-" else Path(typed).expanduser().absolute()
             except (RuntimeError, OSError) as cause:
                 raise InputError(f"cannot make sense of this path: {cause}") from None
             if not typed:
@@ -86,7 +86,9 @@ class Exporter:
         self.receipts += [*(f"wrote {path}" for path in written), *(f"  {command}" for command in commands)]
         paragraphs = [(str(path), "bold") for path in written[:2]]
         paragraphs += [(f"and {len(written) - 2} more beside it", "")] * (len(written) > 2)
-        paragraphs += [(remark, "warning")] * bool(remark) + [("", ""), ("To reproduce:", "muted")]
+        paragraphs += [(remark, "warning")] * bool(remark) + [("", ""), ("To reproduce:", "muted")] * bool(
+            commands
+        )
         paragraphs += [(command, "accent") for command in commands[:_COMMANDS_SHOWN]]
         hidden = len(commands) - _COMMANDS_SHOWN
         more = f"These and {hidden} more are" if hidden > 0 else "This is"

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from textual.message import Message
 
+from sim.sweeps.sweeper import Sweeper
 from tui.app.screens.dialogs import Dialog
 from tui.session.exports import Export
 
@@ -28,6 +29,7 @@ class Ask(Message):
 class Open(Message):
     view: str
     figure: int | None = None
+    sweeper: Sweeper | None = None
 
 
 @dataclass

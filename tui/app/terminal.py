@@ -24,6 +24,12 @@ _RESTORE += b"\x1b[?1000l\x1b[?1003l\x1b[?1015l\x1b[?1006l\x1b[?1049l\x1b[?7h\x1
 _SAVE_SECONDS, _RESTORE_SECONDS = 1.2, 0.3
 
 
+def take_back_keyboard() -> None:
+    """After a file has come on stdin."""
+    with contextlib.suppress(OSError):
+        os.dup2(os.open("/dev/tty", os.O_RDWR), 0)
+
+
 def require_terminal() -> None:
     if not os.isatty(0) or not (os.isatty(1) or os.isatty(2)):
         raise InputError(

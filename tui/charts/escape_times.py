@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sim.analytic.overview import paper_law
 from sim.analytic.paper import scales
 from sim.ensembles.runs import Runs
+from sim.model.parameters import Params
 from sim.notation import decade_text, exact_text, round_step
-from sim.prediction.outlook import Outlook
 from sim.prediction.result import Prediction, law_of
 from sim.types import Array
 from tui.charts.sweep import paper_label
@@ -36,23 +37,40 @@ class Curve:
         return ends[0], ends[1]
 
 
-def curves_of(outlook: Outlook) -> list[Curve]:
+@dataclass(frozen=True)
+class Sample:
+    params: Params
+    # NaN where a run did not escape.
+    times: Array
+    max_time: float | None = None
+    role: str = "points"
+    label: str = "runs"
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    @property
+    def escapes(self) -> Array:
+        return self.times[~np.isnan(self.times)]
+
+
+def sample_of(runs: Runs, role: str = "points", label: str = "runs") -> Sample:
+    return Sample(runs.params, runs.t_escape, runs.max_time, role, label)
+
+
+def curves_of(params: Params, found: Prediction | None) -> list[Curve]:
     """A mean too near the end of a float's range gets no curve."""
-    paper, found = outlook.paper, outlook.prediction
-    curves = (
-        [Curve(paper.survival, paper.mean, "paper", paper_label(outlook.job.params.model))] if paper else []
-    )
+    paper = paper_law(params)
+    curves = [Curve(paper.survival, paper.mean, "paper", paper_label(params.model))] if paper else []
     if found and found.mean and found.mean < 1e280:
         curves.append(Curve(found.survival, found.mean, "predicted", "predicted"))
     return curves
 
 
-def _escapes(runs: Runs) -> Array:
-    return runs.t_escape[runs.escaped]
-
-
-def _time_range(samples: Sequence[Runs], curves: Sequence[Curve], tail: float) -> tuple[float, float] | None:
-    spans = [tuple(np.quantile(times, [0, 1 - tail])) for runs in samples if len(times := _escapes(runs))]
+def _time_range(
+    samples: Sequence[Sample], curves: Sequence[Curve], tail: float
+) -> tuple[float, float] | None:
+    spans = [tuple(np.quantile(times, [0, 1 - tail])) for each in samples if len(times := each.escapes)]
     for curve in sorted(curves, key=lambda curve: curve.role == "paper"):
         low, high = curve.bulk()
         # A curve far off to one side would squeeze the rest into a single bin.
@@ -65,12 +83,12 @@ def _time_range(samples: Sequence[Runs], curves: Sequence[Curve], tail: float) -
     return (0.0 if low < high / 4 else low), max(high, low * (1 + 1e-6), 1e-9)
 
 
-def _title(name: str, runs: Runs) -> str:
-    censored = runs.summary.censored
-    return f"{name} · {len(runs):,} runs" + (f", {censored:,} censored" if censored else "")
+def _title(name: str, runs: Sample) -> str:
+    censored = len(runs) - len(runs.escapes)
+    return name + f" · {len(runs):,} runs" * bool(len(runs)) + f", {censored:,} censored" * bool(censored)
 
 
-def _marks(runs: Runs) -> list[Mark]:
+def _marks(runs: Sample) -> list[Mark]:
     paper = scales(runs.params)
     return [
         Mark(value, name, "paper")
@@ -79,53 +97,56 @@ def _marks(runs: Runs) -> list[Mark]:
     ]
 
 
+def _time_axis(low: float, high: float, whole: bool) -> Axis:
+    return Axis(low, high, "generations", whole=whole, name="escape time (generations)")
+
+
 def _labelled(curve: Curve, low: float, high: float) -> str:
     early, late = curve.survival(np.array([low, high]))
     return curve.label + (" off left" if early < 0.01 else " off right" if late > 0.99 else "")
 
 
-def histogram_chart(runs: Runs, pinned: Runs | None, curves: Sequence[Curve], columns: int) -> Chart:
-    samples = [runs] if pinned is None else [runs, pinned]
+def histogram_chart(samples: Sequence[Sample], curves: Sequence[Curve], columns: int) -> Chart:
+    """The first sample as bars, and any others as outlines."""
+    runs = samples[0]
     span = _time_range(samples, curves, tail=0.005)
     if span is None:
         return Chart(_title("Escape times", runs), message=[("No run has escaped yet.", "muted")])
     whole = any(sample.params.model == "wf" for sample in samples)
-    most_bins = min(max(8, 2.5 * math.sqrt(len(runs) or 1e4)), max(8, columns - 8))
+    most_bins = min(max(8, 2.5 * math.sqrt(len(runs) or 1e4)), max(8, (columns - 8) / 2.1))
     width = round_step(max((span[1] - span[0]) / most_bins, 1 if whole else 0))
     # Whole-number times lie in the middle of their bins, never on an edge.
     edges = width * np.arange(math.floor(span[0] / width), math.floor(span[1] / width) + 2) - 0.5 * whole
 
-    def percent(sample: Runs) -> Array:
-        return 100 * np.histogram(_escapes(sample), edges)[0] / max(len(sample), 1)
+    def percent(sample: Sample) -> Array:
+        return 100 * np.histogram(sample.escapes, edges)[0] / max(len(sample), 1)
 
     heights, lines = percent(runs), []
     tops = [heights.max()]
-    if pinned is not None and len(pinned):
-        tops.append((other := percent(pinned)).max())
-        lines.append(Line(np.repeat(edges, 2)[1:-1], np.repeat(other, 2), "pinned", "pinned"))
+    for sample in filter(len, samples[1:]):
+        tops.append((other := percent(sample)).max())
+        lines.append(Line(np.repeat(edges, 2)[1:-1], np.repeat(other, 2), sample.role, sample.label))
     step = (edges[-1] - edges[0]) / 300
     step = max(1, round(step)) if whole else step
     grid = np.arange(edges[0], edges[-1] + step / 2, step)
     for curve in sorted(curves, key=lambda curve: curve.role == "paper"):
         density = -np.diff(curve.survival(np.maximum(grid, 0))) * 100 * width / step
-        visible = np.where(density > 2e-3 * density.max(), density, np.nan)
+        visible = np.where(np.maximum.accumulate(density) > 2e-3 * density.max(), density, np.nan)
         lines.append(Line(grid[1:] - step / 2, visible, curve.role, _labelled(curve, edges[0], edges[-1])))
         tops.append(min(density.max(), 2 * max(tops) or 100))
-    top = max(*tops, 1e-6) * 1.05
-    top = math.ceil(top / round_step(top / 10)) * round_step(top / 10)
-    beyond = int(np.sum(_escapes(runs) > edges[-1]))
+    beyond = int(np.sum(runs.escapes > edges[-1]))
+    unit, further = exact_text(width), f" ({beyond:,} runs lie further right)" * (beyond > 0 and columns > 80)
+    label = f"% per {unit} gen.{further}" if columns > 60 else f"%/{unit}"
+    # An axis that holds still while runs come in is easier to read, and less to send.
+    top = max(*tops, 1e-6) * 1.02
+    top = math.ceil(top / round_step(top / 20)) * round_step(top / 20)
     return Chart(
         _title("Escape times", runs),
-        Axis(edges[0], edges[-1], "generations", whole=whole),
-        Axis(
-            0,
-            top,
-            f"% per {exact_text(width)} gen."
-            + (f" ({beyond:,} runs lie further right)" * (beyond and columns > 80)),
-        ),
-        Bars(edges, heights, "runs", "runs") if len(runs) else None,
+        _time_axis(edges[0], edges[-1], whole),
+        Axis(0, top, label, name=f"runs per {unit} generations (%)"),
+        Bars(edges, heights, "runs", runs.label) if len(runs) else None,
         sorted(lines, key=lambda line: line.role == "predicted"),
-        marks=_marks(runs),
+        marks=_marks(runs) if len(samples) < 3 else (),
     )
 
 
@@ -139,23 +160,31 @@ def beyond_floats_chart(prediction: Prediction) -> Chart:
     )
 
 
-def survival_chart(runs: Runs, pinned: Runs | None, curves: Sequence[Curve]) -> Chart:
-    """On this log axis the tail is a straight line that falls by a factor e every t_tail."""
-    samples = [(runs, "points", "runs")] + ([] if pinned is None else [(pinned, "pinned", "pinned")])
-    span = _time_range([sample for sample, _, _ in samples], curves, tail=0)
+def survival_chart(samples: Sequence[Sample], curves: Sequence[Curve], log: bool = True) -> Chart:
+    """On the log axis the tail is a straight line that falls by a factor e every t_tail."""
+    runs, span = samples[0], _time_range(samples, curves, tail=0)
     if span is None:
         return Chart(_title("Survival", runs), message=[("No run has escaped yet.", "muted")])
-    grid = np.linspace(*span, 400)
+    grid, height = np.linspace(*span, 400), np.log10 if log else np.asarray
     with np.errstate(divide="ignore"):
         lines = [
-            Line(grid, np.log10(curve.survival(grid)), curve.role, _labelled(curve, *span))
-            for curve in curves
+            Line(grid, height(curve.survival(grid)), curve.role, _labelled(curve, *span)) for curve in curves
         ]
-        for sample, role, label in samples:
-            if len(sample):
-                waiting = 1 - np.searchsorted(np.sort(_escapes(sample)), grid, "right") / len(sample)
-                known = grid <= (sample.max_time or math.inf)
-                lines.append(Line(grid[known], np.log10(waiting[known]), role, label))
-    y = Axis(-math.ceil(math.log10(max(len(runs), 100))), 0, "share not yet escaped", log=True)
-    x = Axis(*span, "generations", whole=runs.params.model == "wf")
-    return Chart(_title("Survival", runs), x, y, lines=lines, marks=_marks(runs))
+        for sample in filter(len, samples):
+            waiting = 1 - np.searchsorted(np.sort(sample.escapes), grid, "right") / len(sample)
+            known = grid <= (sample.max_time or math.inf)
+            lines.append(Line(grid[known], height(waiting[known]), sample.role, sample.label))
+    ends = (-math.ceil(math.log10(max(*map(len, samples), 100))), 0) if log else (0, 1)
+    y = Axis(*ends, "share waiting", log, name="share not yet escaped")
+    x = _time_axis(*span, runs.params.model == "wf")
+    return Chart(_title("Survival", runs), x, y, lines=lines, marks=_marks(runs) if len(samples) < 3 else ())
+
+
+def escape_charts(
+    samples: Sequence[Sample], prediction: Prediction | None, columns: int, log: bool = True
+) -> list[Chart]:
+    """The histogram and the survival curve, under the theories for the first sample."""
+    curves = curves_of(samples[0].params, prediction)
+    if prediction and not any(curve.role == "predicted" for curve in curves):
+        return [beyond_floats_chart(prediction)]
+    return [histogram_chart(samples, curves, columns), survival_chart(samples, curves, log)]

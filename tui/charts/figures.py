@@ -6,16 +6,22 @@ from collections.abc import Sequence
 import numpy as np
 
 from sim.analytic.paper import scales
+from sim.engines.job import Job
 from sim.model.parameters import Params
 from sim.notation import exact_text
 from sim.sweeps.figures import excesses, figure_points, fitted_slope
 from sim.sweeps.points import Row
 from tui.charts.sweep import sweep_chart
 from tui.plot.chart import Axis, Chart, Dot, Line, Mark
+from tui.wording import differences_text, job_text
 
 
 def figure1_title(params: Params) -> str:
     return f"Figure 1 · γN = {params.N * (scales(params).gamma or 0):.2g}"
+
+
+def figure1_record(jobs: Sequence[Job]) -> str:
+    return f"{job_text(jobs[0])} · then {differences_text(jobs[1], jobs[0])}"
 
 
 def figure2_panel(panel: int, rows: Sequence[Row], cursor: int | None = None, log: bool = False) -> Chart:
@@ -24,8 +30,9 @@ def figure2_panel(panel: int, rows: Sequence[Row], cursor: int | None = None, lo
     part = slice(panel * size, (panel + 1) * size)
     picked = cursor - part.start if cursor is not None and cursor // size == panel else None
     title = f"Figure 2 · N = {exact_text(points[part][0].N)}"
-    title += " · leap (approximate)" * any(row["approximate"] for row in rows[part])
-    return sweep_chart(title, "r", points[part], rows[part], log, picked, part.start)
+    own = [row for row in rows if row["point"] // size == panel]
+    title += " · leap (approximate)" * any(row["approximate"] for row in own)
+    return sweep_chart(title, points[part], own, log, True, picked, part.start)
 
 
 def figure3_chart(rows: Sequence[Row], cursor: int | None = None) -> Chart:

@@ -2,16 +2,29 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from sim.analytic.paper import scales
-from sim.model.parameters import SPECS, Params
+from sim.model.parameters import SPECS, Params, as_typed, differing
 from sim.sweeps.points import Row
+from sim.sweeps.verdict import curves_in, log10_time, verdict
+from sim.types import Array
+from tui.look import series_role
 from tui.plot.chart import Axis, Chart, Dot, Line, Mark
+from tui.wording import engine_text, params_text
 
 # How far, in decades, the axis follows predictions above the simulated points.
 _HEADROOM = 2.0
+_MOST_CURVES = 9
+_AXIS_NAMES = {
+    "N": "population size N",
+    "mu": "mutation rate μ",
+    "r": "recombination rate r",
+    "sd": "cost sd",
+    "sb": "benefit sb",
+}
 
 
 def paper_label(model: str) -> str:
@@ -22,72 +35,108 @@ def _log10(value: float | None) -> float:
     return math.log10(value) if value else math.nan
 
 
-def _dots(row: Row, x: float) -> list[Dot]:
-    """With y as log10."""
-    if row["mean"] is not None:
+def _dots(row: Row, x: float, role: str, label: str) -> list[Dot]:
+    """With y as log10. Of several curves, each has a label, which the legend gives once."""
+    if row["mean"]:
         mean, error = row["mean"], row["mean_se"] or 0.0
         span = _log10(max(mean - error, mean / 100)), _log10(mean + error)
-        return [Dot(x, _log10(mean), "●", "points", "mean, ± s.e.", span)]
+        return [Dot(x, _log10(mean), "●", role, label or "mean, ± s.e.", span)]
     # A bound far below the prediction says nothing, and would take up the axis.
     telling = _log10(row["mean_at_least"]) > (row["predicted_log10_mean"] or 0) - 1
-    dots = [Dot(x, _log10(row["mean_at_least"]), "▲", "points", "at least")] if telling else []
+    dots = [Dot(x, _log10(row["mean_at_least"]), "▲", role, "at least")] if telling else []
     if row["predicted_log10_mean"] is not None:
-        dots.append(Dot(x, row["predicted_log10_mean"], "◇", "predicted", "not simulated"))
+        dots.append(Dot(x, row["predicted_log10_mean"], "◇", role if label else "predicted", "not simulated"))
     return dots
+
+
+def _fitted_top(times: list[float], dots: Sequence[Dot]) -> float:
+    """Where the curve dips, it is the dip that fills the plot, however far the curve then rises."""
+    simulated, least = [dot for dot in dots if dot.span], min(times)
+    rim = min(times[0], times[-1])
+    if rim - least > 0.01:
+        below = [dot.span[1] for dot in simulated if dot.span and dot.y < rim + (rim - least) / 2]
+        return max([rim + (rim - least), *below])
+    if 2 * len(simulated) > len(times):
+        return min(
+            max(dot.span[1] if dot.span else dot.y for dot in dots),
+            max(dot.y for dot in simulated) + _HEADROOM,
+        )
+    return min(max(times), least + 10 * _HEADROOM)
+
+
+def _x_axis(points: Sequence[Params], name: str | None) -> tuple[Array, Axis]:
+    values = np.array([getattr(params, name) for params in points] if name else range(len(points)), float)
+    log = bool(name and values.min() > 0 and values.max() >= 50 * values.min())
+    xs = np.log10(values) if log else values
+    margin = 0.02 * float(np.ptp(xs)) or 1
+    label, whole = (SPECS[name].label, SPECS[name].whole) if name else ("point", True)
+    return xs, Axis(
+        xs.min() - margin, xs.max() + margin, label, log, whole=whole, name=_AXIS_NAMES.get(name or "", "")
+    )
 
 
 def sweep_chart(
     title: str,
-    name: str,
     points: Sequence[Params],
     rows: Sequence[Row],
     log: bool = True,
+    wide: bool = False,
     cursor: int | None = None,
     first: int = 0,
 ) -> Chart:
-    """`rows` report the first of the `points`, or all of them. Clicks number the points from `first`."""
-    values = np.array([getattr(params, name) for params in points], float)
-    log_x = bool(values.min() > 0 and values.max() >= 50 * values.min())
-    xs = np.log10(values) if log_x else values
-    dots = [dot for row, x in zip(rows, xs, strict=False) for dot in _dots(row, x)]
-    order = np.argsort(xs[: len(rows)])
-    curves = [
-        (np.array([_log10(rows[index][column]) for index in order]), role, label)
-        for column, role, label in (
+    """`rows` report some of the `points`, which are numbered from `first`. `wide` takes in every curve."""
+    name, curves = curves_in(points)
+    if len(curves) > _MOST_CURVES:
+        name, curves = None, [list(range(len(points)))]
+    (xs, x), known = _x_axis(points, name), {row["point"] - first: row for row in rows}
+    others, dots, lines, tops = [each for each in differing(points) if each != name], [], [], []
+    for place, curve in enumerate(curves):
+        label = params_text(points[curve[0]], others) if len(curves) > 1 else ""
+        role, curve = (
+            series_role(place, len(curves)) if label else "points",
+            [each for each in curve if each in known],
+        )
+        dots += (own := [dot for index in curve for dot in _dots(known[index], xs[index], role, label)])
+        theories = [
             ("t_deterministic", "deterministic", "N infinite"),
             ("mean_paper", "paper", paper_label(points[0].model)),
-        )
-    ]
-    predicted = np.array([rows[index]["predicted_log10_mean"] for index in order], float)
-    curves.append((predicted, "predicted", "predicted"))
-    simulated = [dot.y for dot in dots if dot.glyph == "●"]
-    levels = [
-        y for y in [*(dot.y for dot in dots), *np.concatenate([y for y, _, _ in curves])] if math.isfinite(y)
-    ]
+        ]
+        for column, style, words in theories if name and not label else ():
+            ys = [_log10(known[index][column]) for index in curve]
+            lines.append(Line(xs[curve], ys, style, words, dashed=style == "deterministic"))
+        predicted = np.array([known[index]["predicted_log10_mean"] for index in curve], float)
+        lines += [
+            Line(xs[curve], predicted, role if label else "predicted", "" if label else "predicted")
+        ] * bool(name)
+        if own and (times := [time for index in curve if math.isfinite(time := log10_time(known[index]))]):
+            tops.append(_fitted_top(times if name else sorted(times), own))
+    levels = [end for dot in dots for end in dot.span or [dot.y]]
+    levels += [y for line in lines if wide or not levels for y in np.asarray(line.y) if math.isfinite(y)]
     if not levels:
         return Chart(title, message=[("Working out the theory…", "muted")])
-    picked = [dot.y for dot in dots if cursor is not None and dot.x == xs[cursor]]
-    high = min(max(levels), max(simulated or [min(levels)]) + (_HEADROOM if log else 0.1))
-    low, high = min(levels), max([high, *picked] if log else [min(high, 290)])
-
-    margin = 0.03 * float(np.ptp(xs))
-    x = Axis(xs.min() - margin, xs.max() + margin, SPECS[name].label, log_x)
-    if log:
-        y = Axis(
-            low - 0.04 * (high - low) - 0.01, high + 0.06 * (high - low) + 0.01, "mean, generations", log=True
-        )
-    else:
-        y = Axis(0, 1.05 * 10**high, "mean, generations")
-        dots = [_linear(dot) for dot in dots]
+    low, high = min(levels), max(tops, default=max(levels))
+    if wide:
+        simulated = max((dot.y for dot in dots if dot.span), default=high)
+        high = max(min(max(levels), simulated + (3 * _HEADROOM if log else 0.1)), high * log)
+    high = max([high, low, *(dot.y for dot in dots if log and cursor is not None and dot.x == xs[cursor])])
     lines = [
-        Line(xs[order], y if log else 10 ** np.minimum(y, 300), role, label, dashed=role == "deterministic")
-        for y, role, label in curves
-        if np.isfinite(y).any()
+        line
+        for line in lines
+        if np.any(np.asarray(line.y) <= high + 0.1) and np.any(np.asarray(line.y) >= low - 0.1)
     ]
+    margin = 0.04 * (high - low) + 0.002
+    y = Axis(low - margin, high + margin, "mean, generations", True, name="mean escape time (generations)")
+    # Within a decade or so a log axis has no round ticks, and shows nothing that a linear one would not.
+    if (not log or high - low < 1.2) and low < 290:
+        y = replace(y, low=10**y.low * log, high=10 ** min(y.high, 290), log=False)
+        dots, lines = (
+            [_linear(dot) for dot in dots],
+            [replace(line, y=10 ** np.minimum(line.y, 300)) for line in lines],
+        )
     marks = []
-    if name == "r" and rows:
+    if name == "r" and rows and len(curves) == 1:
         for label, value in (("r_min", scales(points[0]).r_min), ("r*", rows[0]["r_star"])):
-            marks += [Mark(math.log10(value) if log_x else value, label)] if value else []
+            marks += [Mark(math.log10(value) if x.log else value, label)] if value else []
     marks += [] if cursor is None else [Mark(xs[cursor], "", "bold accent")]
     return Chart(
         title, x, y, lines=lines, dots=dots, marks=marks, targets=[(x, first + n) for n, x in enumerate(xs)]
@@ -96,4 +145,24 @@ def sweep_chart(
 
 def _linear(dot: Dot) -> Dot:
     span = dot.span and (10 ** min(dot.span[0], 300), 10 ** min(dot.span[1], 300))
-    return Dot(dot.x, 10 ** min(dot.y, 300), dot.glyph, dot.role, dot.label, span)
+    return replace(dot, y=10 ** min(dot.y, 300), span=span)
+
+
+def verdicts(points: Sequence[Params], rows: Sequence[Row]) -> list[str]:
+    """One for each curve that has all its rows."""
+    (name, curves), known, found = curves_in(points), {row["point"]: row for row in rows}, []
+    for curve in curves if name and len(curves) <= _MOST_CURVES else ():
+        if set(curve) <= known.keys() and (
+            sentence := verdict(name or "", [known[index] for index in curve])
+        ):
+            label = params_text(points[curve[0]], [each for each in differing(points) if each != name])
+            found.append(f"{label}: {sentence}" if label else sentence)
+    return found
+
+
+def sweep_record(points: Sequence[Params], rows: Sequence[Row]) -> str:
+    """What the points have in common."""
+    varied, engines = differing(points), sorted({engine_text(row["engine"]) for row in rows})
+    fixed = [name for name in as_typed(points[0]) if name not in varied]
+    about = [f"seed {rows[0]['seed']}", f"{max(row['runs'] for row in rows):,} runs a point"] if rows else []
+    return " · ".join([params_text(points[0], fixed), *engines, *about])

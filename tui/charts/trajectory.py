@@ -79,4 +79,15 @@ def trajectory_chart(
         if log
         else Axis(0, N, "individuals", whole=True)
     )
-    return Chart(title, Axis(min(run.t[0], end), end, name, whole=params.model == "wf"), y, lines=lines)
+    return Chart(
+        title,
+        Axis(
+            min(run.t[0], end),
+            end,
+            name,
+            whole=params.model == "wf",
+            name="time (generations)" if end else "generations before the escape",
+        ),
+        y,
+        lines=lines,
+    )

@@ -1,17 +1,20 @@
 """The command line's flags and help."""
 
 import argparse
+import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from sim.errors import InputError, quoted
-from sim.model.parameters import PAPERS_NAMES, SPECS, Params, given, layered
+from sim.model.parameters import PAPERS_NAMES, SPECS, Params, given, layered, parameter_named
 from sim.model.presets import PRESETS
 from sim.model.specs import Value, value_text
+from sim.notation import plain_name
 from sim.prediction.result import DEFAULT_PRECISION, DEFAULT_SECONDS, METHODS
 from sim.records.config import read_config
+from sim.records.table import likely_meant
 from sim.version import VERSION
 
 # What each command does, and examples of it.
@@ -30,7 +33,7 @@ _COMMANDS = {
     "sweep": (
         "simulate an ensemble at each point of a grid or table",
         [
-            "--vary r=0:0.1:11 --out r.csv",
+            "--vary r=0:0.1:11 --out r.csv --plot r.png",
             "--vary N=1e3:1e7:5:log --vary model=moran,wf",
             "--table sets.csv --json",
         ],
@@ -44,9 +47,23 @@ _COMMANDS = {
         ],
     ),
     "figure": ("redraw one of the paper's figures", ["2", "3 --out figure3.csv"]),
-    "show": ("summarise a run log", ["runs.csv", "runs.csv --json"]),
+    "show": ("summarise run logs and sweep files", ["runs.csv", "seed-*.csv", "sweep.csv --plot sweep.pdf"]),
+    "completion": ("print the script that lets a shell complete commands and flags", ["bash", "zsh"]),
 }
 _APP_EXAMPLES = ["", "--N 1e7 --r 0.05", "--preset fig3", "--open runs.csv", "--resume", "run --help"]
+
+
+def did_you_mean(typed: str, known: Collection[str]) -> str:
+    meant = next((each for each in known if plain_name(each) == plain_name(typed)), None)
+    if meant is None and typed.startswith("--") and (name := parameter_named(typed)):
+        meant = SPECS[name].flag
+    meant = meant or likely_meant(typed, known)
+    return f": did you mean {meant}?" if meant in known else ""
+
+
+def _file(text: str) -> Path:
+    """A lone `-` is stdin or stdout, and `./-` a file of that name."""
+    return Path(text).absolute() if text != "-" and Path(text) == Path("-") else Path(text)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -67,6 +84,20 @@ class _Parser(argparse.ArgumentParser):
         self._negative_number_matcher = re.compile(r"-[\d.]")
         self.add_argument("--version", action="version", version=f"tunnel-tui {VERSION}")
 
+    def parse_args(self, args: Any = None, namespace: Any = None) -> Any:
+        flags = list(self._option_string_actions)
+        # First, since a misspelt flag would otherwise show as a missing one, or its value as a stray word.
+        for word in itertools.takewhile("--".__ne__, args):
+            if word.startswith("--") and (flag := word.partition("=")[0]) not in flags:
+                self.error(f"unknown flag {quoted(flag)}{did_you_mean(flag, flags)}")
+        return super().parse_args(args, namespace)
+
+    def _check_value(self, action: argparse.Action, value: Any) -> None:
+        if action.choices is not None and value not in action.choices:
+            name, choices = next(iter(action.option_strings), action.dest), list(action.choices)
+            hint = did_you_mean(value, choices)
+            self.error(f"{name} must be one of {', '.join(choices)}, not {quoted(value)}{hint}")
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see {self.prog} --help)")
 
@@ -82,7 +113,7 @@ def _add_parameters(parser: _Parser) -> None:
         (group if name in PAPERS_NAMES else others).add_argument(
             spec.flag, dest=name, metavar="X", help=about
         )
-    group.add_argument("--config", type=Path, metavar="F.toml", help="read parameters from a file")
+    group.add_argument("--config", type=_file, metavar="F.toml", help="read parameters from a file")
     group.add_argument("--preset", choices=PRESETS, metavar="NAME", help=f"one of {', '.join(PRESETS)}")
 
 
@@ -100,23 +131,30 @@ def _add_simulation(parser: _Parser, command: str) -> None:
     )
     group.add_argument("--workers", metavar="W", help="threads (default: all the cores this process may use)")
     if command != "open_app":
-        group.add_argument("--scheduler", metavar="ADDRESS", help="send the work to this Dask scheduler")
+        group.add_argument(
+            "--scheduler",
+            metavar="ADDRESS",
+            help="send the work to this Dask scheduler, or to that of a scheduler file",
+        )
 
 
-def _add_files(parser: _Parser) -> None:
+def _add_files(parser: _Parser, writes_data: bool) -> None:
     group = parser.add_argument_group("output")
-    group.add_argument("--out", type=Path, metavar="F.csv", help="write the data here, as it comes")
+    group.add_argument("--plot", type=_file, metavar="F.png", help="draw the result, as .png, .svg or .pdf")
     either = group.add_mutually_exclusive_group()
-    either.add_argument("--resume", action="store_true", help="finish the file of an interrupted job")
+    if writes_data:
+        about = "write the data here, as it comes; .gz compresses, and - is stdout"
+        group.add_argument("--out", type=_file, metavar="F.csv", help=about)
+        either.add_argument("--resume", action="store_true", help="finish the file of an interrupted job")
     either.add_argument("--force", action="store_true", help="replace an existing file")
 
 
 def _app_parser() -> _Parser:
-    commands = "".join(f"  {name:<9}{does}\n" for name, (does, _) in _COMMANDS.items())
+    commands = "".join(f"  {name:<12}{does}\n" for name, (does, _) in _COMMANDS.items())
     about = "How long does a population take to cross a fitness valley?\nWithout a command, opens the app."
     parser = _Parser("", about, _APP_EXAMPLES, f"commands:\n{commands}\n")
     either = parser.add_mutually_exclusive_group()
-    either.add_argument("--open", type=Path, metavar="F.csv", help="load a run log")
+    either.add_argument("--open", type=_file, metavar="F.csv", help="load a run log or a sweep file")
     either.add_argument("--resume", action="store_true", help="carry on with the last session")
     parser.add_argument("--theme", choices=("dark", "light"), help="default dark")
     parser.add_argument("--no-mouse", action="store_true", help="leave selecting text to the terminal")
@@ -133,11 +171,22 @@ def _app_parser() -> _Parser:
 
 def _command_parser(command: str) -> _Parser:
     does, examples = _COMMANDS[command]
+    if command == "completion":
+        parser = _Parser(
+            command,
+            f"{does.capitalize()}.",
+            examples,
+            'in ~/.bashrc:\n  eval "$(tunnel-tui completion bash)"\n\n',
+        )
+        parser.add_argument("shell", choices=("bash", "zsh"))
+        return parser
     parser = _Parser(command, does[0].upper() + does[1:] + ". Times are in generations.", examples)
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     if command == "show":
-        parser.usage = "%(prog)s F.csv [options]"
-        parser.add_argument("file", type=Path, metavar="F.csv", help="a log from run --out or from the app")
+        parser.usage = "%(prog)s F.csv [F.csv ...] [options]"
+        parser.add_argument(
+            "files", type=_file, nargs="+", metavar="F.csv", help="run logs or sweep files; - is stdin"
+        )
     elif command == "figure":
         parser.usage = "%(prog)s 1|2|3 [options]"
         parser.add_argument("number", choices=("1", "2", "3"), help="which figure")
@@ -148,13 +197,13 @@ def _command_parser(command: str) -> _Parser:
     else:
         _add_parameters(parser)
     if command == "run":
-        parser.add_argument("--trajectories", type=Path, metavar="F.csv", help="write the trajectories too")
+        parser.add_argument("--trajectories", type=_file, metavar="F.csv", help="write the trajectories too")
         parser.add_argument("--trajectory-runs", metavar="M", help="only those of the first M runs")
     if command == "sweep":
         either = parser.add_mutually_exclusive_group(required=True)
         forms = "r=0:0.1:11, N=1e3:1e7:5:log or r=0,0.02; repeat it for a grid"
         either.add_argument("--vary", action="append", metavar="NAME=VALUES", help=forms)
-        either.add_argument("--table", type=Path, metavar="F.csv", help="one parameter set a row")
+        either.add_argument("--table", type=_file, metavar="F.csv", help="one parameter set a row")
     if command == "predict":
         parser.add_argument("--by", metavar="T", help="give the chance of escape within T generations too")
         parser.add_argument(
@@ -171,16 +220,24 @@ def _command_parser(command: str) -> _Parser:
         )
     if command in ("run", "sweep", "predict", "figure"):
         _add_simulation(parser, command)
-    if command in ("run", "sweep", "figure"):
-        _add_files(parser)
+    if command != "theory":
+        _add_files(parser, writes_data=command in ("run", "sweep", "figure"))
     return parser
 
 
+def parsers() -> dict[str, argparse.ArgumentParser]:
+    """For each command, and for the app under no name."""
+    return {"": _app_parser(), **{command: _command_parser(command) for command in _COMMANDS}}
+
+
 def parse(argv: Sequence[str]) -> argparse.Namespace:
+    if argv and argv[0] == "help":
+        argv = [*argv[1:2], "--help"]
     if argv and argv[0] in _COMMANDS:
         return _command_parser(argv[0]).parse_args(argv[1:], argparse.Namespace(command=argv[0]))
     if argv and not argv[0].startswith("-"):
-        raise InputError(f"unknown command {quoted(argv[0])}: the commands are {', '.join(_COMMANDS)}")
+        hint = did_you_mean(argv[0], [*_COMMANDS, "help"]) or f": the commands are {', '.join(_COMMANDS)}"
+        raise InputError(f"unknown command {quoted(argv[0])}{hint}")
     return _app_parser().parse_args(argv, argparse.Namespace(command="open_app"))
 
 

@@ -8,15 +8,24 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from sim.errors import InputError
+from sim.records.destinations import stream_of
 from tui.cli.arguments import parse
+from tui.cli.pictures import check_plot
 from tui.cli.report import BAD_INPUT, INTERRUPTED, PIPE_CLOSED, say
 
 
 def execute(argv: Sequence[str]) -> int:
     try:
         arguments = parse(argv)
+        check_plot(arguments)
         # Late, so that only the app pays for loading Textual.
-        status = importlib.import_module(f"tui.cli.commands.{arguments.command}").execute(arguments)
+        command = importlib.import_module(f"tui.cli.commands.{arguments.command}")
+        files = (getattr(arguments, name, None) for name in ("out", "trajectories"))
+        # Where the data goes to stdout, nothing else may.
+        with contextlib.redirect_stdout(
+            sys.stderr if 1 in map(stream_of, filter(None, files)) else sys.stdout
+        ):
+            status = command.execute(arguments)
         sys.stdout.flush()
         return status or 0
     except SystemExit as done:  # --help and --version

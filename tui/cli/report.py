@@ -11,12 +11,12 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 
 from sim.engines.job import Job
-from sim.ensembles.runs import Summary
+from sim.ensembles.runs import Summary, mean_text
 from sim.model.cautions import cautions
 from sim.model.parameters import Params, is_general
 from sim.notation import exact_text, rounded_text
 from tui.look import Look, terminal_is_ascii
-from tui.wording import engine_text, mean_text, params_text, route_text, share_text
+from tui.wording import engine_text, params_text, route_text, share_text
 
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 _ROUTES = 5

@@ -15,6 +15,8 @@ class Axis:
     # A log axis of counts shows zero at its low end.
     zero_at_low: bool = False
     whole: bool = False
+    # For a picture, which has room for more than the label.
+    name: str = ""
 
 
 @dataclass(frozen=True)
@@ -79,5 +81,7 @@ class Chart:
     # Without axes, these (text, role) paragraphs stand in the chart's place.
     message: Sequence[tuple[str, str]] = ()
     centred: bool = True
+    # What the app adds to the title, and a picture leaves out.
+    hint: str = ""
     # What can be clicked, as (x, number). Without axes, x is a line of the message.
     targets: Sequence[tuple[float, int]] = ()

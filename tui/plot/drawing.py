@@ -2,21 +2,21 @@
 
 import itertools
 import textwrap
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from sim.types import Array
 from tui.look import Look
-from tui.plot.chart import Axis, Bars, Chart
-from tui.plot.raster import rasterise, strokes
-from tui.plot.ticks import ticks
+from tui.plot.chart import Bars, Chart
+from tui.plot.raster import braille_rows, cells_of, pixels
+from tui.plot.scale import Scale, laid_out
 
 # (text, role) pieces, left to right.
 Row = tuple[tuple[str, str], ...]
 
-_EIGHTHS = " ▁▂▃▄▅▆▇█"
+EIGHTHS = " ▁▂▃▄▅▆▇█"
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,12 @@ class _Grid:
                 self.cells[row][column + offset] = char, f"{role} on {bar}" if bar else role
 
     def is_free(self, row: int, column: int, length: int) -> bool:
-        inside = column >= 0 and column + length <= self.width
-        return inside and not any(
-            char.isalnum() for char, _ in self.cells[row][max(column - 1, 0) : column + length + 1]
-        )
+        """Whether words can stand here, over nothing and beside no others."""
+        if column < 0 or column + length > self.width:
+            return False
+        around = self.cells[row][max(column - 1, 0) : column + length + 1]
+        under = self.cells[row][column : column + length]
+        return all(char == " " for char, _ in under) and not any(char.isalnum() for char, _ in around)
 
     def rows(self) -> tuple[Row, ...]:
         return tuple(_joined(row) for row in self.cells)
@@ -64,22 +66,6 @@ def _joined(cells: list[tuple[str, str]]) -> Row:
     return tuple(pieces)
 
 
-def _share(axis: Axis, values: ArrayLike) -> Array:
-    return (np.asarray(values, float) - axis.low) / (axis.high - axis.low)
-
-
-def _cell(axis: Axis, value: float, cells: int) -> int | None:
-    share = float(_share(axis, value))
-    return min(int(max(share, 0) * cells), cells - 1) if -1e-6 <= share <= 1 + 1e-6 else None
-
-
-def _widened(axis: Axis) -> Axis:
-    least = 1e-9 * max(abs(axis.low), abs(axis.high))
-    if axis.high - axis.low > max(least, 1e-290):
-        return axis
-    return replace(axis, low=axis.low - (1e7 * least or 1), high=axis.high + (1e7 * least or 1))
-
-
 def draw(chart: Chart, width: int, height: int, look: Look) -> Drawing:
     if chart.x is None or chart.y is None:
         return Drawing(
@@ -88,99 +74,124 @@ def draw(chart: Chart, width: int, height: int, look: Look) -> Drawing:
             _paragraphs(chart, width, height, look),
             tuple((int(row), n) for row, n in chart.targets),
         )
-    x, y = _widened(chart.x), _widened(chart.y)
     # Where rows are scarce, the title carries the vertical axis's unit.
-    roomy = height >= 12
-    title = chart.title if roomy else f"{chart.title} · {y.label}"
+    roomy, title = height >= 12, chart.title
+    for more in chart.y.label * (not roomy), chart.hint:
+        title += f" · {more}" * (bool(more) and len(look.words(f"{title} · {more}")) <= width - 4)
     rows = height - 2 - roomy
-    y_ticks = ticks(y, min(round(rows / 2) + 1 + y.log, rows - 1, 8))
-    margin = max([4, *(len(label) for _, label in y_ticks)]) + 1
-    columns = width - margin - 1
-    if rows < 2 or columns < 8:
+    if rows < 2 + chart.y.zero_at_low:
         return Drawing(title)
+    y = laid_out(chart.y, rows, upright=True, at_edges=chart.bars is not None)
+    margin = max([4, *(len(label) + (chart.bars is not None) for _, label in y.ticks)]) + 1
+    if (columns := width - margin - 1) < 8:
+        return Drawing(title)
+    x = laid_out(chart.x, columns, upright=False)
 
-    canvas = _canvas(chart, x, y, columns, rows, look)
-    page = _Grid(width, height)
-    page.write(0, 1, look.words(y.label) if roomy else "", "muted")
+    canvas, page = _canvas(chart, x, y, look), _Grid(width, height)
+    page.write(0, 1, look.words(chart.y.label) if roomy else "", "muted")
     for row in range(rows):
         page.cells[roomy + row][margin - 1 : -1] = [("│", "frame"), *canvas.cells[row]]
-    for value, label in reversed(y_ticks):
-        if (cell := _cell(y, value, rows)) is not None:
-            page.write(roomy + rows - 1 - cell, 0, label.rjust(margin - 1), "muted")
-            page.write(roomy + rows - 1 - cell, margin - 1, "┤", "frame")
-    _draw_x_axis(page, x, margin, columns, look)
+    for cell, label in y.ticks:
+        # Bars rise from the lower edge of a cell, so that is where their ticks are.
+        tick = "┤" if chart.bars is None else "_│"
+        page.write(roomy + rows - 1 - cell, 0, label.rjust(margin - len(tick)), "muted")
+        page.write(roomy + rows - 1 - cell, margin - len(tick), tick, "frame")
+    _draw_x_axis(page, x, look.words(chart.x.label), margin)
     legend, overflow = _legend(chart, width, look)
     column = width - sum(len(text) for text, _ in overflow)
-    for text, role in overflow:
+    for text, role in overflow if page.is_free(0, column, width - column) else ():
         page.write(0, column, text, role)
         column += len(text)
-    targets = tuple((margin + (_cell(x, value, columns) or 0), number) for value, number in chart.targets)
+    targets = tuple((margin + (x.cell(value) or 0), number) for value, number in chart.targets)
     return Drawing(title, legend, page.rows(), by_column=targets)
 
 
-def _draw_x_axis(page: _Grid, x: Axis, margin: int, columns: int, look: Look) -> None:
+def _draw_x_axis(page: _Grid, x: Scale, name: str, margin: int) -> None:
+    """The name stands in the axis's line, between two ticks if it can, where it covers no label."""
     line, labels = page.height - 2, page.height - 1
-    page.write(line, margin - 1, "└" + "─" * columns, "frame")
-    unit = look.words(x.label)
-    page.write(labels, page.width - 1 - len(unit), unit, "text")
-    for value, label in ticks(x, columns // 9):
-        if (cell := _cell(x, value, columns)) is not None:
-            page.write(line, margin + cell, "┬", "frame")
-            if page.is_free(labels, start := margin + cell - len(label) // 2, len(label)):
-                page.write(labels, start, label, "muted")
+    page.write(line, margin - 1, "└" + "─" * x.cells, "frame")
+    for cell, label in x.ticks:
+        page.write(line, margin + cell, "┬", "frame")
+        start = min(margin + cell - len(label) // 2, page.width - len(label))
+        if page.is_free(labels, start, len(label)):
+            page.write(labels, start, label, "muted")
+    borders = [-1, *(cell for cell, _ in x.ticks), x.cells]
+    gaps = [(left, right) for left, right in itertools.pairwise(borders) if right - left > len(name)]
+    column = (sum(gaps[-1]) + 1 - len(name)) // 2 if gaps else x.cells - len(name)
+    page.write(line, margin + column, name, "text")
 
 
-def _canvas(chart: Chart, x: Axis, y: Axis, columns: int, rows: int, look: Look) -> _Grid:
-    grid = _Grid(columns, rows)
-    if chart.bars is not None:
-        _draw_bars(grid, chart.bars, x, y)
-    marks = [(column, mark) for mark in chart.marks if (column := _cell(x, mark.x, columns)) is not None]
-    for (column, mark), row in itertools.product(marks, range(rows)):
-        grid.write(row, column, "┊", mark.role)
-
-    pieces = [
-        (stroke, line.role)
-        for line in chart.lines
-        for stroke in strokes(
-            _share(x, line.x), _share(y, line.y), columns, rows, look.marker(line.role), line.dashed
-        )
-    ]
-    for row, column, char, index in rasterise(tuple(stroke for stroke, _ in pieces), columns, rows):
-        # A curve along the floor would hide the low bars of the tail altogether.
-        if row < rows - 1 or grid.cells[row][column][0] not in _EIGHTHS[1:-1]:
-            grid.write(row, column, char, pieces[index][1])
-
+def _canvas(chart: Chart, x: Scale, y: Scale, look: Look) -> _Grid:
+    grid, top = _Grid(x.cells, y.cells), y.cells - 1
+    tops = _draw_bars(grid, chart.bars, x, y) if chart.bars is not None else {}
+    marks = [(column, mark) for mark in chart.marks if (column := x.cell(mark.x)) is not None]
+    for (column, mark), row in itertools.product(marks, range(y.cells)):
+        if (row, column) not in tops:
+            grid.write(top - row, column, "┊", mark.role)
+    _draw_lines(grid, chart, x, y, look, {cell for cell, kept in tops.items() if kept})
+    placed = [(dot, column) for dot in chart.dots if (column := x.cell(dot.x)) is not None]
+    for dot, column in placed:
+        if dot.span is not None and (level := y.cell(dot.y)) is not None:
+            # Measured from the dot, so that rounding to cells cannot make a bar one-sided.
+            below, above = np.minimum(np.abs(y.place(dot.span) - y.place(dot.y)), y.cells)
+            below, above = [(below + above) / 2] * 2 if below < 1.5 * above else (below, above)
+            for row in range(level - round(below), level + round(above) + 1):
+                grid.write(top - row, column, "│", dot.role)
+    for dot, column in placed:
+        if (level := y.cell(dot.y)) is not None or y.place(dot.y) > 0:
+            grid.write(
+                0 if level is None else top - level, column, "△" if level is None else dot.glyph, dot.role
+            )
     for column, mark in marks:
         label = look.words(mark.label)
-        spots = itertools.product(range(min(rows, 3)), (column + 1, column - len(label)))
-        if spot := next((spot for spot in spots if grid.is_free(*spot, len(label))), None):
-            grid.write(*spot, label, mark.role)
-    for dot in chart.dots:
-        column, level = _cell(x, dot.x, columns), _cell(y, min(dot.y, y.high), rows)
-        if column is None or level is None:
-            continue
-        if dot.span is not None:
-            low, high = (_cell(y, min(max(end, y.low), y.high), rows) or 0 for end in dot.span)
-            for cell in range(low, high + 1):
-                grid.write(rows - 1 - cell, column, "│", dot.role)
-        grid.write(rows - 1 - level, column, dot.glyph if dot.y <= y.high else "△", dot.role)
+        _write_where_free(
+            grid, itertools.product(range(y.cells), (column + 1, column - len(label))), label, mark.role
+        )
     for note in chart.notes:
-        column, level = _cell(x, note.x, columns), _cell(y, note.y, rows)
-        if column is not None and level is not None:
-            sides = (rows - 1 - level, column + 2), (rows - 1 - level, column - 1 - len(note.text))
-            if spot := next((spot for spot in sides if grid.is_free(*spot, len(note.text))), None):
-                grid.write(*spot, note.text, note.role)
+        if (column := x.cell(note.x)) is not None and (level := y.cell(note.y)) is not None:
+            rows = (row for row in (top - level, top - level - 1, top - level + 1) if 0 <= row <= top)
+            spots = itertools.product(rows, (column + 2, column - 1 - len(note.text)))
+            _write_where_free(grid, spots, note.text, note.role)
     return grid
 
 
-def _draw_bars(grid: _Grid, bars: Bars, x: Axis, y: Axis) -> None:
-    edges, heights = _share(x, bars.edges) * grid.width, _share(y, bars.heights) * grid.height
-    for column in range(grid.width):
-        index = int(np.searchsorted(edges, column + 0.5)) - 1
+def _write_where_free(grid: _Grid, spots: Iterable[tuple[int, int]], text: str, role: str) -> None:
+    if spot := next((spot for spot in spots if grid.is_free(*spot, len(text))), None):
+        grid.write(*spot, text, role)
+
+
+def _draw_lines(
+    grid: _Grid, chart: Chart, x: Scale, y: Scale, look: Look, kept: set[tuple[int, int]]
+) -> None:
+    braille, owners = look.marker("") is None, defaultdict[tuple[int, int], list[str]](list)
+    lines = [
+        pixels(x.place(line.x), y.place(line.y), x.cells, y.cells, line.dashed, braille)
+        for line in chart.lines
+    ]
+    for line, found in zip(chart.lines, lines, strict=True):
+        for cell in cells_of(found, braille) - kept:
+            owners[cell].append(line.role)
+    glyphs = (
+        braille_rows(*map(tuple, np.hstack(lines).tolist()), x.cells, y.cells) if braille and owners else []
+    )
+    for (row, column), roles in owners.items():
+        # Lines that share their cells take turns at the colour.
+        role = roles[(column // (2 if kept else 1) + row) % len(roles)]
+        grid.write(y.cells - 1 - row, column, look.marker(role) or glyphs[row][column], role)
+
+
+def _draw_bars(grid: _Grid, bars: Bars, x: Scale, y: Scale) -> dict[tuple[int, int], bool]:
+    """Returns the cells that show the bars' heights, and whether lines must leave each alone."""
+    edges, heights, tops = x.place(bars.edges), y.place(bars.heights), {}
+    bins = np.searchsorted(edges, np.arange(grid.width) + 0.5) - 1
+    for column, index in enumerate(bins.tolist()):
         if 0 <= index < len(heights) and heights[index] > 0:
             eighths = max(1, round(8 * min(heights[index], grid.height)))
             for row in range(-(-eighths // 8)):
-                grid.cells[-1 - row][column] = _EIGHTHS[min(8, eighths - 8 * row)], bars.role
+                grid.cells[-1 - row][column] = EIGHTHS[min(8, eighths - 8 * row)], bars.role
+            # A curve that fits runs along the very tops, so the two share them column by column.
+            tops[row, column] = (column - int(np.argmax(bins == index))) % 2 == 0
+    return tops
 
 
 def _legend(chart: Chart, width: int, look: Look) -> tuple[Row, Row]:

@@ -15,30 +15,31 @@ from sim.ensembles.trajectory import extremes
 from sim.types import Array
 
 Pixels = tuple[int, ...]
-# Column and row of each pixel, and the marker (None for braille).
-Stroke = tuple[Pixels, Pixels, str | None]
 
 _PIXELS_ACROSS, _PIXELS_UP = 2, 4
-_COLOURED = re.compile(r"\x1b\[38;5;(\d+)m|\x1b\[[\d;]*m|([^\x1b])")
 _figure = threading.Lock()
 
 
-def strokes(x: Array, y: Array, width: int, height: int, marker: str | None, dashed: bool) -> list[Stroke]:
-    """Thin and clip a line, whose coordinates run from 0 to 1 across the canvas."""
-    across, up = (width, height) if marker else (width * _PIXELS_ACROSS, height * _PIXELS_UP)
-    finite = np.isfinite(x) & np.isfinite(y)
-    found = []
+def pixels(x: Array, y: Array, width: int, height: int, dashed: bool, braille: bool) -> NDArray[np.int64]:
+    """The columns and rows that a line passes through. Its coordinates are in cells from the lower left."""
+    fine = (_PIXELS_ACROSS, _PIXELS_UP) if braille else (1, 1)
+    across, up = width * fine[0], height * fine[1]
+    finite, found = np.isfinite(x) & np.isfinite(y), [np.empty((2, 0), np.int64)]
     for piece in np.split(np.arange(len(x)), np.flatnonzero(np.diff(finite)) + 1):
         if len(piece) == 0 or not finite[piece[0]]:
             continue
-        px, py = np.clip(x[piece], -1e3, 1e3) * across, np.clip(y[piece], -1e3, 1e3) * up
+        px, py = np.clip(x[piece], -1e5, 1e5) * fine[0], np.clip(y[piece], -1e5, 1e5) * fine[1]
         if len(piece) > 2 * across:
             kept = extremes(np.floor(px).astype(np.int64), py)
             px, py = px[kept], py[kept]
-        columns, rows = _trace(px, py, across, up, dashed)
-        if len(columns):
-            found.append((tuple(columns.tolist()), tuple(rows.tolist()), marker))
-    return found
+        found.append(_trace(px, py, across, up, dashed))
+    return np.hstack(found)
+
+
+def cells_of(line: NDArray[np.int64], braille: bool) -> set[tuple[int, int]]:
+    """As (row from the bottom, column)."""
+    columns, rows = line // [[_PIXELS_ACROSS], [_PIXELS_UP]] if braille else line
+    return set(zip(rows.tolist(), columns.tolist(), strict=True))
 
 
 def _trace(px: Array, py: Array, across: int, up: int, dashed: bool) -> NDArray[np.int64]:
@@ -56,10 +57,8 @@ def _trace(px: Array, py: Array, across: int, up: int, dashed: bool) -> NDArray[
 
 
 @lru_cache(maxsize=8)
-def rasterise(lines: tuple[Stroke, ...], width: int, height: int) -> tuple[tuple[int, int, str, int], ...]:
-    """(row from the top, column, character, index of the stroke) of each cell that is drawn on."""
-    if not lines:
-        return ()
+def braille_rows(columns: Pixels, rows: Pixels, width: int, height: int) -> list[str]:
+    """From the bottom up. All lines are drawn as one, so that none erases another's dots."""
     with _figure:
         import plotext  # Late, since the first frame has no line to draw.
 
@@ -72,17 +71,7 @@ def rasterise(lines: tuple[Stroke, ...], width: int, height: int) -> tuple[tuple
         plotext.yticks([])
         plotext.xlim(0, 1)
         plotext.ylim(0, 1)
-        for index, (columns, rows, marker) in enumerate(lines[:255]):
-            across, up = (width, height) if marker else (width * _PIXELS_ACROSS, height * _PIXELS_UP)
-            x, y = [column / (across - 1) for column in columns], [row / (up - 1) for row in rows]
-            plotext.scatter(x, y, marker=marker or "braille", color=index + 1)
+        across, up = width * _PIXELS_ACROSS - 1, height * _PIXELS_UP - 1
+        plotext.scatter([x / across for x in columns], [y / up for y in rows], marker="braille")
         built = plotext.build()
-    cells = []
-    for row, text in enumerate(built.splitlines()[:height]):
-        column = index = 0
-        for colour, char in _COLOURED.findall(text):
-            index = int(colour) - 1 if colour else index
-            if char and char not in " ⠀":
-                cells.append((row, column, char, index))
-            column += len(char)
-    return tuple(cells)
+    return re.sub(r"\x1b\[[\d;]*m", "", built).splitlines()[:height][::-1]

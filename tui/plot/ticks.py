@@ -7,9 +7,14 @@ from sim.notation import round_step
 from tui.plot.chart import Axis
 
 
-def _label(multiple: int, step: float, scientific: bool) -> str:
+def multiple_label(multiple: int, step: float, axis: Axis) -> str:
     value = (multiple * Decimal(repr(step))).normalize()
-    return "0" if value == 0 else f"{value:e}".replace("e+", "e") if scientific else f"{value:f}"
+    plain = 1e-3 <= max(abs(axis.low), abs(axis.high)) < 1e5
+    return "0" if value == 0 else f"{value:f}" if plain else f"{value:e}".replace("e+", "e")
+
+
+def power_label(digit: int, power: int) -> str:
+    return f"{digit * 10.0**power:g}" if -2 <= power <= 3 else f"{digit}e{power}"
 
 
 def ticks(axis: Axis, most: int) -> list[tuple[float, str]]:
@@ -22,9 +27,8 @@ def ticks(axis: Axis, most: int) -> list[tuple[float, str]]:
 
 def _linear_ticks(low: float, high: float, most: int, whole: bool) -> list[tuple[float, str]]:
     step = round_step(max((high - low) / most, 1 if whole else 0))
-    scientific = not 1e-3 <= max(abs(low), abs(high)) < 1e5
     multiples = range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
-    return [(multiple * step, _label(multiple, step, scientific)) for multiple in multiples]
+    return [(multiple * step, multiple_label(multiple, step, Axis(low, high, ""))) for multiple in multiples]
 
 
 def _log_ticks(axis: Axis, most: int) -> list[tuple[float, str]]:
@@ -38,7 +42,5 @@ def _log_ticks(axis: Axis, most: int) -> list[tuple[float, str]]:
     for power in range(math.floor(low / stride) * stride, math.floor(high + 1e-9) + 1, stride):
         for digit in digits:
             if low - 1e-9 <= (position := power + math.log10(digit)) <= high + 1e-9:
-                found.append(
-                    (position, f"{digit * 10.0**power:g}" if -2 <= power <= 3 else f"{digit}e{power}")
-                )
+                found.append((position, power_label(digit, power)))
     return found

@@ -12,15 +12,18 @@ from sim.errors import InputError
 from sim.model.parameters import Params
 from sim.records import run_log
 from sim.records.config import config_text
+from sim.records.destinations import check_extension, stream_of
 from sim.records.output import FileExists, write_whole
 from sim.types import Stop
+from tui.plot.chart import Chart
+from tui.plot.picture import picture, picture_format
 from tui.wording import run_command
 
 TRAJECTORY_RUNS = 100
 
 
 # The text of each file, in pieces.
-Files = dict[Path, Callable[[Stop], Iterable[str]]]
+Files = dict[Path, Callable[[Stop], Iterable[str | bytes]]]
 
 
 @dataclass(frozen=True)
@@ -30,16 +33,20 @@ class Export:
     default_name: str
     files: Callable[[Path], Files]
     commands: Callable[[Path], list[str]]
+    kind: str = "CSV"
 
     def write(self, path: Path, force: bool, stop: Stop) -> list[Path]:
         files = self.files(path)
         for file in files:
+            check_extension(file, self.kind)
+            if stream_of(file) is not None:
+                raise InputError(f"cannot write {file}: the app is drawing there")
             if not force and file.is_file():
                 raise FileExists(f"{file} exists")
             if file.exists() and not file.is_file() and not file.is_char_device():
                 raise InputError(f"cannot write {file}: it is not a plain file")
         for file, pieces in files.items():
-            write_whole(file, pieces(stop), force)
+            write_whole(file, pieces(stop), force, self.kind)
         return list(files)
 
 
@@ -98,4 +105,18 @@ def config_export(params: Params) -> Export:
         "parameters.toml",
         lambda path: {path: lambda stop: [config_text(params)]},
         lambda path: [shlex.join(["tunnel-tui", "--config", str(path)])],
+        "TOML",
     )
+
+
+def picture_export(
+    name: str, charts: Callable[[], Sequence[Chart]], record: str, command: Sequence[str]
+) -> Export:
+    def files(path: Path) -> Files:
+        kind = picture_format(path)
+        return {path: lambda stop: [picture(charts(), record, kind)]}
+
+    def commands(path: Path) -> list[str]:
+        return [shlex.join(["tunnel-tui", *command, "--plot", f"again{path.suffix}"])] * bool(command)
+
+    return Export(f"{name}.png", files, commands, "picture")

@@ -2,14 +2,16 @@
 
 import time
 from collections import deque
+from collections.abc import Sequence
 
 from sim.engines.job import Job
 from sim.engines.states import route_columns
 from sim.ensembles.ensemble import Ensemble
 from sim.ensembles.runs import Runs
 from sim.errors import InputError
+from sim.sweeps.sweeper import Sweeper, SweepPlan
 
-MAX_ENSEMBLES = 100
+MAX_ENSEMBLES, MAX_SWEEPS = 100, 20
 # Past this many runs in all, the oldest ensembles give theirs up. Their seeds bring them back.
 MAX_RUNS_KEPT = 2_000_000
 # An ensemble that was left sooner was only passed on the way, under a held key.
@@ -28,6 +30,8 @@ class History:
         self.ensembles = ensembles
         self.current = ensembles[current]
         self.pinned = None if pinned is None else ensembles[pinned]
+        # The newest last.
+        self.sweeps: list[Sweeper] = []
         self._created_at: float | None = None
         self._earlier: deque[tuple[Job, int]] = deque(maxlen=500)
         self._later: deque[tuple[Job, int]] = deque()
@@ -37,6 +41,18 @@ class History:
             self._earlier.append((self.current.job, self.current.target))
             self._later.clear()
             self._switch(job, target)
+
+    def sweeper_for(self, plan: SweepPlan, command: Sequence[str]) -> Sweeper:
+        """Goes on with this plan where it was left, if it is still known."""
+        found = next((each for each in self.sweeps if each.plan == plan), None) or Sweeper(plan, (), command)
+        kept = [each for each in self.sweeps if each is not found and each.finished][-MAX_SWEEPS + 1 :]
+        # The older ones give up their points under way, which hold runs.
+        older = (
+            each if each.complete else Sweeper(each.plan, each.finished.values(), each.command)
+            for each in kept[:-3]
+        )
+        self.sweeps = [*older, *kept[-3:], found]
+        return found
 
     def toggle_pin(self, ensemble: Ensemble) -> None:
         self.pinned = None if self.pinned is ensemble else ensemble

@@ -11,7 +11,7 @@ import os
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import IO, Any
 
@@ -22,9 +22,11 @@ from sim.engines.job import ENGINES, MAX_RUNS, make_job
 from sim.engines.states import route_columns
 from sim.ensembles.ensemble import Ensemble
 from sim.ensembles.runs import Runs, table_of
+from sim.folders import user_folder
 from sim.model.parameters import Params, given
 from sim.notation import checked_count
 from sim.records.run_log import parameter_fields
+from sim.sweeps.sweeper import Sweeper, SweepPlan
 from sim.version import STREAM_VERSION
 from tui.session.history import MAX_RUNS_KEPT, History, weight_of
 
@@ -45,13 +47,28 @@ class Saved:
 
 
 def state_directory() -> Path:
-    return Path(os.environ.get("XDG_STATE_HOME") or platformdirs.user_state_dir(), "tunnel-tui")
+    """Without a home, one that cannot be made, so that saving fails as on a read-only disk."""
+    return (
+        user_folder("XDG_STATE_HOME", platformdirs.user_state_dir) or Path(os.devnull, "no home")
+    ) / "tunnel-tui"
 
 
 def _stored(params: Params) -> dict[str, object]:
     """Whole without any file, and with what follows from other values left to follow."""
     names = {*given(params), "fitness_column", "fitness_scale"}
     return {name: value for name, value in parameter_fields(params, wide=True).items() if name in names}
+
+
+def _stored_sweep(sweeper: Sweeper) -> dict[str, object]:
+    plan = {each.name: getattr(sweeper.plan, each.name) for each in fields(SweepPlan)}
+    plan["points"] = [_stored(params) for params in sweeper.plan.points]
+    return {"plan": plan, "rows": list(sweeper.finished.values()), "command": sweeper.command}
+
+
+def _restored_sweep(entry: dict[str, Any]) -> Sweeper:
+    plan = entry["plan"]
+    plan |= {"points": tuple(Params(**each) for each in plan["points"]), "seeds": tuple(plan["seeds"])}
+    return Sweeper(SweepPlan(**plan), entry["rows"], entry["command"])
 
 
 def write_session(file: IO[bytes], saved: Saved) -> None:
@@ -73,6 +90,7 @@ def write_session(file: IO[bytes], saved: Saved) -> None:
         ],
         "current": ensembles.index(current),
         "pinned": ensembles.index(pinned) if pinned is not None and pinned in ensembles else None,
+        "sweeps": [_stored_sweep(each) for each in saved.history.sweeps if each.finished],
         "engine": saved.engine,
         "preferences": saved.preferences,
     }
@@ -94,6 +112,7 @@ def read_session(path: Path) -> Saved:
                 Ensemble(job, checked_count("target", entry["target"], 1, MAX_RUNS), Runs(job, table))
             )
     history = History(ensembles, about["current"], about["pinned"])
+    history.sweeps = [_restored_sweep(entry) for entry in about.get("sweeps", ())]
     return Saved(history, ENGINES[ENGINES.index(about["engine"])], dict(about["preferences"]))
 
 
@@ -180,7 +199,13 @@ class Store:
         history = saved.history
         progress = [(each.job, each.finished, each.target) for each in history.ensembles]
         jobs = history.current.job, history.pinned and history.pinned.job
-        state = progress, jobs, saved.engine, saved.preferences
+        state = (
+            progress,
+            [len(each.finished) for each in history.sweeps],
+            jobs,
+            saved.engine,
+            saved.preferences,
+        )
         with self._saving:
             if state == self._saved:
                 return

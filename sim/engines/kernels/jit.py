@@ -5,7 +5,6 @@ scalar code, and on every CPU.
 """
 
 import hashlib
-import os
 import tempfile
 from collections.abc import Callable
 from functools import cache
@@ -17,6 +16,8 @@ import numba
 import platformdirs
 from numba.extending import register_jitable
 
+from sim.errors import InputError
+from sim.folders import user_folder
 from sim.model import rates
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -46,6 +47,8 @@ for _rate in (rates.fitness_of, rates.moran_rates3, rates.moran_rates4, rates.wf
 
 def kernel(function: Function) -> Function:
     """Compile an entry point that releases the GIL, cached on disk where that is possible."""
+    if numba.config.DISABLE_JIT:
+        raise InputError("the simulation kernels exist only as compiled code: unset NUMBA_DISABLE_JIT")
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     directory = _cache_directory()
     if directory is not None:
@@ -95,7 +98,8 @@ def _cache_directory() -> Path | None:
         digest.update(source.read_bytes())
     digest.update(f"{numba.__version__} {llvm.get_host_cpu_name()} {numba.config.CPU_NAME}".encode())
     digest.update(numba.core.codegen.get_host_cpu_features().encode())
-    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("tunnel-tui")
+    if (root := user_folder("NUMBA_CACHE_DIR", lambda: platformdirs.user_cache_dir("tunnel-tui"))) is None:
+        return None
     directory = Path(root, "kernels-" + digest.hexdigest()[:16])
     try:
         directory.mkdir(parents=True, exist_ok=True)

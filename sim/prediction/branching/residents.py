@@ -66,13 +66,16 @@ def _solved(params: Params) -> Prediction | None:
         return None
 
     def accumulate(reward: Array) -> Array:
-        return over_visits(reward * stays)
+        return over_visits(reward / leaving)
 
-    spread = max(float(accumulate(2 * means / mean)[0]) / mean - 1, 0)
-    law = laws.of_chain(accumulate, means, np.eye(len(means))[0], spread, whole=False)
-    delayed = float(over_visits(stays - 1 / leaving)[0]) / mean
-    law = replace(law, whole=params.model == "wf", error=min(law.error + delayed + margin / math.e, 1))
-    details = {"std": mean * math.sqrt(spread), "residents": len(residents)}
+    # The law is that of the waits, put off by the takeovers' mean duration.
+    waits, blur = over_visits(1 / leaving), float(over_visits((shares * scatter).sum(axis=1))[0])
+    wait = float(waits[0])
+    spread = max(float(accumulate(2 * waits / wait)[0]) / wait - 1, 0)
+    law = laws.of_chain(accumulate, waits, np.eye(len(waits))[0], spread, whole=False)
+    error = min(law.error + (blur + margin * mean) / wait / math.e, 1)
+    law = laws.Law((law.times * wait + max(mean - wait, 0)) / mean, law.hazards, params.model == "wf", error)
+    details = {"std": math.hypot(wait * math.sqrt(spread), blur), "residents": len(residents)}
     found = predicted("branching", math.log(mean), -math.log1p(-margin), law, details)
     return replace(found, crossing=f"Its likeliest steps are {_likeliest(params, steps.rates)}.")
 

@@ -1,7 +1,8 @@
 """The exact mean from the master equation, with every state of the population."""
 
+import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +24,15 @@ _LONGEST_EXCURSION = 1e9
 _ROUNDING = 1e-7
 
 
+@contextlib.contextmanager
+def within_memory() -> Iterator[None]:
+    try:
+        yield
+    except (MemoryError, RuntimeError, SystemError):  # SuperLU reports a lack of memory as any of these.
+        raise NotApplicable("chain needs more memory than there is: use method auto") from None
+
+
+@within_memory()
 def predict_chain(params: Params) -> Prediction:
     size, limit, whole = state_count(params), MAX_STATES[params.model, params.genotypes], params.model == "wf"
     if size > limit:
@@ -84,14 +94,11 @@ def _factorised(states: Lattice, inner: NDArray[np.int64], leaving: Array) -> Ca
 
 
 def chain_sums(params: Params, decay: float = 0.0) -> Excursions:
-    try:
-        states = lattice(params)
-        anchors, leaving = _anchors(params, states), states.moves.sum(axis=1) + states.escapes + decay
-        order = dissection_order(states.counts[1:])
-        inner = order[~np.isin(order, anchors)]
-        solve_inner = _factorised(states, inner, leaving) if len(inner) else np.copy
-    except (MemoryError, RuntimeError):  # SuperLU reports a lack of memory as the latter.
-        raise NotApplicable("chain needs more memory than there is: use method auto") from None
+    states = lattice(params)
+    anchors, leaving = _anchors(params, states), states.moves.sum(axis=1) + states.escapes + decay
+    order = dissection_order(states.counts[1:])
+    inner = order[~np.isin(order, anchors)]
+    solve_inner = _factorised(states, inner, leaving) if len(inner) else np.copy
     if len(inner) and not np.abs(solve_inner(leaving[inner])).max() < _LONGEST_EXCURSION:
         raise NotApplicable("chain would lose its digits on these parameters: use method splitting")
     to_anchors = states.moves[:, anchors][inner]

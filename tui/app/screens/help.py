@@ -1,6 +1,7 @@
-"""The model and the keys on one screen."""
+"""The model, the keys, and every word on the screen."""
 
 from rich.console import RenderableType
+from rich.table import Table
 from textual.binding import Binding
 
 from tui.app.screens.dialogs import Notice
@@ -22,31 +23,64 @@ _STORY = (
     "breaks AB up: a little of it can help, and past",
     "r* ≈ sb it traps the population.",
 )
-_TERMS = (
-    ("λ ≪ 1", "bold", "AB is waited for: times are exponential, with a mean near t_tail."),
-    ("λ ≫ 1", "bold", "AB is always there, and must grow: times peak near t_max."),
-    ("paper", "bold paper", "The paper's linear theory. It is for the Moran model."),
-    ("predicted", "bold predicted", "The model's own equations, solved approximately; ± is for 95%."),
-)
-_COLUMNS = 3
+WORDS = {
+    "λ": "About the new AB in a generation. λ ≪ 1: a lasting one is waited for. λ ≫ 1: AB must only grow.",
+    "γ": "New AB for each individual and generation.",
+    "t_tail": "Late escapes thin out by a factor e in this time. For λ ≪ 1 it is about the mean.",
+    "t_max": "The likeliest escape time.",
+    "r_min": "The r at which the paper has the quickest escape.",
+    "r*": "Beyond this r, an infinite population never escapes.",
+    "N infinite": "A population without chance. F(x) is how fast AB grows in it, at the share x.",
+    "paper": "The paper's linear theory. It is for the Moran model.",
+    "predicted": "The model's own equations, solved without waiting for runs.",
+    "method": "chain is exact; grid, refined, branching, barrier approximate; direct, splitting sample.",
+    "measured": "From the runs so far.",
+    "95%": "The mean's interval; ×/3 is a factor of 3 either way. Any other ± is one standard error, s.e.",
+    "spread": "The standard deviation of the escape times.",
+    "median": "Half of the populations have escaped by then.",
+    "survival": "The share of populations that are still waiting.",
+    "censored": "Stopped at the max time. The mean then has only a lower bound, ≥.",
+    "moran, wf": "Overlapping generations, or Wright-Fisher's separate ones.",
+    "exact": "The engine that simulates every event or generation.",
+    "leap": "An approximate Moran engine that takes many events at once.",
+    "skip": "An approximate engine that passes over the wait for rare mutants.",
+    "seed": "With the parameters and the engine, it fixes every run.",
+    "pinned": "An ensemble kept for comparison. A ratio is a mean over its mean.",
+    "route": "The genotypes that were the commonest in turn.",
+    "peak": "A genotype with no fitter neighbour.",
+    "stable": "A fixed point, where F(x) = 0, to which a population returns.",
+    "● ◇ ▲ △": "In a sweep: simulated, only predicted, a lower bound, above the plot.",
+}
+_KEY_WIDTH = 25
 
 
 class Help(Notice):
-    def __init__(self, keys: list[Binding]) -> None:
+    footer = "↑↓ scroll · any other key closes"
+
+    def __init__(self, keys: list[Binding], width: int) -> None:
         super().__init__("Crossing a fitness valley")
-        self._keys = keys
+        self._keys, self._width = keys, min(width, 160) - 3
 
     def texts(self) -> list[RenderableType]:
-        look, length = self.look, -(-len(self._keys) // _COLUMNS)
+        look, length = self.look, -(-len(self._keys) // max(self._width // _KEY_WIDTH, 1))
         rows = [
             look.text(*zip(peaks, ("n0", "n1", "n2"), strict=True), f" {story}")
             for peaks, story in zip(_PEAKS, _STORY, strict=True)
         ]
-        rows += [look.text(), *(look.text((f" {term:<10}", role), meaning) for term, role, meaning in _TERMS)]
+        rows.append(look.text())
         for line in range(length):
             pieces = (
-                ((f"{look.words(each.key_display or ''):>7} ", "bold accent"), f"{each.description:<17}")
+                (
+                    (f"{look.words(each.key_display or ''):>7} ", "bold accent"),
+                    each.description.ljust(_KEY_WIDTH - 8),
+                )
                 for each in self._keys[line::length]
             )
             rows.append(look.text(*(piece for pair in pieces for piece in pair)))
-        return [look.text("\n").join(rows)]
+        entries = [(look.text((f" {word}", "bold")), look.text(meaning)) for word, meaning in WORDS.items()]
+        table, count = Table.grid(padding=(0, 1)), len(entries) // (2 if self._width > 130 else 1)
+        for line in range(count):
+            table.add_row(*(cell for entry in entries[line::count] for cell in entry))
+        for column in table.columns[::2]:
+            column.no_wrap = True
+        return [look.text("\n").join([*rows, look.text()]), table]

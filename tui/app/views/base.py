@@ -14,22 +14,27 @@ from sim.model.presets import PRESETS
 from sim.model.specs import value_text
 from sim.notation import exact_text
 from sim.types import Stop
-from tui.app.exporter import log_menu
+from tui.app.exporter import log_choices
 from tui.app.keys import key
 from tui.app.messages import Ask, Changed, Open, Tell, Write
 from tui.app.opening import Opening
 from tui.app.screens.dialogs import Choice, Menu, Prompt
 from tui.app.widgets.panel import Panel
 from tui.app.widgets.parameters import parameter_panel
+from tui.app.widgets.sketch import sketch
 from tui.look import Look
 from tui.plot.chart import Chart
 from tui.plot.drawing import Drawing, draw
 from tui.session.editing import current, edited, nudged, offered
-from tui.session.exports import config_export
+from tui.session.exports import config_export, picture_export
 from tui.session.latest import Latest
 from tui.session.workbench import Workbench
+from tui.wording import job_flags, job_text
 
 WAITING_FOR_KERNEL = "Loading the kernel… The first time, compiling it takes about 10 s."
+_ROOM_FOR_SKETCH = 29
+# The size of the terminal for which a picture's charts are described.
+_PICTURE_SIZE = 130, 30
 _FIGURES = {1: "single runs", 2: "the mean against r", 3: "the 3/2 law above r*"}
 
 
@@ -47,6 +52,7 @@ class Preferences:
     theme: str = "dark"
     log_counts: bool = True
     survival: bool = False
+    log_survival: bool = True
     zoomed: bool = False
     all_parameters: bool = False
     by_genotype: bool = False
@@ -65,7 +71,7 @@ class View(Horizontal, can_focus=True):
         key("L,shift+right", "L", "step(1, True)", "Large step up"),
         key("enter", "⏎", "accept", "Type a value", "type", hint=True),
         key("space", "space", "pause", "Pause or go on", "pause", hint=True),
-        key("e", "e", "export", "Export to CSV", "export", hint=True),
+        key("e", "e", "export", "Export the data, or a picture", "export", hint=True),
         key("p", "p", "presets", "Presets and the paper's figures", "presets", hint=True),
         key("u", "u U", "retrace(True)", "Undo", "undo, redo", hint=True),
         key("U", "U", "retrace(False)", "Redo"),
@@ -90,7 +96,7 @@ class View(Horizontal, can_focus=True):
     def __init__(self, bench: Workbench, preferences: Preferences) -> None:
         super().__init__()
         self.bench, self.preferences = bench, preferences
-        self._panels = {name: Panel(name) for name in ("parameters", "facts", "upper", "lower")}
+        self._panels = {name: Panel(name) for name in ("parameters", "facts", "sketch", "upper", "lower")}
         self._look = Look()
         self._painted: object = None
 
@@ -116,6 +122,11 @@ class View(Horizontal, can_focus=True):
         """The plots' titles until they are drawn."""
         raise NotImplementedError
 
+    @property
+    def remark(self) -> str:
+        """For the line below the panels."""
+        return ""
+
     def scene(self) -> Scene:
         raise NotImplementedError
 
@@ -137,7 +148,7 @@ class View(Horizontal, can_focus=True):
         """The wheel over a plot."""
 
     def compose(self) -> ComposeResult:
-        yield Vertical(self._panels["parameters"], self._panels["facts"], id="side")
+        yield Vertical(self._panels["parameters"], self._panels["facts"], self._panels["sketch"], id="side")
         yield Vertical(self._panels["upper"], self._panels["lower"], id="plots")
 
     def paint_text(self, look: Look) -> None:
@@ -153,6 +164,9 @@ class View(Horizontal, can_focus=True):
         if panel.outer_size.height != height:
             panel.styles.height = height
         panel.show(parameter_panel(self.params, names, self.selected, self.swept, *panel.size, look), look)
+        panels["sketch"].display = self.size.height - height >= _ROOM_FOR_SKETCH
+        if panels["sketch"].display:
+            panels["sketch"].show(sketch(self.params, *panels["sketch"].size), look)
         subject = self.subject, look, panels["facts"].size, panels["upper"].size
         if subject != self._painted:  # Results of old parameters must never stand under new ones.
             self._painted = subject
@@ -222,7 +236,7 @@ class View(Horizontal, can_focus=True):
         Opening(self.bench, self.post_message).begin()
 
     def action_scale(self) -> None:
-        self.preferences.log_counts = not self.preferences.log_counts
+        raise NotImplementedError
 
     def action_pause(self) -> None:
         self.bench.toggle_pause()
@@ -230,8 +244,20 @@ class View(Horizontal, can_focus=True):
     def action_more_runs(self) -> None:
         self.bench.more_runs()
 
+    def data_choices(self) -> list[Choice]:
+        return log_choices(self.bench.history, self.post_message)
+
+    def origin(self) -> tuple[str, str, Sequence[str]]:
+        """A picture's name, what is on record below it, and the command that gives its data."""
+        job, runs = self.bench.job, self.bench.ensemble.finished
+        flags = job_flags(job.params, job.engine, job.seed, job.max_time, runs or None)
+        return "escape", job_text(job, runs), ["run", *flags] * bool(runs)
+
     def action_export(self) -> None:
-        self.post_message(Ask(partial(log_menu, self.bench.history, self.post_message)))
+        charts, (name, record, command) = self.scene().charts, self.origin()
+        export = picture_export(name, lambda: [chart(*_PICTURE_SIZE) for chart in charts], record, command)
+        drawn = "A picture of this view", "as .png, .svg or .pdf", partial(self.post_message, Write(export))
+        self.post_message(Ask(partial(Menu, "Export", [*self.data_choices(), drawn])))
 
     def action_write_config(self) -> None:
         self.post_message(Write(config_export(self.params)))
@@ -262,7 +288,7 @@ class View(Horizontal, can_focus=True):
             "Max time",
             exact_text(job.max_time) if job.max_time else "none",
             "generations after which a run is censored, or none",
-            lambda text: self._visit(job.seed, None if text in ("", "none") else text),
+            lambda text: self._visit(job.seed, text),
         )
 
     def action_engine(self) -> None:

@@ -15,10 +15,11 @@ from sim.sweeps.sweeper import Sweeper, SweepPlan
 from sim.types import Stop
 from tui.app.keys import key
 from tui.app.messages import Open, Write
+from tui.app.screens.dialogs import Choice
 from tui.app.views.base import WAITING_FOR_KERNEL, Scene
 from tui.app.views.points import PointsView, point_facts
 from tui.app.widgets.rows import BLANK, fact, wrapped
-from tui.charts.figures import figure1_title, figure2_panel, figure3_chart, slope_sentences
+from tui.charts.figures import figure1_record, figure1_title, figure2_panel, figure3_chart, slope_sentences
 from tui.charts.trajectory import trajectory_chart
 from tui.look import Look
 from tui.plot.chart import Chart
@@ -53,11 +54,12 @@ class FigureView(PointsView):
 
     def enter(self) -> None:
         seed = self.bench.job.seed
+        command = ["figure", str(self.number), "--seed", str(seed)]
         if self.number > 1:
-            self.start(SweepPlan(tuple(figure_points(self.number)), DEFAULT_RUNS[self.number], seed))
+            self.start(SweepPlan(tuple(figure_points(self.number)), DEFAULT_RUNS[self.number], seed), command)
             return
         # An empty sweep keeps the workers off the main view's ensemble.
-        self.sweeper, self.cursor = Sweeper(SweepPlan((), 1, seed)), min(self.cursor, 1)
+        self.sweeper, self.cursor = Sweeper(SweepPlan((), 1, seed), (), command), min(self.cursor, 1)
         self.bench.sweep(self.sweeper)
         self._single_runs = runs = {}
 
@@ -113,18 +115,22 @@ class FigureView(PointsView):
             title, job.params, run, path(job.params, job.params.threshold), log
         )
 
-    def action_export(self) -> None:
-        plan, name = self.sweeper.plan, f"figure{self.number}.csv"
-        command = ["figure", str(self.number), "--seed", str(plan.seed)]
+    def origin(self) -> tuple[str, str, Sequence[str]]:
         if self.number > 1:
-            self.export_rows(name, [*command, "--runs", str(plan.runs)])
-        elif len(self._single_runs) == 2:
-            rows = (figure1_rows(job, run) for job, run in self._single_runs.items())
-            self.post_message(
-                Write(text_export(name, cache(lambda: FIGURE1_HEADER + "".join(rows)), command))
-            )
-        else:
+            return super().origin()
+        return "figure1", figure1_record(figure1_jobs(self.sweeper.plan.seed)), self.sweeper.command
+
+    def data_choices(self) -> list[Choice]:
+        if self.number > 1:
+            return super().data_choices()
+        if len(runs := self._single_runs) < 2:
             raise InputError("The runs are not finished yet.")
+
+        def text() -> str:
+            return FIGURE1_HEADER + "".join(figure1_rows(job, run) for job, run in runs.items())
+
+        export = text_export("figure1.csv", text, self.sweeper.command)
+        return [("Both runs", "as CSV", partial(self.post_message, Write(export)))]
 
 
 def _single_run_facts(job: Job, width: int, height: int, look: Look) -> Drawing:

@@ -1,21 +1,21 @@
-"""The history: a list of the ensembles tried, above the current one's escape times."""
+"""The history: the ensembles and sweeps that were tried, above the current ensemble's escape times."""
 
 from collections.abc import Callable
 
 from sim.ensembles.ensemble import Ensemble
-from sim.ensembles.runs import Runs
-from sim.model.parameters import in_effect
+from sim.ensembles.runs import Runs, mean_text
+from sim.errors import InputError
+from sim.model.parameters import differing, in_effect
+from sim.sweeps.sweeper import Sweeper
 from tui.app.keys import key
 from tui.app.messages import Open
 from tui.app.views.main import MainView
 from tui.plot.chart import Chart
-from tui.wording import differing, mean_text, setting_text
+from tui.wording import comparison_text, params_text, ratio_text, setting_text
 
 
 class HistoryView(MainView):
-    BINDINGS = [
-        key("enter", "⏎", "accept", "Go back to this ensemble", "go back to it", hint=True),
-    ]
+    BINDINGS = [key("enter", "⏎", "accept", "Go back to this ensemble or sweep", "go back to it", hint=True)]
     titles = ("History", "Escape times")
     selected = None
     _cursor = 0
@@ -25,22 +25,55 @@ class HistoryView(MainView):
         self._cursor = self.bench.history.ensembles.index(self.bench.ensemble)
 
     @property
-    def _picked(self) -> Ensemble:
-        ensembles = self.bench.history.ensembles
-        return ensembles[min(self._cursor, len(ensembles) - 1)]
+    def _entries(self) -> list[Ensemble | Sweeper]:
+        history = self.bench.history
+        return [
+            *history.ensembles,
+            *(each for each in history.sweeps if each.finished and each.command[0] == "sweep"),
+        ]
+
+    @property
+    def _picked(self) -> Ensemble | Sweeper:
+        return self._entries[min(self._cursor, len(self._entries) - 1)]
+
+    @property
+    def _reference(self) -> Ensemble:
+        return self.bench.history.pinned or self.bench.ensemble
+
+    @property
+    def remark(self) -> str:
+        picked, reference = self._picked, self._reference
+        if isinstance(picked, Sweeper):
+            first = picked.plan.points[0]
+            unlike = [
+                name for name in differing([first, self.params]) if name not in differing(picked.plan.points)
+            ]
+            return f"a sweep with {params_text(first, unlike)}" * bool(unlike)
+        name = "pinned" if self.bench.history.pinned else "now"
+        return "" if picked is reference else comparison_text(picked.runs, reference.runs, name)
 
     def action_select(self, direction: int) -> None:
-        self._cursor = (self._cursor + direction) % len(self.bench.history.ensembles)
+        self._cursor = (self._cursor + direction) % len(self._entries)
 
     def action_step(self, direction: int, large: bool) -> None:
         self.action_select(direction)
 
     def action_accept(self) -> None:
-        self.bench.visit(self._picked.job)
-        self.post_message(Open("main"))
+        if isinstance(picked := self._picked, Sweeper):
+            self.post_message(Open("sweep", sweeper=picked))
+        else:
+            self.bench.visit(picked.job)
+            self.post_message(Open("main"))
 
     def action_pin(self) -> None:
-        self.bench.history.toggle_pin(self._picked)
+        if isinstance(picked := self._picked, Sweeper):
+            raise InputError("Only an ensemble can be pinned.")
+        self.bench.history.toggle_pin(picked)
+
+    def action_scale(self) -> None:
+        if not self.preferences.survival:
+            raise InputError("The histogram has only a linear axis; `c` shows the survival curve.")
+        super().action_scale()
 
     def pick(self, number: int) -> None:
         self._cursor = number
@@ -49,34 +82,57 @@ class HistoryView(MainView):
         self.action_select(direction)
 
     def _upper(self, runs: Runs) -> Callable[[int, int], Chart]:
-        history, picked = self.bench.history, self._picked
-        ensembles, current, pinned = history.ensembles, history.current, history.pinned
+        entries, picked, reference = self._entries, self._picked, self._reference
+        ensembles, current, pinned = (
+            self.bench.history.ensembles,
+            self.bench.ensemble,
+            self.bench.history.pinned,
+        )
 
         def table(width: int, height: int) -> Chart:
             settings = {each: in_effect(each.job.params) | vars(each.job) for each in ensembles}
-            varied = differing([each.job.params for each in ensembles]) or ["N", "r"]
+            varied = differing(each.job.params for each in ensembles) or ["N", "r"]
             varied += [
                 name
                 for name in ("engine", "seed", "max_time")
                 if len({each[name] for each in settings.values()}) > 1
             ]
-            first = max(0, ensembles.index(picked) - height + 2)
-            visible = ensembles[first : first + height - 1]
-            cells = [["", "runs", "mean", *varied]]
+            first = max(0, entries.index(picked) - height + 2)
+            visible = entries[first : first + height - 1]
+            cells = {None: ["", "runs", "mean", "ratio", *varied]} | {
+                each: [
+                    ("", "now", "pin", "both")[(each is current) + 2 * (each is pinned)],
+                    f"{len(each.runs):,}",
+                    mean_text(each.runs.summary),
+                    "" if each is reference else ratio_text(each.runs, reference.runs),
+                    *(setting_text(settings[each].get(name)) for name in varied),
+                ]
+                for each in visible
+                if isinstance(each, Ensemble)
+            }
+            widths = [max(map(len, column)) for column in zip(*cells.values(), strict=True)]
+            # Where room is short, the count of runs goes first, and then the ratio, which the line below has
+            # too.
+            shown = list(range(len(widths)))
+            for spare in 1, 3:
+                shown = [
+                    at for at in shown if at != spare or sum(widths[at] + 2 for at in shown) <= width + 1
+                ]
+            lines = {
+                each: "  ".join(row[at].rjust(widths[at]) for at in shown) for each, row in cells.items()
+            }
+            message = [(" " + lines[None], "muted")]
             for each in visible:
-                summary = each.runs.summary
-                tag = ("", "now", "pin", "both")[(each is current) + 2 * (each is pinned)]
-                values = [settings[each].get(name) for name in varied]
-                cells.append([tag, f"{summary.runs:,}", mean_text(summary), *map(setting_text, values)])
-            widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-            lines = [
-                "  ".join(cell.rjust(size) for cell, size in zip(row, widths, strict=True)) for row in cells
-            ]
-            message = [(" " + lines[0], "muted")]
-            for each, line in zip(visible, lines[1:], strict=True):
+                line = _sweep_line(each) if isinstance(each, Sweeper) else lines[each]
                 role = "bold accent" if each is picked else "pinned" if each is pinned else ""
                 message.append((("▸" if each is picked else " ") + line, role))
             targets = [(1 + line, first + line) for line in range(len(visible))]
-            return Chart(f"History · {len(ensembles)} tried", message=message, centred=False, targets=targets)
+            return Chart(f"History · {len(entries)} tried", message=message, centred=False, targets=targets)
 
         return table
+
+
+def _sweep_line(sweeper: Sweeper) -> str:
+    plan = sweeper.plan
+    done = f"{len(sweeper.finished)}/{len(plan.points)} points of {plan.runs:,} runs"
+    return f"sweep of {', '.join(differing(plan.points))}, {done}"

@@ -18,7 +18,7 @@ from tui.charts.landscape import bifurcation_chart, drift_chart
 from tui.look import Look
 from tui.plot.chart import Chart
 from tui.plot.drawing import Drawing
-from tui.wording import route_text, share_text
+from tui.wording import params_text, route_text, share_text
 
 _EXPLANATION = (
     "AB spreads where F(x) > 0. Above r* the curve dips below zero: the population settles at the "
@@ -46,6 +46,9 @@ class LandscapeView(View):
     @property
     def subject(self) -> Hashable:
         return self.bench.job, self._shows_fitness
+
+    def origin(self) -> tuple[str, str, Sequence[str]]:
+        return "landscape", super().origin()[1] if is_general(self.params) else params_text(self.params), ()
 
     def action_switch(self) -> None:
         self._fitnesses = not self._shows_fitness

@@ -1,12 +1,12 @@
 """The main view: one run's trajectory above the ensemble's escape times."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from sim.ensembles.measured import measure
-from sim.ensembles.runs import Runs
+from sim.ensembles.runs import Runs, job_of
 from sim.errors import InputError
 from sim.model.parameters import is_general
 from sim.notation import rounded_text
@@ -14,12 +14,12 @@ from tui.app.keys import key
 from tui.app.messages import Open
 from tui.app.views.base import WAITING_FOR_KERNEL, Scene, View
 from tui.app.views.theory_facts import theory_facts
-from tui.charts.escape_times import beyond_floats_chart, curves_of, histogram_chart, survival_chart
+from tui.charts.escape_times import beyond_floats_chart, curves_of, histogram_chart, sample_of, survival_chart
 from tui.charts.trajectory import trajectory_chart
 from tui.look import Look
 from tui.plot.chart import Chart
 from tui.plot.drawing import Drawing
-from tui.wording import duration_text
+from tui.wording import comparison_text, differences_text, duration_text
 
 
 class MainView(View):
@@ -41,27 +41,56 @@ class MainView(View):
     def first_facts(self, width: int, height: int, look: Look) -> Drawing:
         return theory_facts(self.params, width, height, look)
 
+    @property
+    def _pinned(self) -> Runs | None:
+        pinned = self.bench.history.pinned
+        return pinned.runs if pinned is not None and pinned is not self.bench.ensemble else None
+
+    @property
+    def remark(self) -> str:
+        return (
+            ""
+            if (pinned := self._pinned) is None
+            else comparison_text(self.bench.ensemble.runs, pinned, "pinned")
+        )
+
+    def origin(self) -> tuple[str, str, Sequence[str]]:
+        name, record, command = super().origin()
+        if (pinned := self._pinned) is not None:
+            record += f" · pinned: {differences_text(job_of(pinned), self.bench.job)}, {len(pinned):,} runs"
+        return name, record, command
+
     def scene(self) -> Scene:
-        params, outlook = self.params, self.bench.outlook
-        runs, pinned = self.bench.ensemble.runs, self.bench.history.pinned
-        other = pinned.runs if pinned is not None and pinned is not self.bench.ensemble else None
-        survival = self.preferences.survival
+        params, outlook, runs, pinned = (
+            self.params,
+            self.bench.outlook,
+            self.bench.ensemble.runs,
+            self._pinned,
+        )
+        survival, log = self.preferences.survival, self.preferences.log_survival
 
         def facts(width: int, height: int, look: Look) -> Drawing:
             measured = measure(runs) if outlook else None  # By then scipy has been loaded.
-            return theory_facts(params, width, height, look, outlook, runs, measured, other)
+            return theory_facts(params, width, height, look, outlook, runs, measured)
 
         def escape_times(width: int, height: int) -> Chart:
-            curves = curves_of(outlook) if outlook else []
-            if outlook and outlook.prediction and not any(curve.role == "predicted" for curve in curves):
-                chart = beyond_floats_chart(outlook.prediction)
-            elif survival:
-                chart = survival_chart(runs, other, curves)
+            samples = [sample_of(runs), *([] if pinned is None else [sample_of(pinned, "pinned", "pinned")])]
+            curves, prediction = (
+                curves_of(params, outlook.prediction) if outlook else [],
+                outlook and outlook.prediction,
+            )
+            if prediction and not any(curve.role == "predicted" for curve in curves):
+                chart = beyond_floats_chart(prediction)
             else:
-                chart = histogram_chart(runs, other, curves, width)
+                chart = (
+                    survival_chart(samples, curves, log)
+                    if survival
+                    else histogram_chart(samples, curves, width)
+                )
             if outlook and outlook.log10_seconds_per_run is not None and not len(runs):
-                cost = duration_text(outlook.log10_seconds_per_run)
-                return replace(chart, title=f"Escape times · a run takes {cost}")
+                return replace(
+                    chart, title=f"Escape times · a run takes {duration_text(outlook.log10_seconds_per_run)}"
+                )
             return chart
 
         return Scene(facts, [self._upper(runs), escape_times])
@@ -90,8 +119,8 @@ class MainView(View):
                 title = " · ".join(["Final approach", *filter(None, notes)])
                 return trajectory_chart(title, job.params, shown.approach, None, log, by_genotype=by_genotype)
             brief = shown.approach is not None and -shown.approach.t[0] < run.t[-1] / 20
-            title = " · ".join(["Trajectory", *filter(None, notes), *["z zooms"] * bool(brief)])
-            return trajectory_chart(
+            title = " · ".join(["Trajectory", *filter(None, notes)])
+            chart = trajectory_chart(
                 title,
                 job.params,
                 run,
@@ -100,8 +129,15 @@ class MainView(View):
                 not shown.finished,
                 by_genotype,
             )
+            return replace(chart, hint="z zooms" * bool(brief))
 
         return trajectory
+
+    def action_scale(self) -> None:
+        if self.preferences.survival:
+            self.preferences.log_survival = not self.preferences.log_survival
+        else:
+            self.preferences.log_counts = not self.preferences.log_counts
 
     def action_zoom(self) -> None:
         self.preferences.zoomed = not self.preferences.zoomed

@@ -2,7 +2,9 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from functools import partial
 
+from sim.ensembles.runs import mean_text
 from sim.errors import InputError
 from sim.model.parameters import Params
 from sim.notation import rounded_text
@@ -11,16 +13,15 @@ from sim.sweeps.points import Row, row_summary
 from sim.sweeps.sweeper import Sweeper, SweepPlan
 from tui.app.keys import key
 from tui.app.messages import Open, Write
+from tui.app.screens.dialogs import Choice
 from tui.app.views.base import Preferences, View
-from tui.app.widgets.rows import fact, wrapped
-from tui.charts.sweep import paper_label
+from tui.app.widgets.rows import BLANK, fact, wrapped
+from tui.charts.sweep import paper_label, sweep_record
 from tui.look import Look
 from tui.plot.drawing import Drawing
 from tui.session.exports import text_export
 from tui.session.workbench import MAX_TARGET, NO_MORE_RUNS, Workbench
-from tui.wording import engine_text, mean_text, row_prediction_text
-
-_PLANS_KEPT = 4
+from tui.wording import engine_text, row_prediction_text
 
 
 class PointsView(View):
@@ -34,7 +35,6 @@ class PointsView(View):
         super().__init__(bench, preferences)
         self.cursor = 0
         self.sweeper = Sweeper(SweepPlan((), 1, 0))
-        self._recent: dict[SweepPlan, Sweeper] = {}
 
     @property
     def params(self) -> Params:
@@ -44,10 +44,8 @@ class PointsView(View):
     def subject(self) -> Hashable:
         return self.sweeper
 
-    def start(self, plan: SweepPlan) -> None:
-        """Go on with this plan where it was left, if that was not long ago."""
-        self.sweeper = self._recent.pop(plan) if plan in self._recent else Sweeper(plan)
-        self._recent = dict([*self._recent.items(), (plan, self.sweeper)][-_PLANS_KEPT:])
+    def start(self, plan: SweepPlan, command: Sequence[str]) -> None:
+        self.sweeper = self.bench.history.sweeper_for(plan, command)
         self.cursor = min(self.cursor, len(plan.points) - 1)
         self.bench.sweep(self.sweeper)
 
@@ -57,7 +55,7 @@ class PointsView(View):
         )
 
     def action_accept(self) -> None:
-        job = self.sweeper.plan.job(self.cursor)
+        job = self.sweeper.job(self.cursor)
         self.bench.visit(job)
         self.post_message(Open("main"))
 
@@ -71,26 +69,31 @@ class PointsView(View):
         plan = self.sweeper.plan
         if not plan.points or 10 * plan.runs > MAX_TARGET:
             raise InputError(NO_MORE_RUNS)
-        self.start(replace(plan, runs=10 * plan.runs, brief=False))
+        command = list(self.sweeper.command)
+        if "--runs" in command:
+            del command[command.index("--runs") : command.index("--runs") + 2]
+        self.start(replace(plan, runs=10 * plan.runs, brief=False), [*command, "--runs", str(10 * plan.runs)])
 
-    def export_rows(self, name: str, command: Sequence[str]) -> None:
+    def origin(self) -> tuple[str, str, Sequence[str]]:
+        command = self.sweeper.command
+        name = "sweep" if command[0] == "sweep" else "".join(command[:2])
+        return name, sweep_record(self.sweeper.plan.points, self.sweeper.rows()), command
+
+    def data_choices(self) -> list[Choice]:
         sweeper = self.sweeper
         if not (sweeper.finished or sweeper.ensembles):
             raise InputError("No point has begun yet.")
         remark = "" if sweeper.complete else "The sweep is unfinished: the command gives the finished one."
-
-        def text() -> str:
-            return sweep_text(sweeper.rows())
-
-        self.post_message(Write(text_export(name, text, command), remark))
+        export = text_export(f"{self.origin()[0]}.csv", lambda: sweep_text(sweeper.rows()), sweeper.command)
+        return [("The points", "as CSV, a row for each", partial(self.post_message, Write(export, remark)))]
 
 
 def point_facts(
     title: str, rows: Sequence[Row], cursor: int, remarks: Sequence[str], width: int, height: int, look: Look
 ) -> Drawing:
     lines = [line for remark in remarks for line in wrapped(remark, "bold", width + 1, look)]
-    if cursor < len(rows):
-        row = rows[cursor]
+    lines += [BLANK] * (bool(lines) and height > 12)
+    for row in (each for each in rows if each["point"] == cursor):
         lines.append(fact("mean", mean_text(row_summary(row)), width, look, "bold points"))
         lines.append(fact("predicted", row_prediction_text(row), width, look, "bold predicted"))
         lines.append(fact("escaped", f"{row['escaped']:,} of {row['runs']:,}", width, look))

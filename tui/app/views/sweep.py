@@ -7,11 +7,12 @@ from sim.errors import InputError
 from sim.model.parameters import SPECS
 from sim.sweeps.axes import grid, parse_axis
 from sim.sweeps.ranges import SWEEPABLE, default_range
-from sim.sweeps.sweeper import SweepPlan
+from sim.sweeps.sweeper import Sweeper, SweepPlan
+from sim.sweeps.verdict import curves_in
 from tui.app.keys import key
 from tui.app.views.base import Scene
 from tui.app.views.points import PointsView, point_facts
-from tui.charts.sweep import sweep_chart
+from tui.charts.sweep import sweep_chart, verdicts
 from tui.session.editing import current, offered
 from tui.wording import job_flags
 
@@ -23,11 +24,14 @@ class SweepView(PointsView):
     BINDINGS = [
         key("up,k", "↑↓", "select(-1)", "Sweep the parameter above", "parameter", hint=True),
         key("down,j", "↓", "select(1)", "Sweep the parameter below"),
+        key("z", "z", "widen", "Fit the axis to the data, or take in every curve", "wider axis", hint=True),
     ]
     titles = ("Sweep",)
     swept: str = "r"
     _typed_range: str | None = None
-    _log = True
+    _log, _wide = True, False
+    # One from the history or from a file, which is shown as it is.
+    reopened: Sweeper | None = None
 
     @property
     def selected(self) -> str:
@@ -47,6 +51,10 @@ class SweepView(PointsView):
 
     def enter(self, strictly: bool = False) -> None:
         job = self.bench.job
+        if self.reopened is not None:
+            self.swept = curves_in(self.reopened.plan.points)[0] or "r"
+            self.start(self.reopened.plan, self.reopened.command)
+            return
         if self.swept not in offered(job.params, everything=True):
             self.swept, self._typed_range = "r", None
         try:
@@ -57,7 +65,10 @@ class SweepView(PointsView):
             self.swept, self._typed_range = "r", None  # The parameters have changed under this range.
             points = grid(job.params, [self._axis])
         engine = "auto" if self.swept == "loci" else self.bench.engine_for(job.params)
-        self.start(SweepPlan(tuple(points), _RUNS, job.seed, engine, job.max_time, brief=True))
+        self.start(
+            SweepPlan(tuple(points), _RUNS, job.seed, engine, job.max_time, brief=True),
+            ["sweep", "--vary", self._axis, *job_flags(job.params, engine, job.seed, job.max_time, None)],
+        )
         here = current(job.params, self.swept)
         self.cursor = min(
             range(len(points)), key=lambda index: abs(getattr(points[index], self.swept) - here)
@@ -77,12 +88,12 @@ class SweepView(PointsView):
                 self._sweep(name, None)
 
     def _sweep(self, name: str, typed_range: str | None) -> None:
-        before = self.swept, self._typed_range
-        self.swept, self._typed_range = name, typed_range
+        before = self.swept, self._typed_range, self.reopened
+        self.swept, self._typed_range, self.reopened = name, typed_range, None
         try:
             self.enter(strictly=True)
         except InputError:
-            self.swept, self._typed_range = before
+            self.swept, self._typed_range, self.reopened = before
             raise
 
     def action_scale(self) -> None:
@@ -99,18 +110,15 @@ class SweepView(PointsView):
 
         self.prompt("Sweep range", self._axis, "r=0:0.1:11, N=1e3:1e7:5:log or r=0,0.02,0.05", accept)
 
-    def scene(self) -> Scene:
-        sweeper, cursor, name, log = self.sweeper, self.cursor, self.swept, self._log
-        rows = cache(sweeper.rows)
-        title = f"Sweep · mean escape time against {SPECS[name].label}"
-        return Scene(
-            lambda *room: point_facts("At the cursor", rows(), cursor, (), *room),
-            [lambda *size: sweep_chart(title, name, sweeper.plan.points, rows(), log, cursor)],
-        )
+    def action_widen(self) -> None:
+        self._wide = not self._wide
 
-    def action_export(self) -> None:
-        plan = self.sweeper.plan
-        flags = job_flags(
-            self.bench.job.params, plan.engine, plan.seed, plan.max_time, None if plan.brief else plan.runs
+    def scene(self) -> Scene:
+        points, cursor, log, wide = self.sweeper.plan.points, self.cursor, self._log, self._wide
+        rows, title = cache(self.sweeper.rows), f"Sweep · mean escape time against {SPECS[self.swept].label}"
+        return Scene(
+            lambda *room: point_facts(
+                "Result, and the cursor", rows(), cursor, verdicts(points, rows())[:1], *room
+            ),
+            [lambda *size: sweep_chart(title, points, rows(), log, wide, cursor)],
         )
-        self.export_rows("sweep.csv", ["sweep", "--vary", self._axis, *flags])

@@ -6,14 +6,14 @@ from sim.analytic.fixed_points import r_star
 from sim.analytic.paper import caveats, regime, scales, unlike_paper
 from sim.ensembles.measured import Measured
 from sim.ensembles.runs import Runs
-from sim.model.parameters import Params
+from sim.model.parameters import Params, is_alike
 from sim.notation import decade_text, rounded_text
 from sim.prediction.outlook import Outlook
 from sim.prediction.result import margin_of, margin_text
 from tui.app.widgets.rows import BLANK, fact, wrapped
 from tui.look import Look
 from tui.plot.drawing import Drawing, Row
-from tui.wording import differing, estimate_text, mean_text, params_text, trust_text
+from tui.wording import estimate_text, route_text, share_text, trust_text
 
 
 def theory_facts(
@@ -24,7 +24,6 @@ def theory_facts(
     outlook: Outlook | None = None,
     runs: Runs | None = None,
     measured: Measured | None = None,
-    pinned: Runs | None = None,
 ) -> Drawing:
     paper, summary = scales(params), runs.summary if runs else None
     prediction = outlook.prediction if outlook else None
@@ -43,22 +42,26 @@ def theory_facts(
         texts = (rounded_text(value, count) for count in range(digits, 0, -1))
         return next((text for text in texts if len(text) < column), rounded_text(value, 1))
 
-    def estimate(value: float | None, digits: int = 4) -> str:
-        return "" if not value else short(float(estimate_text(math.log10(value), margin, digits)))
+    def estimate(value: float | None, error: float = margin, digits: int = 4) -> str:
+        """With no more digits than its relative error leaves any meaning."""
+        return short(float(estimate_text(math.log10(value), error, digits)), digits) if value else ""
+
+    # The sampling error of a quantity that is as scattered as the escape times themselves.
+    noise = 2 / math.sqrt(summary.escaped) if summary and summary.escaped else 0.0
 
     def scale(name: str, label: str) -> Row:
         seen, foreseen = getattr(measured, name, None), getattr(outlook and outlook.predicted, name, None)
         by_paper = short(getattr(paper, name), 3 if name == "lam" else 4)
         # These rest on the law's shape too, which is no better than the mean.
-        predicted = estimate(foreseen, 3) if margin < 0.5 else ""
-        return line(label, by_paper, predicted, short(seen, 3) if seen else "")
+        predicted = estimate(foreseen, digits=3) if margin < 0.5 else ""
+        return line(label, by_paper, predicted, estimate(seen, 2 * noise, 3))
 
-    mean = error = ""
+    mean, error, relative = "", "", 0.0
     if summary and summary.mean_at_least:
         mean = "≥" + short(summary.mean_at_least, 3)
     elif summary and summary.mean:
-        mean = short(summary.mean, 4)
-        error = margin_text(1.96 * summary.mean_se / summary.mean) if summary.mean_se else ""
+        relative = 1.96 * (summary.mean_se or 0) / summary.mean
+        mean, error = estimate(summary.mean, relative), margin_text(relative) * bool(relative)
     foreseen = (
         pending if prediction is None else estimate(prediction.mean) or decade_text(prediction.log10_mean)
     )
@@ -77,29 +80,33 @@ def theory_facts(
     ]
     sentence = wrapped(prediction.crossing, "bold", width + 1, look) if prediction else []
     if height >= 16:
-        critical, std = r_star(params), prediction.details.get("std") if prediction else None
+        critical, std = (
+            r_star(params) if outlook or is_alike(params) else None,
+            prediction.details.get("std") if prediction else None,
+        )
+        others = ("γ", paper.gamma, 3, "paper"), ("r_min", paper.r_min, 4, "paper"), ("r*", critical, 6, "")
         median = prediction.median if prediction else None
         rows += [
-            line("median", "", estimate(median), short(summary.median) if summary and summary.median else ""),
-            line("spread", "", estimate(std), short(summary.std) if summary and summary.std else ""),
+            line(
+                "median", "", estimate(median), estimate(summary.median, relative or noise) if summary else ""
+            ),
+            line("spread", "", estimate(std), estimate(summary.std, noise) if summary else ""),
             line("method", "", prediction.method if prediction else ""),
             BLANK,
             *sentence,
             BLANK,
-            fact("γ", rounded_text(paper.gamma, 3), width, look, "paper"),
-            fact("r_min", rounded_text(paper.r_min), width, look, "paper"),
-            fact("r*", rounded_text(critical, 6), width, look),
+            *(
+                fact(name, rounded_text(value, digits), width, look, role)
+                for name, value, digits, role in others
+                if value
+            ),
             fact("t, N infinite", rounded_text(outlook.t_deterministic) if outlook else "…", width, look),
             *wrapped(regime(params, critical), "", width + 1, look),
         ]
-    elif pinned is None:
+    else:
         rows += sentence
-    if pinned is not None:
-        unlike = (
-            params_text(pinned.params, differing([pinned.params, params]))
-            or f"{pinned.engine}, seed {pinned.seed}"
-        )
-        rows += wrapped(f"pinned {mean_text(pinned.summary)}: {unlike}", "pinned", width + 1, look)
+    for route in summary.routes[:3] if summary else ():
+        rows += wrapped(f"{share_text(route)} {route_text(route.name)}", "", width + 1, look)
     for caveat in caveats(params):
         explained = [BLANK, *wrapped(caveat.full, "warning", width, look, "! ")]
         rows += explained if len(rows) + len(explained) <= height else []

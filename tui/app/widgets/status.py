@@ -16,9 +16,9 @@ from tui.wording import engine_text
 _PACE_SECONDS = 2.0
 
 
-def notes(job: Job, notice: str, width: int, look: Look) -> Drawing:
+def notes(job: Job, notice: str, remark: str, width: int, look: Look) -> Drawing:
     rows = wrapped(notice, "bold accent", width, look) if notice else []
-    params = job.params
+    params, rows = job.params, rows + wrapped(remark, "pinned", width, look)
     if urgent := [*cautions(params), *filter(None, [too_slow_for_moran(job)])]:
         rows += wrapped(" · ".join(urgent), "warning", width, look, "! ")
     if found := caveats(params):

@@ -10,6 +10,7 @@ from pathlib import Path
 from sim.ensembles.cluster import connect, open_pool
 from sim.ensembles.pool import Pool
 from sim.errors import InputError
+from sim.records.destinations import stream_of
 from sim.records.output import Output
 from tui.cli.report import say
 
@@ -54,5 +55,9 @@ def interruption() -> Iterator[threading.Event]:
 
 
 def say_interrupted(output: Output | None) -> None:
-    rest = f"; {output.writing_to} has the rows so far, and --resume finishes it" if output else ""
+    rest = (
+        f"; {output.writing_to} has the rows so far, and --resume finishes it"
+        if output and stream_of(output.path) is None
+        else ""
+    )
     say("note", f"interrupted{rest}")

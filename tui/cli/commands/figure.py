@@ -18,10 +18,12 @@ from sim.sweeps.figures import (
     figure_points,
     fitted_slope,
 )
-from tui.charts.figures import figure1_title, figure2_panel, figure3_chart, slope_sentences
+from tui.charts.figures import figure1_record, figure1_title, figure2_panel, figure3_chart, slope_sentences
+from tui.charts.sweep import sweep_record
 from tui.charts.trajectory import trajectory_chart
 from tui.cli.commands.common import chosen_output, chosen_pool
 from tui.cli.commands.sweep import print_rows, sweep
+from tui.cli.pictures import write_plot
 from tui.cli.report import INTERRUPTED, console, plain, print_json, progress
 from tui.look import Look, ascii_cells, terminal_is_ascii
 from tui.plot.chart import Chart
@@ -36,12 +38,15 @@ def execute(arguments: Namespace) -> int:
         return 0
     points = figure_points(number)
     rows, complete = sweep(arguments, points, DEFAULT_RUNS[number])
+    charts = [figure3_chart(rows)] if number == 3 else [figure2_panel(panel, rows) for panel in (0, 1)]
+    if arguments.plot and complete:
+        fits = slope_sentences(rows)[:1] if number == 3 else []
+        write_plot(arguments, charts, " · ".join([sweep_record(points, rows), *fits]))
     if arguments.json:
         slope = fitted_slope(rows) if number == 3 else None
         fit = slope and dict(zip(("slope", "slope_se", "r_low", "r_high"), astuple(slope), strict=False))
         print_json({"figure": number, "points": rows, "fit": fit})
     else:
-        charts = [figure3_chart(rows)] if number == 3 else [figure2_panel(panel, rows) for panel in (0, 1)]
         print_rows(points, rows)
         _print_charts(arguments, charts, height=20 if number == 3 else 15)
         for sentence in slope_sentences(rows) if number == 3 else ():
@@ -58,19 +63,21 @@ def _single_runs(arguments: Namespace) -> None:
             text = "".join(figure1_rows(job, run) for job, run in zip(jobs, runs, strict=True))
             run_log.resume_text(output, FIGURE1_HEADER, text)
             output.finish()
+    charts = []
+    for job, run in zip(jobs, runs, strict=True):
+        title = f"{figure1_title(job.params)} · {engine_text(job.engine)} · seed {job.seed}"
+        infinite = path(job.params, job.params.threshold)
+        charts += [trajectory_chart(title, job.params, run, infinite, log) for log in (False, True)]
+    if arguments.plot:
+        write_plot(arguments, charts[1::2], figure1_record(jobs))
     if arguments.json:
         points = [
             run_log.parameter_fields(job.params) | {"engine": job.engine, "seed": job.seed} for job in jobs
         ]
         ends = [{"t_end": float(run.t[-1]), "n2": int(run.n2[-1])} for run in runs]
         print_json({"figure": 1, "points": [a | b for a, b in zip(points, ends, strict=True)], "fit": None})
-        return
-    charts = []
-    for job, run in zip(jobs, runs, strict=True):
-        title = f"{figure1_title(job.params)} · {engine_text(job.engine)} · seed {job.seed}"
-        infinite = path(job.params, job.params.threshold)
-        charts += [trajectory_chart(title, job.params, run, infinite, log) for log in (False, True)]
-    _print_charts(arguments, charts, height=12)
+    else:
+        _print_charts(arguments, charts, height=12)
 
 
 def _print_charts(arguments: Namespace, charts: list[Chart], height: int) -> None:

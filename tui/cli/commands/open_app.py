@@ -8,7 +8,8 @@ from sim.ensembles.runs import job_of
 from sim.errors import InputError
 from sim.model.parameters import SPECS
 from sim.notation import checked_count, checked_number
-from sim.records.log_reader import read_ensembles
+from sim.sweeps.reader import read_results
+from sim.sweeps.sweeper import Sweeper
 from tui.app import terminal
 from tui.app.app import TunnelApp
 from tui.cli.arguments import chosen_params
@@ -31,8 +32,11 @@ def build_app(arguments: Namespace) -> TunnelApp:
         )
 
     store, history = Store(), History([Ensemble(job, target)])
-    if arguments.open:
-        logs = read_ensembles(arguments.open, store.messages.append)
+    logs = read_results(arguments.open, store.messages.append) if arguments.open else None
+    if isinstance(logs, Sweeper):
+        history = History([Ensemble(logs.job(0), target)])
+        history.sweeps = [logs]
+    elif logs is not None:
         if len(logs) > MAX_ENSEMBLES:
             raise InputError(
                 f"{arguments.open} has {len(logs)} ensembles, and the app holds {MAX_ENSEMBLES}: use show"
@@ -45,6 +49,7 @@ def build_app(arguments: Namespace) -> TunnelApp:
         arguments.theme or "dark", terminal_is_ascii() if arguments.ascii is None else arguments.ascii
     )
     app = TunnelApp(Workbench(history, arguments.engine, arguments.workers, target), store, look, fps)
+    app.first_sweep = logs if isinstance(logs, Sweeper) else None
     if earlier is not None and arguments.resume:
         app.restore(earlier)
         app.use_theme(arguments.theme or app.preferences.theme)
@@ -58,6 +63,8 @@ def build_app(arguments: Namespace) -> TunnelApp:
 
 def execute(arguments: Namespace) -> int:
     app = build_app(arguments)
+    if "-" in map(str, (arguments.open, arguments.config, arguments.landscape)):
+        terminal.take_back_keyboard()
     terminal.require_terminal()
     terminal.claim_terminal()
     terminal.guard_against_signals(lambda: app.store.save(app.saved()))

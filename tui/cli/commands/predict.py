@@ -5,6 +5,8 @@ from argparse import Namespace
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 
+import numpy as np
+
 from sim.analytic.paper import lumping_caveat
 from sim.engines.job import make_job
 from sim.model.cautions import cautions
@@ -12,8 +14,10 @@ from sim.notation import exact_text, rounded_text
 from sim.prediction.choice import best_prediction
 from sim.prediction.cost import measured_log10_seconds, nominal_log10_seconds
 from sim.prediction.result import Prediction, margin_of, margin_text
+from tui.charts.escape_times import Sample, escape_charts
 from tui.cli.arguments import chosen_params
 from tui.cli.commands.common import chosen_pool
+from tui.cli.pictures import COLUMNS, write_plot
 from tui.cli.report import print_facts, print_json, progress, warn, warn_about
 from tui.wording import duration_text, engine_text, estimate_text, params_text, prediction_text
 
@@ -62,6 +66,10 @@ def execute(arguments: Namespace) -> None:
             best_prediction, job, pool, arguments.method, arguments.precision, arguments.seconds,
             arguments.by, report=lambda so_far: update(0, prediction_text(so_far)),
         ).result()  # fmt: skip
+    if arguments.plot:
+        seed = f" · {engine_text(job.engine)} · seed {job.seed}" * ("seed" in found.details)
+        record = f"{params_text(job.params)} · predicted mean {prediction_text(found)}{seed}"
+        write_plot(arguments, escape_charts([Sample(job.params, np.empty(0))], found, COLUMNS), record)
     if arguments.json:
         print_json(asdict(found))
         return

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import os
 import threading
 from argparse import Namespace
 from array import array
@@ -12,7 +13,7 @@ import numpy as np
 from sim.engines.job import MAX_RUNS, Job, make_job, refuse_if_too_slow, too_slow_for_moran
 from sim.ensembles.ensemble import Ensemble
 from sim.ensembles.pool import Pool
-from sim.ensembles.runs import Summary, route_counts, summarise
+from sim.ensembles.runs import route_counts, summarise
 from sim.ensembles.trajectory import whole_trajectory
 from sim.errors import Cancelled, InputError
 from sim.model.parameters import is_general
@@ -20,11 +21,16 @@ from sim.notation import checked_count, power_text
 from sim.prediction.choice import quick_prediction
 from sim.prediction.cost import measured_log10_seconds, trial
 from sim.records import run_log
+from sim.records.destinations import stream_of
 from sim.records.output import Output
+from sim.types import Array
+from tui.charts.escape_times import Sample, escape_charts
+from tui.charts.fitness import fitness_chart
 from tui.cli.arguments import chosen_params
 from tui.cli.commands.common import chosen_output, chosen_pool, interruption, say_interrupted
+from tui.cli.pictures import COLUMNS, write_plot
 from tui.cli.report import INTERRUPTED, print_json, print_summary, progress, summary_fields, warn, warn_about
-from tui.wording import duration_text
+from tui.wording import duration_text, job_text
 
 _LONG_JOB_SECONDS = 1800
 
@@ -38,9 +44,8 @@ def execute(arguments: Namespace) -> int:
     warn_about([params])
     runs = checked_count("runs", arguments.runs or 1000, 1, MAX_RUNS)
     traced = min(runs, checked_count("trajectory-runs", arguments.trajectory_runs or runs, 1, MAX_RUNS))
-    if arguments.trajectories and arguments.trajectories.resolve() == (
-        arguments.out and arguments.out.resolve()
-    ):
+    files = [path for path in (arguments.out, arguments.trajectories) if path]
+    if len({stream_of(path) or os.path.realpath(path) for path in files}) < len(files):
         raise InputError(f"--out and --trajectories are both {arguments.out}: they need a file each")
     with (
         chosen_pool(arguments) as pool,
@@ -53,7 +58,8 @@ def execute(arguments: Namespace) -> int:
         engine = run_log.recorded(log, header, "engine") if log else None
         engine = engine if engine and arguments.engine == "auto" else arguments.engine
         job = make_job(params, engine, seed, arguments.max_time)
-        summary = _simulate(job, runs, pool, log, interrupted)
+        times, routes = _simulate(job, runs, pool, log, interrupted)
+        summary = summarise(times, job.max_time, routes)
         if trajectories is not None and not interrupted.is_set():
             with contextlib.suppress(Cancelled):
                 _write_trajectories(job, traced, pool, trajectories, interrupted)
@@ -63,6 +69,10 @@ def execute(arguments: Namespace) -> int:
         print_json(summary_fields(job, summary))
     else:
         print_summary(job, summary)
+    if arguments.plot and not interrupted.is_set():
+        charts = escape_charts([Sample(params, times, job.max_time)], quick_prediction(params), COLUMNS)
+        charts += [fitness_chart(params, summary.routes)] if is_general(params) else []
+        write_plot(arguments, charts, job_text(job, runs))
     return INTERRUPTED if interrupted.is_set() else 0
 
 
@@ -85,7 +95,9 @@ def _warn_if_endless(job: Job, runs: int, workers: int) -> None:
         warn(f"runs are slow here, so this job may take long: {advice}")
 
 
-def _simulate(job: Job, runs: int, pool: Pool, log: Output | None, interrupted: threading.Event) -> Summary:
+def _simulate(
+    job: Job, runs: int, pool: Pool, log: Output | None, interrupted: threading.Event
+) -> tuple[Array, Counter[str]]:
     known, routes = run_log.resume_log(log, job, runs) if log else (np.empty(0), Counter[str]())
     times = array("d", known.tobytes())
     ensemble = Ensemble(job, runs, stream_from=len(times))
@@ -108,7 +120,7 @@ def _simulate(job: Job, runs: int, pool: Pool, log: Output | None, interrupted: 
     pool.work_on([])
     if log is not None and len(times) == runs:
         log.finish()
-    return summarise(np.frombuffer(times), job.max_time, routes)
+    return np.frombuffer(times), routes
 
 
 def _write_trajectories(

@@ -2,13 +2,13 @@
 
 from argparse import Namespace
 from collections.abc import Sequence
-from dataclasses import replace
 
 from rich.table import Table
 
-from sim.engines.job import checked_seed, make_job, too_slow_for_moran
-from sim.model.parameters import Params, in_effect
-from sim.notation import checked_count, checked_number, rounded_text
+from sim.engines.job import checked_max_time, checked_seed, make_job, too_slow_for_moran
+from sim.ensembles.runs import mean_text
+from sim.model.parameters import Params, as_typed, differing, in_effect
+from sim.notation import checked_count, rounded_text
 from sim.prediction.comparison import theory
 from sim.records.run_log import is_wide
 from sim.records.table import read_table
@@ -16,31 +16,50 @@ from sim.sweeps.axes import grid
 from sim.sweeps.file import SweepFile
 from sim.sweeps.points import Row, row_summary
 from sim.sweeps.sweeper import MAX_RUNS_PER_POINT, Sweeper, SweepPlan
+from sim.sweeps.verdict import curves_in
+from tui.charts.sweep import sweep_chart, sweep_record, verdicts
 from tui.cli.arguments import chosen_values
 from tui.cli.commands.common import chosen_output, chosen_pool, interruption, say_interrupted
+from tui.cli.pictures import write_plot
 from tui.cli.report import INTERRUPTED, plain, print_json, progress, show, warn, warn_about
-from tui.wording import differing, engine_text, mean_text, params_text, row_prediction_text, setting_text
+from tui.wording import engine_text, params_text, row_prediction_text, setting_text
 
 
 def execute(arguments: Namespace) -> int:
     base = chosen_values(arguments)
-    points = read_table(arguments.table, base, warn) if arguments.table else grid(base, arguments.vary)
+    points, seeds = (
+        read_table(arguments.table, base, warn) if arguments.table else (grid(base, arguments.vary, warn), [])
+    )
+    if arguments.seed and seeds and None not in seeds:
+        warn("the table gives every row its seed, so --seed is not used")
     warn_about(points)
     for slow in filter(None, (too_slow_for_moran(make_job(each)) for each in points)):
         warn(f"at some points, {slow}")
         break
-    rows, complete = sweep(arguments, points, default_runs=1000)
+    rows, complete = sweep(arguments, points, default_runs=1000, seeds=seeds)
     if arguments.json:
         print_json([row | {"warnings": theory(points[row["point"]]).warnings} for row in rows])
     else:
         print_rows(points, rows)
+    if arguments.plot and complete:
+        plot_rows(arguments, points, rows)
     return 0 if complete else INTERRUPTED
 
 
-def sweep(arguments: Namespace, points: Sequence[Params], default_runs: int) -> tuple[list[Row], bool]:
+def plot_rows(arguments: Namespace, points: Sequence[Params], rows: Sequence[Row]) -> None:
+    found = verdicts(points, rows)
+    title = (
+        found[0][0].upper() + found[0][1:] if len(curves_in(points)[1]) == 1 and found else "Mean escape time"
+    )
+    write_plot(arguments, [sweep_chart(title, points, rows)], sweep_record(points, rows))
+
+
+def sweep(
+    arguments: Namespace, points: Sequence[Params], default_runs: int, seeds: Sequence[int | None] = ()
+) -> tuple[list[Row], bool]:
     """The rows, and whether they are complete."""
     runs = checked_count("runs", arguments.runs or default_runs, 1, MAX_RUNS_PER_POINT)
-    max_time = arguments.max_time and checked_number("max_time", arguments.max_time, 1e-6, 1e15)
+    max_time = checked_max_time(arguments.max_time)
     with (
         chosen_pool(arguments) as pool,
         chosen_output(arguments, arguments.out) as output,
@@ -50,18 +69,17 @@ def sweep(arguments: Namespace, points: Sequence[Params], default_runs: int) -> 
         file = SweepFile(output, is_wide(points)) if output else None
         seed = checked_seed(arguments.seed or (file and file.seed))
         brief = arguments.command == "sweep" and arguments.runs is None
-        plan = SweepPlan(tuple(points), runs, seed, arguments.engine, max_time, brief)
-        plan = replace(plan, version=file.version) if file else plan
+        plan = SweepPlan(tuple(points), runs, seed, arguments.engine, max_time, brief, seeds=tuple(seeds))
+        plan = file.continued(plan) if file else plan
         sweeper = Sweeper(plan, file.resume(plan) if file else ())
         written = len(sweeper.finished)
-        while not sweeper.complete and not interrupted.is_set():
-            planned = sweeper.advance()
-            pool.work_on(sweeper.ensembles)
+        for _ in sweeper.steps(pool):
             while file is not None and written in sweeper.finished:
                 file.write(sweeper.finished[written])
                 written += 1
             update(sweeper.runs_done, f"{len(sweeper.finished)} of {len(points)} points")
-            pool.wait(0 if planned else 0.1)
+            if interrupted.is_set():
+                break
         if not sweeper.complete:
             say_interrupted(output)
         elif output is not None:
@@ -71,7 +89,7 @@ def sweep(arguments: Namespace, points: Sequence[Params], default_runs: int) -> 
 
 def print_rows(points: Sequence[Params], rows: Sequence[Row]) -> None:
     varied = differing(points)
-    fixed = params_text(points[0], [name for name in in_effect(points[0]) if name not in varied])
+    fixed = params_text(points[0], [name for name in as_typed(points[0]) if name not in varied])
     titles = [*varied, "escaped", "mean", "predicted", "paper", "N infinite", "engine"]
     table = Table(box=None, pad_edge=False)
     for title in titles:
@@ -85,6 +103,10 @@ def print_rows(points: Sequence[Params], rows: Sequence[Row]) -> None:
     print(plain(f"{fixed} seed={rows[0]['seed']}" if rows else fixed))
     show(table)
     notes = ["times in generations", "mean ± standard error", "predicted with its 95% interval"]
-    print("; ".join(notes + sorted({engine_text(row["engine"]) for row in rows if row["approximate"]})))
+    print(
+        plain("; ".join(notes + sorted({engine_text(row["engine"]) for row in rows if row["approximate"]})))
+    )
+    for sentence in verdicts(points, rows):
+        print(plain(sentence))
     if any(row["source"] != "simulated" for row in rows):
         print("Runs too long to wait for were cut short; --runs or --max-time asks for more of them.")

@@ -1,0 +1,94 @@
+"""Ensembles side by side, and as one."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sim.engines.job import Job
+from sim.ensembles.runs import Runs, Summary, route_counts, summarise
+from sim.types import Array
+
+
+def ratio_of_means(runs: Runs, other: Runs) -> tuple[float, float] | None:
+    """And its standard error.
+
+    Runs with one seed and number share their random numbers, which this allows for.
+    """
+    a, b = runs.summary, other.summary
+    if not (a.mean and b.mean) or a.mean_se is None or b.mean_se is None:
+        return None
+    variance, paired = (a.mean_se / a.mean) ** 2 + (b.mean_se / b.mean) ** 2, min(len(runs), len(other))
+    if runs.seed == other.seed:
+        covariance = np.cov(runs.t_escape[:paired] / a.mean, other.t_escape[:paired] / b.mean)[0, 1]
+        variance -= 2 * covariance * paired / len(runs) / len(other)
+    ratio = a.mean / b.mean
+    return (
+        (ratio, ratio * math.sqrt(variance) * (variance > 1e-20) if variance > 0 else 0.0)
+        if 1e-290 < ratio < 1e290
+        else None
+    )
+
+
+@dataclass(frozen=True)
+class Result:
+    """One ensemble. A sweep's file has only its summary."""
+
+    job: Job
+    summary: Summary
+    runs: Runs | None = None
+
+
+@dataclass(frozen=True)
+class Pooled:
+    # With the first of the seeds.
+    job: Job
+    seeds: list[int]
+    summary: Summary
+    times: Array | None
+    # If it is a single ensemble from a log.
+    runs: Runs | None = None
+
+
+def pooled(results: Iterable[Result]) -> list[Pooled]:
+    """Those that differ only in their seed, as one.
+
+    Of two with the same seed, the shorter is part of the longer.
+    """
+    groups: dict[Job, dict[int, Result]] = {}
+    for each in results:
+        group = groups.setdefault(replace(each.job, seed=0), {})
+        group[each.job.seed] = max(group.get(each.job.seed, each), each, key=lambda one: one.summary.runs)
+    return [_as_one(list(group.values())) for group in groups.values()]
+
+
+def _as_one(parts: list[Result]) -> Pooled:
+    job, seeds, whole = (
+        parts[0].job,
+        [each.job.seed for each in parts],
+        [each.runs for each in parts if each.runs],
+    )
+    if len(whole) == len(parts):
+        times = np.concatenate([runs.t_escape for runs in whole])
+        return Pooled(
+            job,
+            seeds,
+            summarise(times, job.max_time, sum(map(route_counts, whole), Counter())),
+            times,
+            whole[0] if len(whole) == 1 else None,
+        )
+    summaries = [each.summary for each in parts if each.summary.runs]
+    if len(summaries) < 2:
+        return Pooled(job, seeds, (summaries or [parts[0].summary])[0], None)
+    runs, escaped = sum(each.runs for each in summaries), sum(each.escaped for each in summaries)
+    mean = sum(each.runs * (each.mean or each.mean_at_least or 0) for each in summaries) / runs
+    if escaped < runs:
+        return Pooled(job, seeds, Summary(runs, escaped, mean_at_least=mean), None)
+    squares = sum(
+        (each.runs - 1) * ((each.std or 0) / mean) ** 2 + each.runs * ((each.mean or 0) / mean - 1) ** 2
+        for each in summaries
+    )
+    std = mean * math.sqrt(squares / (runs - 1))
+    return Pooled(job, seeds, Summary(runs, escaped, mean, std / math.sqrt(runs), std), None)

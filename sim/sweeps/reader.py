@@ -1,0 +1,78 @@
+"""Read back a file of ours, be it a run log or a sweep, also after a spreadsheet has had it."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from sim.engines.job import Job
+from sim.ensembles.runs import Runs
+from sim.errors import InputError
+from sim.notation import plain_name
+from sim.reading.cells import Numbers, bare, is_missing, truth
+from sim.reading.sheet import Sheet, open_sheet
+from sim.reading.text import located
+from sim.records.log_reader import MAX_LOG_BYTES, column_named, ensembles_in, job_in
+from sim.records.run_log import JOB_COLUMNS, VALLEY_COLUMNS, is_wide, job_fields
+from sim.sweeps.points import COLUMNS_BY_FORMAT, WIDE_FORMAT, Row
+from sim.sweeps.sweeper import Sweeper, SweepPlan
+from sim.version import SWEEP_FORMAT_VERSION
+
+_NAMES = {plain_name(name): name for name in COLUMNS_BY_FORMAT[WIDE_FORMAT]}
+_WORDS = ("source", "predicted_method", "route")
+_TRUTHS = ("predicted_rough", "refined_verified")
+_COUNTS = ("point", "runs", "escaped", "format_version", "stream_version")
+
+
+def read_results(path: Path, notify: Callable[[str], None]) -> list[Runs] | Sweeper:
+    with open_sheet(
+        path, lambda title: column_named(title) or _NAMES.get(plain_name(title)), MAX_LOG_BYTES
+    ) as sheet:
+        if "run" in sheet.columns or "point" not in sheet.columns:
+            return ensembles_in(path, sheet.only(lambda name: column_named(name) is not None), notify)
+        return _sweep_in(path, sheet, notify)
+
+
+def _value(name: str, cell: str, numbers: Numbers) -> object:
+    if name in _COUNTS:
+        return int(numbers.number(name, cell))
+    if is_missing(cell):
+        return None
+    if name in _WORDS:
+        return bare(cell) if name == "route" else bare(cell).casefold()
+    if name in _TRUTHS:
+        return truth(name, cell)
+    if (number := numbers.number(name, cell)) < 0 and name != "predicted_log10_mean":
+        raise InputError(f"{name} is negative")
+    return number
+
+
+def _sweep_in(path: Path, sheet: Sheet, notify: Callable[[str], None]) -> Sweeper:
+    if missing := [name for name in COLUMNS_BY_FORMAT[1] if name not in sheet.columns]:
+        raise located(path, sheet.header_line, f"a sweep file needs the columns {', '.join(missing)}")
+    found: list[tuple[Job, Row]] = []
+    needed = max(sheet.columns["format_version"], sheet.columns["stream_version"])
+    for line, cells in sheet.rows:
+        if len(cells) <= needed or not cells[needed]:
+            if found and next(sheet.rows, None) is None:
+                notify(f"{path}, line {line}: the last row is cut short, so it is left out")
+                break
+            raise located(path, line, f"the row is cut short: the header has {sheet.width} cells")
+        named = {name: cells[at] if at < len(cells) else "" for name, at in sheet.columns.items()}
+        try:
+            results = (name for name in _NAMES.values() if name not in (*JOB_COLUMNS, *VALLEY_COLUMNS))
+            row = {name: _value(name, named.get(name, ""), sheet.numbers) for name in results}
+            found.append((job_in(named, sheet.numbers, WIDE_FORMAT), row))
+        except InputError as error:
+            raise located(path, line, error) from None
+    if not found:
+        raise located(path, sheet.header_line, "no points follow the header")
+    if len({row["point"] for _, row in found}) == len(found):
+        found.sort(key=lambda each: each[1]["point"])
+    points, seeds = tuple(job.params for job, _ in found), tuple(job.seed for job, _ in found)
+    version = WIDE_FORMAT if (wide := is_wide(points)) else SWEEP_FORMAT_VERSION
+    filled = (
+        row | job_fields(job, wide) | {"point": index, "format_version": version}
+        for index, (job, row) in enumerate(found)
+    )
+    rows: list[Row] = [{name: row[name] for name in COLUMNS_BY_FORMAT[version]} for row in filled]
+    plan = SweepPlan(points, max(1, *(row["runs"] for row in rows)), seeds[0], seeds=seeds)
+    return Sweeper(plan, rows, ["sweep", "--table", str(path), "--runs", str(plan.runs)])

@@ -1,0 +1,152 @@
+"""The same charts as pictures for a paper or a talk. The only module that imports matplotlib."""
+
+import io
+import logging
+import re
+import textwrap
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sim.errors import InputError
+from sim.version import VERSION
+from tui.look import printable
+from tui.plot.chart import Axis, Chart, Dot
+from tui.plot.ticks import ticks
+
+PICTURE_FORMATS = ("png", "svg", "pdf")
+
+# Okabe and Ito's colours. Lines also differ in their dashes, so that grey print keeps them apart.
+_BLUE, _SKY, _GREEN, _ORANGE, _RED, _PINK, _GREY = (
+    "#0072b2",
+    "#56b4e9",
+    "#009e73",
+    "#e69f00",
+    "#d55e00",
+    "#cc79a7",
+    "#777777",
+)
+_SERIES = (_BLUE, _SKY, _GREEN, "#999933", _ORANGE, _GREY, _RED, _PINK, "#000000")
+_COLOURS = {
+    "n0": _BLUE, "n1": _ORANGE, "n2": _PINK, "runs": "#a8d3ee", "points": _BLUE, "accent": _BLUE,
+    "paper": _RED, "pinned": _GREEN, "error": _RED, "deterministic": _GREY, "muted": _GREY,
+    **{f"series{k}": colour for k, colour in enumerate(_SERIES)},
+}  # fmt: skip
+_DASHES = {"paper": (0, (5, 2)), "pinned": (0, (5, 1, 1, 1))}
+_MARKERS = {"●": "o", "○": "o", "◇": "D", "▲": "^", "×": "x", "∙": "."}
+_STYLE = {
+    "font.size": 9, "axes.spines.top": False, "axes.spines.right": False, "text.parse_math": False,
+    "pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "tunnel-tui", "legend.fontsize": 8,
+}  # fmt: skip
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_WIDTH, _PANEL_HEIGHT = 6.7, 2.9
+
+
+def picture_format(path: Path) -> str:
+    if (kind := path.suffix.lower()[1:]) not in PICTURE_FORMATS:
+        raise InputError(f"cannot draw {path}: a picture's name ends in .png, .svg or .pdf")
+    return kind
+
+
+def picture(charts: Sequence[Chart], record: str, kind: str) -> bytes:
+    """`record` says what made the data. It stands below the charts, and in the file's metadata."""
+    charts = [chart for chart in charts if chart.x is not None]
+    if not charts:
+        raise InputError("there is nothing to draw, since no run has escaped and nothing is predicted")
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)
+    # Late, since it takes half a second to load.
+    import matplotlib.figure
+    import matplotlib.style
+
+    record = f"{printable(record)} · tunnel-tui {VERSION}"
+    with matplotlib.style.context(["default", _STYLE]):
+        figure = matplotlib.figure.Figure((_WIDTH, 0.8 + _PANEL_HEIGHT * len(charts)), layout="constrained")
+        for number, (axes, chart) in enumerate(
+            zip(figure.subplots(len(charts), squeeze=False).flat, charts, strict=True)
+        ):
+            letter = f"({chr(ord('a') + number)}) " * (len(charts) > 1)
+            axes.set_title(textwrap.fill(letter + printable(chart.title), 90), loc="left", fontsize=10)
+            _draw(axes, chart)
+        figure.supxlabel(textwrap.fill(record, 125), x=0.01, ha="left", fontsize=6.5, color="#444444")
+        # Without a date, the same data give the same file.
+        metadata = {
+            "png": {"Description": record},
+            "svg": {"Description": record, "Date": None},
+            "pdf": {"Subject": record, "CreationDate": None},
+        }
+        figure.savefig(file := io.BytesIO(), format=kind, dpi=300, metadata=metadata[kind])
+    return file.getvalue()
+
+
+def _colour(role: str) -> str:
+    return _COLOURS.get(role.split()[-1], "#000000")
+
+
+def _draw(axes: Any, chart: Chart) -> None:
+    assert chart.x is not None and chart.y is not None
+    if bars := chart.bars:
+        edges = np.asarray(bars.edges)
+        axes.bar(edges[:-1], bars.heights, np.diff(edges), align="edge", color=_colour(bars.role),
+                 label=bars.label, edgecolor="white", linewidth=0.3)  # fmt: skip
+    # The cursor is a mark without a name.
+    for place, mark in enumerate(
+        each for each in chart.marks if each.label and chart.x.low <= each.x <= chart.x.high
+    ):
+        axes.axvline(mark.x, color=_colour(mark.role), linewidth=0.6, linestyle=":")
+        axes.annotate(mark.label, (mark.x, 0.98 - 0.07 * place), (3, 0), xycoords=("data", "axes fraction"),
+                      textcoords="offset points", va="top", fontsize=8, color=_colour(mark.role))  # fmt: skip
+    for line in chart.lines:
+        dashes = ":" if line.dashed else _DASHES.get(line.role, "-")
+        axes.plot(line.x, line.y, color=_colour(line.role), linestyle=dashes, linewidth=1.2, label=line.label)
+    alike = defaultdict(list)
+    for dot in chart.dots:
+        alike[dot.glyph, dot.role, dot.label].append(dot)
+    for dots in alike.values():
+        _draw_dots(axes, dots, chart.y)
+    for note in chart.notes:
+        axes.annotate(note.text, (note.x, note.y), (5, 3), textcoords="offset points", fontsize=7)
+    _set_axis(axes.xaxis, chart.x, 8)
+    _set_axis(axes.yaxis, chart.y, 6)
+    spare = 0.02 * (chart.y.high - chart.y.low) * (chart.bars is None)
+    axes.set(
+        xlim=(chart.x.low, chart.x.high), ylim=(chart.y.low - spare * bool(chart.y.low), chart.y.high + spare)
+    )
+    entries = {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+    axes.legend(
+        entries.values(), map(printable, entries), frameon=False, loc="upper left", bbox_to_anchor=(1.01, 1)
+    )
+
+
+def _draw_dots(axes: Any, dots: list[Dot], axis: Axis) -> None:
+    first, colour = dots[0], _colour(dots[0].role)
+    x, y = np.array([(dot.x, dot.y) for dot in dots]).T
+    errors = np.abs(np.array([dot.span or (dot.y, dot.y) for dot in dots]).T - y)
+    inside = y <= axis.high
+    if inside.any():
+        axes.errorbar(
+            x[inside], y[inside], errors[:, inside] if errors.any() else None, linestyle="none", color=colour,
+            marker=_MARKERS[first.glyph], markersize=4, capsize=2, elinewidth=0.8, label=first.label,
+            zorder=3, markerfacecolor="white" if first.glyph in "○◇" else colour,
+        )  # fmt: skip
+    if not inside.all():
+        axes.plot(x[~inside], np.full((~inside).sum(), axis.high), "^", color=colour, markerfacecolor="none",
+                  markersize=4, label="above the axis")  # fmt: skip
+
+
+def _set_axis(target: Any, axis: Axis, most: int) -> None:
+    found = ticks(axis, most)
+    labels = (
+        re.sub(r"e(-?\d+)", lambda match: "×10" + match[1].translate(_RAISED), label) for _, label in found
+    )
+    target.set_ticks(
+        [value for value, _ in found], [re.sub("^1×", "", label).replace("-", "−") for label in labels]
+    )
+    if axis.log and axis.high - axis.low < 9:
+        minor = (np.arange(np.floor(axis.low), axis.high)[:, None] + np.log10(np.arange(1, 10))).ravel()
+        target.set_ticks(
+            minor[(minor >= (0 if axis.zero_at_low else axis.low)) & (minor <= axis.high)], minor=True
+        )
+    target.set_label_text(axis.name or axis.label)
