@@ -141,7 +141,8 @@ class Params:
         _settle_classes(self)
 
     def __repr__(self) -> str:
-        shown = (f"{name}={value!r}" for name, value in given(self).items() if value != DEFAULTS[name])
+        usual = DEFAULTS | {"back_mu": None if self.landscape else 0}
+        shown = (f"{name}={value!r}" for name, value in given(self).items() if value != usual[name])
         return f"Params({', '.join(shown)})"
 
 

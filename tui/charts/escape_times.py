@@ -144,7 +144,9 @@ def histogram_chart(samples: Sequence[Sample], curves: Sequence[Curve], columns:
         _title("Escape times", runs),
         _time_axis(edges[0], edges[-1], whole),
         Axis(0, top, label, name=f"runs per {unit} generations (%)"),
-        Bars(edges, heights, "runs", runs.label) if len(runs) else None,
+        Bars(edges, heights, "runs", runs.label, np.sqrt(heights * (100 - heights) / len(runs)))
+        if len(runs)
+        else None,
         sorted(lines, key=lambda line: line.role == "predicted"),
         marks=_marks(runs) if len(samples) < 3 else (),
     )

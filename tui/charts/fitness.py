@@ -8,6 +8,7 @@ from sim.ensembles.routes import Share
 from sim.model.genotypes import genotype_name, parse_genotype
 from sim.model.parameters import Params, valley_of
 from tui.plot.chart import Axis, Chart, Dot, Line, Note
+from tui.wording import share_text
 
 ROUTE_ROLES = ("accent", "paper", "pinned")
 
@@ -37,7 +38,7 @@ def fitness_chart(params: Params, routes: Sequence[Share] = ()) -> Chart:
         [parse_genotype(name, loci) for name in route.name.split(">")] for route in routes[: len(ROUTE_ROLES)]
     ]
     lines = [
-        Line(x[way], y[way], role, f"route {place + 1}")
+        Line(x[way], y[way], role, f"route {place + 1}, {share_text(route)}")
         for place, (way, route, role) in enumerate(zip(ways, routes, ROUTE_ROLES, strict=False))
     ]
     named = [
@@ -51,7 +52,7 @@ def fitness_chart(params: Params, routes: Sequence[Share] = ()) -> Chart:
         "Fitness" + f" · {params.landscape.name}" if params.landscape else "Fitness",
         Axis(-0.15, loci + 0.15, "mutations", whole=True),
         Axis(low - margin, high + margin, "fitness", log),
-        lines=lines[::-1],
+        lines=lines,
         dots=dots,
         notes=notes,
     )

@@ -120,9 +120,7 @@ def sweep_chart(
         high = max(min(max(levels), simulated + (3 * _HEADROOM if log else 0.1)), high * log)
     high = max([high, low, *(dot.y for dot in dots if log and cursor is not None and dot.x == xs[cursor])])
     lines = [
-        line
-        for line in lines
-        if np.any(np.asarray(line.y) <= high + 0.1) and np.any(np.asarray(line.y) >= low - 0.1)
+        line for line in lines if line.role not in ("deterministic", "paper") or _is_seen(line, low, high)
     ]
     margin = 0.04 * (high - low) + 0.002
     y = Axis(low - margin, high + margin, "mean, generations", True, name="mean escape time (generations)")
@@ -141,6 +139,10 @@ def sweep_chart(
     return Chart(
         title, x, y, lines=lines, dots=dots, marks=marks, targets=[(x, first + n) for n, x in enumerate(xs)]
     )
+
+
+def _is_seen(line: Line, low: float, high: float) -> bool:
+    return bool(np.any(np.asarray(line.y) <= high) and np.any(np.asarray(line.y) >= low))
 
 
 def _linear(dot: Dot) -> Dot:

@@ -36,6 +36,8 @@ class Bars:
     heights: ArrayLike
     role: str
     label: str = ""
+    # Standard errors, which only a picture has room for.
+    errors: ArrayLike | None = None
 
 
 @dataclass(frozen=True)

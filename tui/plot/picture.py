@@ -70,7 +70,13 @@ def picture(charts: Sequence[Chart], record: str, kind: str) -> bytes:
             letter = f"({chr(ord('a') + number)}) " * (len(charts) > 1)
             axes.set_title(textwrap.fill(letter + printable(chart.title), 90), loc="left", fontsize=10)
             _draw(axes, chart)
-        figure.supxlabel(textwrap.fill(record, 125), x=0.01, ha="left", fontsize=6.5, color="#444444")
+        figure.supxlabel(
+            textwrap.fill(record, 125, break_on_hyphens=False),
+            x=0.01,
+            ha="left",
+            fontsize=6.5,
+            color="#444444",
+        )
         # Without a date, the same data give the same file.
         metadata = {
             "png": {"Description": record},
@@ -91,13 +97,17 @@ def _draw(axes: Any, chart: Chart) -> None:
         edges = np.asarray(bars.edges)
         axes.bar(edges[:-1], bars.heights, np.diff(edges), align="edge", color=_colour(bars.role),
                  label=bars.label, edgecolor="white", linewidth=0.3)  # fmt: skip
+        if bars.errors is not None:
+            middles = edges[:-1] + np.diff(edges) / 2
+            axes.errorbar(
+                middles, bars.heights, bars.errors, fmt="none", ecolor=_BLUE, elinewidth=0.6, label="± s.e."
+            )
     # The cursor is a mark without a name.
-    for place, mark in enumerate(
-        each for each in chart.marks if each.label and chart.x.low <= each.x <= chart.x.high
-    ):
+    marks = (each for each in chart.marks if each.label and chart.x.low <= each.x <= chart.x.high)
+    for place, mark in enumerate(marks):
         axes.axvline(mark.x, color=_colour(mark.role), linewidth=0.6, linestyle=":")
-        axes.annotate(mark.label, (mark.x, 0.98 - 0.07 * place), (3, 0), xycoords=("data", "axes fraction"),
-                      textcoords="offset points", va="top", fontsize=8, color=_colour(mark.role))  # fmt: skip
+        axes.annotate(mark.label, (mark.x, _free_height(chart, mark.x, place)), (3, 0), ("data", "axes fraction"),
+                      "offset points", va="center", fontsize=8, color=_colour(mark.role))  # fmt: skip
     for line in chart.lines:
         dashes = ":" if line.dashed else _DASHES.get(line.role, "-")
         axes.plot(line.x, line.y, color=_colour(line.role), linestyle=dashes, linewidth=1.2, label=line.label)
@@ -107,7 +117,9 @@ def _draw(axes: Any, chart: Chart) -> None:
     for dots in alike.values():
         _draw_dots(axes, dots, chart.y)
     for note in chart.notes:
-        axes.annotate(note.text, (note.x, note.y), (5, 3), textcoords="offset points", fontsize=7)
+        left = note.x > chart.x.low + 0.9 * (chart.x.high - chart.x.low)
+        axes.annotate(note.text, (note.x, note.y), (-4, 4) if left else (4, -8), textcoords="offset points",
+                      ha="right" if left else "left", fontsize=7)  # fmt: skip
     _set_axis(axes.xaxis, chart.x, 8)
     _set_axis(axes.yaxis, chart.y, 6)
     spare = 0.02 * (chart.y.high - chart.y.low) * (chart.bars is None)
@@ -118,6 +130,19 @@ def _draw(axes: Any, chart: Chart) -> None:
     axes.legend(
         entries.values(), map(printable, entries), frameon=False, loc="upper left", bbox_to_anchor=(1.01, 1)
     )
+
+
+def _free_height(chart: Chart, x: float, place: int) -> float:
+    """As a share of the axis: the highest at which a label beside x crosses nothing, each a little lower."""
+    assert chart.x is not None and chart.y is not None
+    under = x + np.linspace(0, 0.09, 30) * (chart.x.high - chart.x.low)
+    taken = [
+        np.interp(under, np.asarray(line.x), np.asarray(line.y)) for line in chart.lines if np.size(line.x)
+    ]
+    taken += [np.array([min(dot.y, chart.y.high)]) for dot in chart.dots if under[0] <= dot.x <= under[-1]]
+    shares = (np.concatenate([[], *taken]) - chart.y.low) / (chart.y.high - chart.y.low)
+    heights = np.arange(0.96 - 0.07 * place, 0.03, -0.07)
+    return float(next((each for each in heights if not np.any(np.abs(shares - each) < 0.06)), heights[0]))
 
 
 def _draw_dots(axes: Any, dots: list[Dot], axis: Axis) -> None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import pickle
 import shutil
 import subprocess
 import sys
@@ -16,6 +17,7 @@ import sim
 from sim.engines.job import make_job
 from sim.ensembles.cluster import open_pool
 from sim.ensembles.ensemble import Ensemble
+from sim.ensembles.worker import task
 from sim.model.presets import PRESETS
 from sim.version import VERSION
 from tests.helpers.terminal import PROGRAM, free_port, until
@@ -29,7 +31,8 @@ class Cluster:
         self._stack, port = stack, free_port()
         self.address = f"tcp://127.0.0.1:{port}"
         self._start(
-            f"scheduler --host 127.0.0.1 --port {port} --no-dashboard --dashboard-address 127.0.0.1:0"
+            f"scheduler --host 127.0.0.1 --port {port} --no-dashboard --dashboard-address 127.0.0.1:0 "
+            "--scheduler-file scheduler.json"
         )
         self.client = stack.enter_context(Client(self.address, timeout=60, set_as_default=False))
 
@@ -63,7 +66,10 @@ def test_every_command_and_the_api_give_the_local_result(cli, cluster):
         )
         assert Path(f"far{index}.csv").read_bytes() == Path(f"local{index}.csv").read_bytes()
     command = "predict --model wf --r 0.12 --method splitting --seed 3 --precision 0.3 --json"
-    assert cli(f"{command} --scheduler {cluster.address}").json == cli(command).json
+    assert cli(f"{command} --scheduler scheduler.json").json == cli(command).json
+    for flags in "--mu 1e-7 --N 1e6 --r 0 --engine skip", "--loci 3 --mu 1e-3":
+        command = f"run --model wf {flags} --runs 50 --seed 3 --json"
+        assert cli(f"{command} --scheduler scheduler.json").json == cli(command).json
 
     params = sim.Params(model="wf")
     far = sim.simulate(params, 500, seed=3, client=cluster.client)
@@ -88,13 +94,14 @@ def test_a_worker_with_another_version_is_refused(cli, cluster, tmp_path):
     other = shutil.copytree(Path(sim.__file__).parent, tmp_path / "other" / "sim") / "version.py"
     other.write_text(other.read_text().replace(VERSION, "0.0.1"))
     cluster.add_workers(1, PYTHONPATH=str(tmp_path / "other"))
-    assert cli(f"run --scheduler {cluster.address}").refused("0.0.1", VERSION)
+    assert cli(f"run --scheduler {cluster.address}").refused("0.0.1", VERSION, "sim.py")
 
 
 def test_an_unreachable_scheduler_is_named(cli):
     address = f"tcp://127.0.0.1:{free_port()}"
     assert cli(f"run --scheduler {address} --out log.csv").refused("cannot reach", address)
     assert not Path("log.csv").exists()
+    assert cli("run --scheduler missing.json").refused("scheduler file missing.json")
 
 
 def test_an_abandoned_endless_job_frees_the_workers(cluster):
@@ -107,3 +114,45 @@ def test_an_abandoned_endless_job_frees_the_workers(cluster):
         until(executing)
     until(lambda: not executing())
     assert len(sim.simulate(sim.Params(N=100, mu=0.01), 10, client=cluster.client)) == 10
+
+
+def test_another_python_is_refused_before_anything_is_sent():
+    class OtherClient:
+        def get_versions(self):
+            return {"scheduler": {"packages": {"python": "3.99.1.final.0"}}, "workers": {}}
+
+    with pytest.raises(sim.InputError, match=r"scheduler has Python 3\.99"):
+        open_pool(client=OtherClient())
+
+
+def test_a_task_holds_no_code():
+    function, payload = task(sim.simulate, sim.Params())
+    assert function is pickle.loads and b"cloudpickle" not in payload and b"CodeType" not in payload
+
+
+def test_an_adaptive_cluster_is_asked_to_grow(cluster):
+    cluster.add_workers(1)
+    with open_pool(client=cluster.client) as pool:
+        pool.work_on([Ensemble(make_job(sim.Params(model="wf")), 10**7)])
+        until(
+            lambda: (
+                cluster.client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.adaptive_target()) > 1
+            )
+        )
+
+
+def test_a_task_outlives_the_patience_of_dask(monkeypatch):
+    """Here Dask gives up at the first death under a task, as it otherwise does at the fourth."""
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
+    with contextlib.ExitStack() as stack:
+        cluster, ensemble = Cluster(stack), Ensemble(make_job(sim.Params(), seed=3), 600)
+        (worker,) = cluster.add_workers(1)
+        with open_pool(client=cluster.client) as pool:
+            pool.work_on([ensemble])
+            until(lambda: ensemble.finished)
+            worker.kill()
+            assert not ensemble.complete
+            until(lambda: not cluster.client.nthreads())
+            cluster.add_workers(1)
+            assert pool.wait(90)
+    assert np.array_equal(ensemble.runs.t_escape, sim.simulate(sim.Params(), 600, seed=3).t_escape)

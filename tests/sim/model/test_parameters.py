@@ -7,19 +7,22 @@ from hypothesis import strategies as st
 import sim
 from sim import InputError, Params
 from sim.model.parameters import SPECS, escape_count
-from sim.notation import exact_text, parse_number, power_text, rounded_text
+from sim.notation import exact_text, parse_number, power_text, rounded_text, with_error
 from sim.sweeps.axes import grid
 from tui.session.stepping import stepped
 
 
 @pytest.mark.parametrize(
-    ("text", "value"), [("1e7", 1e7), ("10_000", 1e4), ("2^26", 2**26), (" .5 ", 0.5), ("10^-4", 1e-4)]
+    ("text", "value"),
+    [("1e7", 1e7), ("10_000", 1e4), ("20,000", 2e4), ("2^26", 2**26), (" .5 ", 0.5), ("10^-4", 1e-4)],
 )
 def test_numbers_as_people_type_them(text, value):
     assert parse_number(text) == value
 
 
-@pytest.mark.parametrize("text", ["", "nan", "inf", "1e999", "9^9999", "0^-1", "1,5", "1__0", "٣", "0x10"])
+@pytest.mark.parametrize(
+    "text", ["", "nan", "inf", "1e999", "9^9999", "0^-1", "1,5", "0,025", "1__0", "٣", "0x10"]
+)
 def test_what_is_not_a_finite_number_is_refused(text):
     with pytest.raises(InputError):
         parse_number(text)
@@ -46,6 +49,8 @@ def test_rounded_text_never_says_inf_or_nan():
     [
         ("N", 1),
         ("N", 2.5),
+        ("N", 100.5),
+        ("N", 500000000000.5),
         ("N", 2e12),
         ("mu", 0),
         ("sd", 1.01),
@@ -99,6 +104,28 @@ def test_grids():
 
 
 def test_the_public_api_is_what_was_promised():
-    promised = "InputError Params count_probability density predict read_log replay simulate survival theory"
-    assert sim.__all__ == promised.split()
+    promised = "InputError Params count_probability density predict read_log replay simulate survival sweep"
+    assert sim.__all__ == [*promised.split(), "theory"]
     assert all(callable(getattr(sim, name)) for name in sim.__all__)
+
+
+def test_rounding_error_in_a_whole_number_is_no_fraction():
+    assert [Params(N=N).N for N in (1 / 1e-5, 2048.000000000001, math.exp(math.log(1e12)))] == [
+        10**5,
+        2048,
+        10**12,
+    ]
+    assert sim.simulate(Params(model="wf"), 1, max_time=1 / 1e-5).max_time == 1e5
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (766.3, 7.2, "766 ± 7"),
+        (7.0213e6, 122366, "7.02e6 ± 0.12e6"),
+        (0.97612, 0.026, "0.976 ± 0.026"),
+        (2412, 66, "2410 ± 70"),
+    ],
+)
+def test_a_value_has_the_precision_of_its_error(value, error, text):
+    assert with_error(value, error) == text

@@ -2,6 +2,7 @@
 
 import csv
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas
@@ -13,8 +14,8 @@ from tests.helpers import SAMPLES
 from tui.session.store import read_session
 
 
-@pytest.mark.parametrize(("name", "count"), [("runs-v1.csv", 6), ("runs-skip-v1.csv", 4)])
-def test_a_version_1_log_opens_and_its_runs_replay(name, count):
+@pytest.mark.parametrize(("name", "count"), [("runs-v1.csv", 6), ("runs-skip-v1.csv", 4), ("runs-v2.csv", 7)])
+def test_a_log_opens_and_its_runs_replay(name, count):
     ensembles = sim.read_log(SAMPLES / name)
     kinds = {(runs.params.model, runs.params.genotypes, runs.engine) for runs in ensembles}
     assert len(kinds) == count and any(runs.summary.censored for runs in ensembles)
@@ -23,7 +24,7 @@ def test_a_version_1_log_opens_and_its_runs_replay(name, count):
             runs.params, len(runs), seed=runs.seed, engine=runs.engine, max_time=runs.max_time
         )
         assert np.array_equal(again.t_escape, runs.t_escape, equal_nan=True), "the random stream has changed"
-        assert np.array_equal(again.n1, runs.n1)
+        assert np.array_equal(again.n1, runs.n1) and np.array_equal(again.route, runs.route)
 
 
 def test_a_version_1_sweep_resumes(cli):
@@ -43,6 +44,31 @@ def test_a_version_2_sweep_resumes(cli):
     frame = pandas.read_csv("sweep.csv")
     assert frame[:2].equals(pandas.read_csv(SAMPLES / "sweep-v2.csv"))
     assert list(frame.format_version) == [2, 2, 2] and frame.predicted_low.notna().all()
+
+
+@pytest.mark.parametrize("name", ["sweep-v1.csv", "sweep-v2.csv", "sweep-v3.csv"])
+def test_a_sweep_file_is_shown_as_it_was_written(cli, name):
+    frame = pandas.read_csv(SAMPLES / name, float_precision="round_trip")
+    shown = pandas.DataFrame(cli("show --json", SAMPLES / name).json)
+    assert shown[["mean", "seed", "r"]].equals(frame[["mean", "seed", "r"]])
+
+
+def test_an_old_sweep_goes_on_with_the_seeds_that_it_began_with(cli):
+    Path("sweep.csv").write_text(
+        "".join((SAMPLES / "sweep-v1.csv").read_text().splitlines(keepends=True)[:2])
+    )
+    points = cli("sweep --model wf --vary r=0,0.05 --runs 20 --out sweep.csv --resume --json").json
+    assert [point["mean"] for point in points] == list(pandas.read_csv(SAMPLES / "sweep-v1.csv")["mean"])
+
+
+def test_a_version_2_session_opens():
+    history = read_session(SAMPLES / "session-v2.npz").history
+    assert [runs.summary for runs in history.all_runs()] == [
+        runs.summary for runs in sim.read_log(SAMPLES / "runs-v2.csv")
+    ]
+    assert [row["mean"] for row in history.sweeps[0].rows()] == list(
+        pandas.read_csv(SAMPLES / "sweep-v3.csv")["mean"]
+    )
 
 
 def test_a_version_1_config_opens():

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas
 import pytest
 
 import sim
@@ -61,7 +62,7 @@ def saved(content, name="file.csv"):
 
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_of_a_table(form):
-    assert read_table(saved(FORMS[form](TABLE)), {}, lambda notice: None) == POINTS
+    assert read_table(saved(FORMS[form](TABLE)), {}, lambda notice: None) == (POINTS, [])
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -173,3 +174,70 @@ def test_a_written_config_reads_back():
 def test_a_bad_config(content, message):
     with pytest.raises(InputError, match=f"file.csv, {message}"):
         read_config(saved(content))
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "values"),
+    [
+        ("# sb batch\n0.1 1\n0.2 2\n", "sb", [0.1, 0.2]),
+        ("# N r\n1.0e+03 0.01\n1.0e+04 0.02\n# the end\n", "N", [1000, 10_000]),
+        ("# N,r\n1000 0.01\n10000 0.02\n", "r", [0.01, 0.02]),
+        ("# N r\n1000,0.01\n10000,0.02\n", "r", [0.01, 0.02]),
+        ('"sb"\t"note"\n"1"\t0.2\t""\n"2"\t0.3\t""\n', "sb", [0.2, 0.3]),
+        ('"N" "r"\n"1" 1e+05 0.01\n"2" 1000 0.02\n', "N", [100_000, 1000]),
+        ('"sb"\n"a" 0.2\n"b" 0.3\n', "sb", [0.2, 0.3]),
+        ("sb\tr\n3\t0.2\t0\n7\t0.3\t0\n", "sb", [0.2, 0.3]),
+        ('r,"lab\nnote"\n0.01,ok\n0.02,"two\nlines"\n', "r", [0.01, 0.02]),
+        ("N\n2048.000000000001\n", "N", [2048]),
+        ("r\n0.01\n0.01\n", "r", [0.01, 0.01]),
+    ],
+)
+def test_tables_from_numpy_and_r(text, name, values):
+    assert [getattr(each, name) for each in read_table(saved(text), {}, print)[0]] == values
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ('r,note\n0.01,ok\n0.02,"unsure\n0.03,x\n0.04,y\n', "line 3: a quote is left open"),
+        ('r,note\n0.01,"one\n0.02,x\n0.03,"two\n0.04,y\n', "line 2: a quote is left open"),
+        ("sb\tnote\n1\t0.2\t\n2\t0.3\t\n", "line 1: the rows have one cell more"),
+        ("note sb batch\nx 0.1 1\n 0.2 2\n", "line 3: 2 cells"),
+    ],
+)
+def test_a_table_that_could_be_misread_is_refused(text, words):
+    with pytest.raises(InputError, match=words):
+        read_table(saved(text), {}, print)
+
+
+def _as_r_writes(frame, separator):
+    def cell(value):
+        return "NA" if value != value else f'"{value}"' if isinstance(value, str) else str(value).upper()
+
+    rows = [map(cell, frame.columns), *(map(cell, (str(row[0] + 1), *row[1:])) for row in frame.itertuples())]
+    Path("again").write_text("".join(separator.join(row) + "\n" for row in rows))
+
+
+SAVERS = {
+    "numpy": lambda frame: np.savetxt("again", frame.to_numpy(), "%s", header=" ".join(frame.columns)),
+    "R": lambda frame: _as_r_writes(frame, " "),
+    "R with tabs": lambda frame: _as_r_writes(frame, "\t"),
+    "gzip": lambda frame: frame.to_csv("again", compression="gzip"),
+    "workbook": lambda frame: (frame.to_excel("again.xlsx"), Path("again.xlsx").rename("again")),
+    "infinite limits": lambda frame: frame.fillna({"max_time": np.inf}).to_csv("again"),
+}
+
+
+@pytest.mark.parametrize("saver", SAVERS)
+@pytest.mark.parametrize("name", ["runs-v1.csv", "runs-v2.csv"])
+def test_a_log_as_other_programs_save_it(saver, name):
+    frame, wanted = (
+        pandas.read_csv(SAMPLES / name, float_precision="round_trip"),
+        sim.read_log(SAMPLES / name),
+    )
+    if (saver, name) == ("numpy", "runs-v2.csv"):  # It would not quote the text in a cell.
+        frame, wanted = frame[frame.landscape.isna()], [each for each in wanted if not each.params.landscape]
+    SAVERS[saver](frame)
+    for found, runs in zip(sim.read_log("again"), wanted, strict=True):
+        assert (found.params, found.max_time) == (runs.params, runs.max_time)
+        assert found.t_escape == pytest.approx(runs.t_escape, rel=1e-14, nan_ok=True)

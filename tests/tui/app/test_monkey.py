@@ -6,7 +6,6 @@ import random
 
 import pytest
 
-from sim.model.parameters import SPECS
 from tests.helpers import driving
 from tests.helpers.driving import synchronous, using
 
@@ -17,17 +16,22 @@ EXTREMES = {
     "N": ["2", "3", "60", "1e4", "1e8", "1e12"],
     "mu": ["5e-324", "1e-40", "1e-25", "1e-9", "1e-3", "0.5"],
     "back_mu": ["0", "1e-300", "1e-4", "0.5"],
-    "sd": ["0", "1e-300", "1e-6", "0.1", "0.9999999999"],
-    "sb": ["0", "1e-12", "0.1", "10"],
+    "sd": ["0", "1e-300", "1e-6", "0.1", "0.9999999999", "1", "-0.5"],
+    "sb": ["0", "1e-12", "0.1", "10", "-0.9"],
     "r": ["0", "1e-200", "0.1", "1"],
     "threshold": ["1e-300", "0.5", "0.999999", "1"],
     "model": ["wf", "moran"],
     "genotypes": ["3", "4"],
+    "mu_b": ["1e-30", "1e-6", "0.5", "none"],
+    "sd_b": ["-10", "0", "1", "none"],
+    "loci": ["2", "2", "3", "8"],
+    "start": ["10", "00=0.5,01=0.5", "none"],
+    "target": ["10", "110,111", "none"],
 }
 SIZES = [(1, 1), (5, 3), (30, 10), (56, 14), (80, 24), (80, 24), (120, 36), (200, 60)]
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("MONKEY_SEEDS", 3))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("MONKEY_SEEDS", 2))))
 @synchronous
 async def test_a_monkey(seed):
     chooser = random.Random(seed)
@@ -37,7 +41,8 @@ async def test_a_monkey(seed):
             if luck < 0.1:
                 await user.pilot.resize_terminal(*chooser.choice(SIZES))
             elif luck < 0.45:
-                user.app.preferences.selected = name = chooser.choice(list(SPECS))
+                user.app.preferences.selected = name = chooser.choice(list(EXTREMES))
+                user.app.preferences.all_parameters = True
                 await user.press("escape", chooser.choice("1113"))
                 await user.enter(["enter", *chooser.choice(EXTREMES[name])])
             else:

@@ -1,5 +1,6 @@
 """Nothing is lost: interruptions, full disks and files that are there already."""
 
+import gzip
 import json
 import os
 import resource
@@ -8,11 +9,17 @@ import subprocess
 import time
 from pathlib import Path
 
+import pandas
 import pytest
 
-from sim import InputError
+from sim import InputError, Params
+from sim.engines.job import make_job
+from sim.engines.kernels.jit import _cache_directory
+from sim.ensembles.ensemble import Ensemble
 from sim.records.output import Output
 from tests.helpers.terminal import PROGRAM
+from tui.session.history import History
+from tui.session.store import Saved, Store
 
 RUN = "run --model wf --runs 300 --out log.csv"
 SWEEP = "sweep --model wf --vary r=0:0.05:4 --runs 50 --out log.csv"
@@ -129,3 +136,102 @@ def test_a_sweep_does_not_resume_without_its_time_limit(cli):
     sweep = "sweep --model wf --runs 20 --seed 1 --out s.csv --vary"
     assert cli(f"{sweep} r=0 --max-time 1e5").status == 0
     assert cli(f"{sweep} r=0,0.01 --resume").refused("max_time = 100000")
+
+
+def shell(line):
+    return subprocess.run(line.replace("tunnel-tui", PROGRAM), shell=True, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize("first", [{}, {"force": True}])
+def test_force_does_not_replace_a_file_that_is_being_written(cli, first):
+    if first:
+        LOG.write_text("precious")
+    with Output(LOG, **first) as output:
+        output.write("row\n")
+        assert cli(f"{RUN} --force").refused("another tunnel-tui is writing")
+        output.finish()
+    assert LOG.read_text() == "row\n" and os.listdir() == ["log.csv"]
+
+
+def test_stdout_gets_only_the_data_and_stdin_is_a_file(cli):
+    cli(f"{RUN} --seed 5")
+    Path("all.csv").write_text("precious\n")
+    command = "tunnel-tui run --model wf --runs 300 --seed 5 --out"
+    assert "mean" in shell(f"{command} /dev/stdout --force >> all.csv").stderr
+    assert (
+        Path("all.csv").read_text()
+        == "precious\n" + LOG.read_text()
+        == "precious\n" + shell(f"{command} -").stdout
+    )
+    assert json.loads(shell("gzip < log.csv | tunnel-tui show - --json").stdout)["runs"] == 300
+    assert "r=0.07" in shell("echo r = 0.07 | tunnel-tui theory --config -").stdout
+    assert sorted(os.listdir()) == ["all.csv", "log.csv"]
+
+
+@pytest.mark.parametrize("command", [RUN, SWEEP])
+def test_gzip_is_written_read_and_resumed(cli, command):
+    result, packed = cli(f"{command} --seed 5 --json").json, Path("log.csv.gz")
+    assert cli(f"{command}.gz --seed 5 --json").json == result
+    whole = packed.read_bytes()
+    assert cli("show log.csv.gz --json").json == cli("show log.csv --json").json
+    for start in whole, whole[:20], whole[: len(whole) // 2], gzip.compress(LOG.read_bytes()[:-300]):
+        packed.write_bytes(start)
+        assert cli(f"{command}.gz --seed 5 --resume --json").json == result
+        assert gzip.decompress(packed.read_bytes()) == LOG.read_bytes()
+    packed.write_bytes(whole[:-10])
+    assert cli("show log.csv.gz").refused("unfinished gzip")
+
+
+@pytest.mark.parametrize("name", ["a.xlsx", "a.json", "a.TSV", "a.csv.zip", "a.parquet.gz"])
+def test_a_name_that_promises_another_format_is_refused(cli, name):
+    assert cli("run --out", name).refused("cannot write CSV") and os.listdir() == []
+
+
+def test_a_loop_of_links_is_named(cli):
+    Path("loop").symlink_to("loop")
+    assert cli("run --out loop --trajectories t.csv").refused("cannot write loop", "symbolic links")
+
+
+def test_a_tables_seeds_are_used_and_a_repeated_value_is_named(cli):
+    Path("t.csv").write_text("r,seed\n0.01,5\n0.02,9\n")
+    rows = cli("sweep --table t.csv --model wf --runs 20 --json").json
+    assert (
+        rows[1]["mean"] == cli("run --r 0.02 --seed 9 --model wf --runs 20 --json").json["mean"]
+        and rows[0]["seed"] == 5
+    )
+    assert "r has 0.01 more than once" in cli("sweep --vary r=0.01,0.01 --model wf --runs 2").err
+
+
+def test_a_workbook_is_a_table_or_a_landscape(cli):
+    pandas.DataFrame({"r": [0.01, 0.02]}).to_excel("t.xlsx", index=False)
+    pandas.DataFrame({"genotype": ["00", "10", "01", "11"], "w": [1, 0.99, 0.99, 2]}).to_excel("l.xlsx")
+    rows = cli("sweep --table t.xlsx --landscape l.xlsx --model wf --runs 2 --json").json
+    assert [(row["r"], row["landscape"]) for row in rows] == [
+        (r, "l.xlsx: ab=1 Ab=0.99 aB=0.99 AB=2") for r in (0.01, 0.02)
+    ]
+
+
+def test_a_disabled_jit_is_no_obstacle():
+    assert shell("NUMBA_DISABLE_JIT=1 tunnel-tui run --model wf --runs 2").returncode == 0
+
+
+def test_a_user_without_a_home_has_no_folders(monkeypatch):
+    for name in "HOME", "XDG_STATE_HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR":
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr("pwd.getpwuid", lambda uid: {}[uid])
+    store = Store()
+    store.save(Saved(History([Ensemble(make_job(Params()), 1)]), "auto", {}))
+    assert (
+        "not being saved" in store.messages[0]
+        and _cache_directory.__wrapped__() is None
+        and os.listdir() == []
+    )
+
+
+def test_a_chain_without_memory_gives_way_to_another_method(cli, monkeypatch):
+    def fail(*arguments, **options):
+        raise RuntimeError("SUPERLU_MALLOC fails for buf in intCalloc()")
+
+    monkeypatch.setattr("scipy.sparse.linalg.splu", fail)
+    assert cli("predict --N 151 --mu 1e-3 --json").json["method"] == "grid"
+    assert cli("predict --N 151 --mu 1e-3 --method chain").refused("more memory")

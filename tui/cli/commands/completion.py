@@ -18,7 +18,7 @@ def execute(arguments: argparse.Namespace) -> None:
         elif action.dest == "engine" or (spec and spec.choices):
             action.choices = list(map(str, spec.choices if spec else ENGINES))
     app = every.pop("")
-    commands = app.add_subparsers()
+    commands = app.add_subparsers(parser_class=argparse.ArgumentParser)
     for name, parser in every.items():
         commands.add_parser(
             name, parents=[parser], add_help=False, help=(parser.description or "").partition(".")[0]

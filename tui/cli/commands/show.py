@@ -23,7 +23,7 @@ from tui.cli.commands.sweep import plot_rows, print_rows
 from tui.cli.pictures import COLUMNS, write_plot
 from tui.cli.report import plain, print_json, print_summary, show, summary_fields, warn
 from tui.look import series_role
-from tui.wording import differences_text, engine_text, job_text, params_text, ratio_text, setting_text
+from tui.wording import differences_text, engine_text, params_text, ratio_text, setting_text
 
 _MOST_CURVES = 9
 
@@ -115,9 +115,11 @@ def _print_table(groups: Sequence[Pooled]) -> None:
 def _plot(arguments: Namespace, groups: Sequence[Pooled]) -> None:
     first, sets = groups[0], [each.job.params for each in groups]
     seeds = list(dict.fromkeys(seed for each in groups for seed in each.seeds))
-    record = job_text(
-        first.job
-    ) + f" · all seeds: {', '.join(map(str, seeds[:30]))}{'…' * (len(seeds) > 30)}" * (len(seeds) > 1)
+    common = params_text(sets[0], [name for name in as_typed(sets[0]) if name not in differing(sets)])
+    engines = sorted({engine_text(each.job.engine) for each in groups})
+    record = " · ".join(
+        [common, *engines, f"seeds {', '.join(map(str, seeds[:30]))}" + "…" * (len(seeds) > 30)]
+    )
     if len(groups) > _MOST_CURVES or any(each.times is None for each in groups):
         rows = [summary_row(index, each.job, each.summary) for index, each in enumerate(groups)]
         write_plot(arguments, [sweep_chart("Mean escape time", sets, rows)], record)

@@ -24,6 +24,8 @@ from tui.cli.pictures import write_plot
 from tui.cli.report import INTERRUPTED, plain, print_json, progress, show, warn, warn_about
 from tui.wording import engine_text, params_text, row_prediction_text, setting_text
 
+_SEVERAL = "Means ± s.e., with lines for the predictions"
+
 
 def execute(arguments: Namespace) -> int:
     base = chosen_values(arguments)
@@ -48,9 +50,7 @@ def execute(arguments: Namespace) -> int:
 
 def plot_rows(arguments: Namespace, points: Sequence[Params], rows: Sequence[Row]) -> None:
     found = verdicts(points, rows)
-    title = (
-        found[0][0].upper() + found[0][1:] if len(curves_in(points)[1]) == 1 and found else "Mean escape time"
-    )
+    title = found[0][0].upper() + found[0][1:] if len(curves_in(points)[1]) == 1 and found else _SEVERAL
     write_plot(arguments, [sweep_chart(title, points, rows)], sweep_record(points, rows))
 
 
