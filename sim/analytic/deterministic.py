@@ -156,7 +156,7 @@ def _integrate(dynamics: _Dynamics, points: Points, level: float) -> bool:
         return False
     t, x = points.pop()[0], solution.y[:, -1]
     if len(solution.t_events[0]):
-        points.append((t, *np.where(dynamics.target, x * (level / dynamics.share(x)), x)))
+        points.append((t, *np.where(dynamics.target, level / dynamics.target.sum(), x)))
         return False
     rest = math.ceil(t) - t
     points.append((t + rest, *(x + rest * np.array(dynamics.drift(*x))).tolist()))

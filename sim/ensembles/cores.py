@@ -20,7 +20,7 @@ def quotas(root: Path) -> Iterator[int]:
     groups = [["0", "", "/"]]
     with contextlib.suppress(OSError):
         groups += [line.split(":", 2) for line in (root / "proc/self/cgroup").read_text().splitlines()]
-    for _, controllers, name in groups:
+    for _, controllers, name in (each for each in groups if len(each) == 3):
         if controllers and "cpu" not in controllers.split(","):
             continue
         files = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from sim.model.parameters import Params, differing, in_effect
 from sim.model.specs import value_text
-from sim.notation import power_text, with_error
+from sim.notation import rounded_text, with_error
 from sim.sweeps.points import Row
 from sim.sweeps.ranges import SWEEPABLE
 
@@ -47,35 +47,44 @@ def _fastest(rows: Sequence[Row]) -> int:
     return close[len(close) // 2]
 
 
+def _measured(first: Row, best: Row) -> tuple[float, float] | None:
+    """The log10 of the ratio of their means, and its relative standard error."""
+    if not (first["mean_se"] and best["mean_se"]):
+        return None
+    return math.log10(best["mean"] / first["mean"]), math.hypot(
+        *(row["mean_se"] / row["mean"] for row in (first, best))
+    )
+
+
+def _predicted(first: Row, best: Row) -> tuple[float, float] | None:
+    if not all(row["predicted_low"] and row["predicted_high"] for row in (first, best)):
+        return None
+    error = math.hypot(*(math.log(row["predicted_high"] / row["predicted_low"]) / 4 for row in (first, best)))
+    return (best["predicted_log10_mean"] - first["predicted_log10_mean"], error) if error < 0.5 else None
+
+
+def _gain_text(log10_ratio: float, error: float, as_factor: bool) -> str:
+    ratio = 10 ** max(log10_ratio, -290)
+    if as_factor:
+        return with_error(1 / ratio, max(error, 1e-3) / ratio) + " times"
+    return with_error(100 * (1 - ratio), max(100 * error * ratio, 0.1)).replace(" ±", "% ±")
+
+
 def verdict(name: str, rows: Sequence[Row]) -> str:
     """Of rows by rising value: where the mean is least, and by how much it is below the first row's."""
     if len(rows) < 2 or math.isnan(log10_time(rows[0])):
         return ""
     first, best = rows[0], rows[_fastest(rows)]
-    start, place = (
-        f"{name} = {value_text(first[name])}",
-        f"{name} ≈ {float(f'{best[name]:.3g}'):g}".replace("e+0", "e").replace("e-0", "e-"),
-    )
+    start, place = f"{name} = {value_text(first[name])}", f"fastest at {name} ≈ {rounded_text(best[name], 3)}"
     if best is first:
-        return f"fastest at {start}, the least that was tried" if first[name] else f"fastest at {start}"
-    if first["mean_se"] and best["mean_se"]:
-        log10_ratio, source = math.log10(best["mean"] / first["mean"]), ""
-        error = math.hypot(first["mean_se"] / first["mean"], best["mean_se"] / best["mean"])
-    elif None not in (first["predicted_log10_mean"], best["predicted_log10_mean"]):
-        log10_ratio, source = best["predicted_log10_mean"] - first["predicted_log10_mean"], " (predicted)"
-        ends = [(row["predicted_low"], row["predicted_high"]) for row in (first, best)]
-        error = math.hypot(*(math.log(high / low) / 4 if low and high else 9 for low, high in ends))
-    else:
-        return f"fastest at {place}"
-    ratio = 10 ** max(log10_ratio, -300)
-    if 1 - ratio < 2 * error * ratio and error < 0.5:
-        return f"no {name} is clearly faster than {start}{source}"
-    if error >= 0.5:
-        return f"fastest at {place}{source}"
-    if ratio < 0.2:
-        factor = (
-            with_error(1 / ratio, error / ratio) if error and ratio > 1e-5 else power_text(-log10_ratio, 2)
-        )
-        return f"fastest at {place}, {factor} times sooner than at {start}{source}"
-    saved = with_error(100 * (1 - ratio), max(100 * error * ratio, 0.1)).replace(" ±", "% ±")
-    return f"fastest at {place}, {saved} below {start}{source}"
+        return f"fastest at {start}" + ", the least that was tried" * bool(first[name])
+    measured, predicted = _measured(first, best), _predicted(first, best)
+    if (main := measured or predicted) is None:
+        return place
+    if not any(each and -each[0] * math.log(10) > 2 * each[1] for each in (measured, predicted)):
+        return f"no {name} is clearly faster than {start}"
+    as_factor = main[0] < -0.7
+    sentence = f"{place}, {_gain_text(*main, as_factor)} {'sooner than at' if as_factor else 'below'} {start}"
+    if measured and predicted:
+        return f"{sentence}; predicted {_gain_text(*predicted, as_factor)}"
+    return sentence + " (predicted)" * (measured is None)

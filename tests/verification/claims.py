@@ -8,10 +8,10 @@ import numpy as np
 import sim
 from sim import Params
 from sim.ensembles.pool import ThreadPool
+from sim.ensembles.runs import mean_text
 from sim.sweeps.figures import figure_points, fitted_slope
 from sim.sweeps.sweeper import Sweeper, SweepPlan
 from tests.helpers.statistics import ks_distance
-from tui.wording import mean_text
 
 
 def _verdict(error, holds, roughly):

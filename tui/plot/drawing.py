@@ -76,7 +76,7 @@ def draw(chart: Chart, width: int, height: int, look: Look) -> Drawing:
         )
     # Where rows are scarce, the title carries the vertical axis's unit.
     roomy, title = height >= 12, chart.title
-    for more in chart.y.label * (not roomy), chart.hint:
+    for more in chart.hint, chart.y.label * (not roomy):
         title += f" · {more}" * (bool(more) and len(look.words(f"{title} · {more}")) <= width - 4)
     rows = height - 2 - roomy
     if rows < 2 + chart.y.zero_at_low:

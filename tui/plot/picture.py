@@ -106,8 +106,9 @@ def _draw(axes: Any, chart: Chart) -> None:
     marks = (each for each in chart.marks if each.label and chart.x.low <= each.x <= chart.x.high)
     for place, mark in enumerate(marks):
         axes.axvline(mark.x, color=_colour(mark.role), linewidth=0.6, linestyle=":")
-        axes.annotate(mark.label, (mark.x, _free_height(chart, mark.x, place)), (3, 0), ("data", "axes fraction"),
-                      "offset points", va="center", fontsize=8, color=_colour(mark.role))  # fmt: skip
+        axes.annotate(mark.label, (mark.x, _free_height(chart, mark.x, place)), (3, 0),
+                      ("data", "axes fraction"), "offset points", va="center", fontsize=8,
+                      color=_colour(mark.role))  # fmt: skip
     for line in chart.lines:
         dashes = ":" if line.dashed else _DASHES.get(line.role, "-")
         axes.plot(line.x, line.y, color=_colour(line.role), linestyle=dashes, linewidth=1.2, label=line.label)

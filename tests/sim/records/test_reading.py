@@ -232,7 +232,7 @@ SAVERS = {
 @pytest.mark.parametrize("name", ["runs-v1.csv", "runs-v2.csv"])
 def test_a_log_as_other_programs_save_it(saver, name):
     frame, wanted = (
-        pandas.read_csv(SAMPLES / name, float_precision="round_trip"),
+        pandas.read_csv(SAMPLES / name),
         sim.read_log(SAMPLES / name),
     )
     if (saver, name) == ("numpy", "runs-v2.csv"):  # It would not quote the text in a cell.

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import sim
-from sim.model.parameters import SPECS
+from sim.model.parameters import PAPERS_NAMES, SPECS
 from sim.records.config import read_config
 from tests.helpers import SAMPLES
 from tests.helpers.driving import DONE, synchronous, using
@@ -22,7 +22,7 @@ async def test_everything_is_on_one_screen(size):
     async with using("--runs 150 --seed 7", size) as user:
         await user.sees(r"(?s)Trajectory · run.*150 runs.*━ predicted")
         await user.sees(r"(?s)λ +0\.0108 +0\.012\d +0\.0.*mean +1321 +12[23]\d +\d+ .*95% +±0\.\d% +±\d+%")
-        expected = [spec.label for spec in SPECS.values()] + [
+        expected = [SPECS[name].label for name in PAPERS_NAMES] + [
             "┊t_max",
             "┊t_tail",
             "tunnels through",

@@ -15,7 +15,7 @@ async def test_a_sweep_runs_exports_and_loads_a_point(cli):
         await user.enter("vr=0,0.04,0.08,0.2")
         await user.press("z")
         await user.sees(f"(?s)● mean.*◇ not simulated.*4/4 points.*{DONE}")
-        assert "┊r_min" in user.screen and "┊r*" in user.screen
+        assert "r_min" in user.screen and "r*" in user.screen
         await user.press("L")
         await user.sees(r"predicted +~?\S*e\d+")
         await user.press("e", "enter", "enter")
@@ -68,7 +68,7 @@ async def test_the_figures_come_from_the_presets(cli):
 async def test_the_sweep_shows_and_states_its_answer():
     async with using("--model wf --seed 7") as user:
         await user.enter("vr=0:0.1:6")
-        await user.sees(rf"(?s)fastest at r ≈ 0.02, \d+% ± \d.*{DONE}")
+        await user.sees(rf"(?s)fastest at r ≈ 0.02, \d+% ± \d.*predicted 10\.\d% ±.*{DONE}")
         await user.until(lambda: "0/6" not in user.screen and "△" in user.screen)
         levels = {row for row, line in enumerate(user.screen.splitlines()[:19]) if "●" in line}
         assert max(levels) - min(levels) >= 4

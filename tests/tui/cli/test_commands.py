@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 import sim
+from sim.model.parameters import PAPERS_NAMES
 from sim.sweeps.figures import fitted_slope
 from sim.version import VERSION
 from tests.helpers.terminal import PROGRAM, Terminal
@@ -87,7 +88,7 @@ def test_a_log_holds_all_that_is_needed_to_rerun_it(cli):
     assert {"runs", "escaped", "mean", "mean_se", "std", "median", "seed", "engine"} <= set(summary)
 
     row = rows[31]
-    params = sim.Params(**{name: row[name] for name in sim.Params.__dataclass_fields__})
+    params = sim.Params(**{name: row[name] for name in PAPERS_NAMES})
     again = sim.replay(params, 31, seed=int(row["seed"]), engine=row["engine"])
     assert (repr(float(again.t[-1])), str(again.n1[-1])) == (row["t_escape"], row["n1"])
     assert [float(point["t"]) for point in rows_of("paths.csv") if point["run"] == "31"] == list(again.t)

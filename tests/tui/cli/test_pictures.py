@@ -31,7 +31,7 @@ def words_in(path):
         ),
         (f"sweep {QUICK} --vary sb=0.1,0.2,0.3 --vary r=0,0.01", ["r=0.01"]),
         ("predict --preset hiv", ["share not yet escaped", "mu=1e-5", "grid"]),
-        ("predict --r 0.5 --N 1e9", ["× 1e"]),
+        ("predict --r 0.5 --N 1e9", ["× 10^"]),
         ("figure 1 --seed 5", ["γN = 20", "individuals", "seed 5"]),
     ],
 )
@@ -98,6 +98,7 @@ def test_bash_completes_commands_flags_and_choices(cli):
     def completed(*words):
         call = "$(complete -p tunnel-tui | sed 's/.*-F \\([^ ]*\\).*/\\1/')"
         lines = f"source script; COMP_WORDS=(tunnel-tui {' '.join(words)}); COMP_CWORD={len(words)}; {call}"
+        lines += f" tunnel-tui {words[-1]} {('tunnel-tui', *words)[-2]}"
         return subprocess.check_output(["bash", "-c", lines + '; echo "${COMPREPLY[@]}"'], text=True).split()
 
     assert [completed("sw"), completed("run", "--fitness-s"), completed("run", "--model", "w")] == [

@@ -16,6 +16,7 @@ from textual.widgets import Input, OptionList, Static
 from sim.errors import InputError
 from tui.look import Look
 
+_SCROLLING = ("up", "down", "pageup", "pagedown", "home", "end")
 # A name, an explanation, and what to do.
 Choice = tuple[str, str, Callable[[], object]]
 
@@ -56,7 +57,10 @@ class Notice(Dialog):
         return [Static(text) for text in self.texts()]
 
     def on_key(self, event: events.Key) -> None:
-        if not (self.frame.max_scroll_y and event.key in ("up", "down", "pageup", "pagedown", "home", "end")):
+        if self.frame.max_scroll_y and event.key in ("j", "k"):
+            event.stop()
+            self.frame.scroll_relative(y=1 if event.key == "j" else -1, animate=False)
+        elif not (self.frame.max_scroll_y and event.key in _SCROLLING):
             event.stop()
             self.dismiss()
 

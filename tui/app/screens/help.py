@@ -55,7 +55,7 @@ _KEY_WIDTH = 25
 
 
 class Help(Notice):
-    footer = "↑↓ scroll · any other key closes"
+    footer = "↑↓ scroll · else any key closes"
 
     def __init__(self, keys: list[Binding], width: int) -> None:
         super().__init__("Crossing a fitness valley")
