@@ -80,7 +80,8 @@ def read_landscape(path: Path) -> Landscape:
         raise InputError(f"{path} is larger than the limit of {MAX_LANDSCAPE_BYTES / 1e6:.0f} MB")
     if not text.strip():
         raise InputError(f"{path} is empty")
-    found = _of_json(path, text) if text.lstrip().startswith("{") else _of_text(path.name, text)
+    is_json = text.lstrip().startswith("{") or '"genotypes":' in text
+    found = _of_json(path, text) if is_json else _of_text(path.name, text)
     return replace(found, path=str(path.absolute()) if path.is_file() else "")
 
 
@@ -91,6 +92,7 @@ def _of_json(path: Path, text: str) -> Landscape:
         raise located(
             path, getattr(error, "lineno", 1), f"not valid JSON: {getattr(error, 'msg', error)}"
         ) from None
+    document = document if isinstance(document, dict) else {}
     data = document["data"] if isinstance(document.get("data"), dict) else document
     genotypes, phenotypes, wild = data.get("genotypes"), data.get("phenotypes"), document.get("wildtype")
     if not (

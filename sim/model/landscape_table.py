@@ -20,6 +20,8 @@ _NO_FITNESS_TITLE = re.compile(
     r"|^(n|id|index|unnamed.*|n.?mut.*|num.?mut.*|hamming.*)$"
 )
 _WILD_TYPE = ("wt", "wildtype", "ancestor")
+_TOTALS = ("total", "sum", "mean", "average")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _ZERO_OR_ONE = re.compile(r"([01])(?:[.,]0+(?:e\+00)?)?|(false)|true", re.IGNORECASE)
 
 
@@ -65,15 +67,16 @@ def landscape_of(
 
 def _parts(name: str, lines: list[Line]) -> tuple[list[str], list[Line], int | None]:
     """The titles and the rows, equally wide, and the number of loci if a row of allele counts gives it."""
+    headers: list[Line] = []
     titles: list[str] = []
     comment: list[str] = []
     rows: list[Line] = []
     stated_loci = None
     for number, cells in lines:
         filled = [cell for cell in cells if cell]
-        if not filled or cells == titles:
+        if not filled or cells == titles or (rows and plain_name(cells[0]) in _TOTALS):
             continue
-        if filled[0].startswith("#"):
+        if filled[0].startswith("#") and not _SPREADSHEET_ERROR.fullmatch(filled[0]):
             comment = comment if rows else [cells[0].lstrip("# "), *cells[1:]][cells[0] == "#" :]
         elif rows:
             rows.append((number, cells))
@@ -86,10 +89,14 @@ def _parts(name: str, lines: list[Line]) -> tuple[list[str], list[Line], int | N
         elif not any(map(is_numeric, cells)) or _GENOTYPE_TITLE.fullmatch(plain_name(filled[0])):
             if len(filled) > 1 and not (titles and any(cell and is_missing(cell) for cell in cells)):
                 titles = cells
+                headers.append((number, cells))
             elif titles and len(cells) >= len(titles):
                 rows.append((number, cells))
         else:
             rows.append((number, cells))
+    while rows and headers[1:] and _has_a_genotype(titles, rows[0][1]):
+        rows.insert(0, headers.pop())
+        titles = headers[-1][1]
     if len(rows) < 2:
         raise NoGenotypes(f"{name}: found no rows with a genotype and a fitness")
     if not titles and any(
@@ -111,6 +118,13 @@ def _parts(name: str, lines: list[Line]) -> tuple[list[str], list[Line], int | N
     return titles[:width], [(number, (cells + padding)[:width]) for number, cells in rows], stated_loci
 
 
+def _has_a_genotype(cells: list[str], next_row: list[str]) -> bool:
+    """A first row in letters looks like a header when its fitness is damaged."""
+    words = [(cell, below) for cell, below in zip(cells, next_row, strict=False) if below[:1].isalpha()]
+    alike = bool(words) and all(len(cell) == len(below) for cell, below in words[: len(cells) - 1])
+    return _is_marked(cells[:1]) or (alike and not _GENOTYPE_TITLE.fullmatch(plain_name(cells[0])))
+
+
 def _is_index(title: str, cells: list[str]) -> bool:
     counted = any(cells == [str(first + row) for row in range(len(cells))] for first in (0, 1))
     return (
@@ -119,7 +133,9 @@ def _is_index(title: str, cells: list[str]) -> bool:
 
 
 def _is_numbers(cells: list[str]) -> bool:
-    return 2 * sum(map(is_numeric, cells)) > sum(not is_missing(cell) for cell in cells)
+    # A column with negatives as accountants write them is refused by line, not passed over.
+    numeric = sum(is_numeric(cell.strip("()-")) for cell in cells)
+    return 2 * numeric > sum(not is_missing(cell) for cell in cells)
 
 
 def _is_marked(cells: list[str]) -> bool:
@@ -137,12 +153,19 @@ def _symbol(cell: str) -> str:
     return cell if match is None else match[1] or "10"[bool(match[2])]
 
 
+def _has_symbols(cells: list[str]) -> bool:
+    """One damaged cell among 0s and 1s must not make a locus vanish."""
+    odd = [cell for cell in cells if cell not in ("", "0", "1")]
+    damaged = len(odd) == 1 and not is_numeric(odd[0]) and {"0", "1"} <= set(cells)
+    return damaged or all(len(cell) < 2 for cell in odd)
+
+
 def _by_loci(
     titles: list[str], columns: list[list[str]], useful: list[int], stated_loci: int | None
 ) -> _Reading | None:
     """From the longest stretch of columns with one symbol in a cell."""
     columns = [[_symbol(cell) for cell in cells] for cells in columns]
-    single = [at in useful and all(len(cell) < 2 for cell in cells) for at, cells in enumerate(columns)]
+    single = [at in useful and _has_symbols(cells) for at, cells in enumerate(columns)]
     stretches = [
         list(group)
         for is_single, group in itertools.groupby(range(len(columns)), single.__getitem__)
@@ -204,8 +227,9 @@ def _genotypes(
     pairs = list(wild)
     for number, symbols in known:
         for k, symbol in enumerate(symbols):
-            if not symbol:
-                raise InputError(f"{name}, line {number}: locus {k + 1} is empty")
+            if len(symbol) != 1:
+                cause = f"{quoted(symbol)}, not an allele" if symbol else "empty"
+                raise InputError(f"{name}, line {number}: locus {k + 1} is {cause}")
             if symbol not in pairs[k] and len(pairs[k]) == 2:
                 alleles = f"{symbol}, beside {' and '.join(pairs[k])}"
                 raise InputError(f"{name}, line {number}: locus {k + 1} has more than two alleles: {alleles}")

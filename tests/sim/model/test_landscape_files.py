@@ -43,6 +43,7 @@ FORMS = {
     "spaces and decimal commas": table("", lambda g, w: f"{' '.join(g)} {w}".replace(".", ",")),
     "lists with WT": table("Genotype,Fitness\n", lambda g, w: f'"{listed(g, "WT")}",{w}'),
     "lists with an empty cell": table("Genotype\tFitness\n", lambda g, w: f"{listed(g, '')}\t{w}"),
+    "lists and a total": table("Genotype;Fitness\n", lambda g, w: f"{listed(g, 'WT')};{w}") + "Total;7.25\n",
     "an index": table(",A,B,C,Fitness\n", lambda g, w: f"{list(FITNESS).index(g)},{','.join(g)},{w}"),
     "R's row names": table(
         '"A" "B" "C" "w"\n', lambda g, w: f'"{list(FITNESS).index(g) + 1}" {" ".join(g)} {w}'
@@ -99,6 +100,12 @@ def test_a_missing_genotype_is_lethal_and_named():
         (LAB.replace("0.7", "-0.7"), {}, "negative values, so give --fitness-scale"),
         (LAB + "1,1,0,1.4,0\n", {}, "ABc is listed twice, with 1.5 on line 9 and 1.4 on line 13"),
         (LAB.replace("0.7", "0.7x"), {}, "line 8: the fitness '0.7x' is not a number"),
+        (FORMS["amino acids"].replace("G,1\n", "G,oops\n"), {}, "line 2: the fitness 'oops'"),
+        (FORMS["a longer sequence"].replace("T,1\n", "T,#DIV/0!\n"), {}, "line 2: the fitness '#DIV"),
+        (FORMS["lists with WT"].replace('",1\n', '",inf?\n'), {}, "line 2: the fitness 'inf"),
+        (LAB.replace("0,0,0,1,", "#REF!,0,0,1,"), {}, "line 5: locus 1 is '#REF!', not an allele"),
+        (table("x,y,z,v,w\n", lambda g, w: f"{','.join(g)},({w}),{w}"), {}, "--fitness-column"),
+        ("// mine\n" + FORMS["json"], {}, "line 1: not valid JSON"),
         (LAB.replace("2,2,2", "2,3,2"), {}, "line 2: a locus has 3 alleles"),
         (FORMS["amino acids"] + "MEA,M,E,A,1\n", {}, "line 10: locus 3 has more than two alleles"),
         ("genotype,w\n000000000,1\n111111111,2\n", {}, "9 loci"),
