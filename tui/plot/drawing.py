@@ -87,7 +87,7 @@ def draw(chart: Chart, width: int, height: int, look: Look) -> Drawing:
         return Drawing(title)
     x = laid_out(chart.x, columns, upright=False)
 
-    canvas, page = _canvas(chart, x, y, look), _Grid(width, height)
+    (canvas, unnamed), page = _canvas(chart, x, y, look), _Grid(width, height)
     page.write(0, 1, look.words(chart.y.label) if roomy else "", "muted")
     for row in range(rows):
         page.cells[roomy + row][margin - 1 : -1] = [("│", "frame"), *canvas.cells[row]]
@@ -97,6 +97,11 @@ def draw(chart: Chart, width: int, height: int, look: Look) -> Drawing:
         page.write(roomy + rows - 1 - cell, 0, label.rjust(margin - len(tick)), "muted")
         page.write(roomy + rows - 1 - cell, margin - len(tick), tick, "frame")
     _draw_x_axis(page, x, look.words(chart.x.label), margin)
+    # A mark whose name would cover the data is named in the axis's line.
+    for column, label, role in unnamed:
+        under = page.cells[height - 2][margin + column :][: len(label) + 1]
+        if [char for char, _ in under] == ["─"] * (len(label) + 1):
+            page.write(height - 2, margin + column, f"┊{label}", role)
     legend, overflow = _legend(chart, width, look)
     column = width - sum(len(text) for text, _ in overflow)
     for text, role in overflow if page.is_free(0, column, width - column) else ():
@@ -121,7 +126,8 @@ def _draw_x_axis(page: _Grid, x: Scale, name: str, margin: int) -> None:
     page.write(line, margin + column, name, "text")
 
 
-def _canvas(chart: Chart, x: Scale, y: Scale, look: Look) -> _Grid:
+def _canvas(chart: Chart, x: Scale, y: Scale, look: Look) -> tuple[_Grid, list[tuple[int, str, str]]]:
+    """Also returns the column, name and role of each mark whose name found no room."""
     grid, top = _Grid(x.cells, y.cells), y.cells - 1
     tops = _draw_bars(grid, chart.bars, x, y) if chart.bars is not None else {}
     marks = [(column, mark) for mark in chart.marks if (column := x.cell(mark.x)) is not None]
@@ -142,22 +148,24 @@ def _canvas(chart: Chart, x: Scale, y: Scale, look: Look) -> _Grid:
             grid.write(
                 0 if level is None else top - level, column, "△" if level is None else dot.glyph, dot.role
             )
+    unnamed = []
     for column, mark in marks:
         label = look.words(mark.label)
-        _write_where_free(
-            grid, itertools.product(range(y.cells), (column + 1, column - len(label))), label, mark.role
-        )
+        spots = itertools.product(range(y.cells), (column + 1, column - len(label)))
+        if not _write_where_free(grid, spots, label, mark.role):
+            unnamed.append((column, label, mark.role))
     for note in chart.notes:
         if (column := x.cell(note.x)) is not None and (level := y.cell(note.y)) is not None:
             rows = (row for row in (top - level, top - level - 1, top - level + 1) if 0 <= row <= top)
             spots = itertools.product(rows, (column + 2, column - 1 - len(note.text)))
             _write_where_free(grid, spots, note.text, note.role)
-    return grid
+    return grid, unnamed
 
 
-def _write_where_free(grid: _Grid, spots: Iterable[tuple[int, int]], text: str, role: str) -> None:
+def _write_where_free(grid: _Grid, spots: Iterable[tuple[int, int]], text: str, role: str) -> bool:
     if spot := next((spot for spot in spots if grid.is_free(*spot, len(text))), None):
         grid.write(*spot, text, role)
+    return spot is not None
 
 
 def _draw_lines(

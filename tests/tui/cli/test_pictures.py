@@ -97,7 +97,7 @@ def test_bash_completes_commands_flags_and_choices(cli):
 
     def completed(*words):
         call = "$(complete -p tunnel-tui | sed 's/.*-F \\([^ ]*\\).*/\\1/')"
-        lines = f"source script; COMP_WORDS=(tunnel-tui {' '.join(words)}); COMP_CWORD={len(words)}; {call}"
+        lines = f"source ./script; COMP_WORDS=(tunnel-tui {' '.join(words)}); COMP_CWORD={len(words)}; {call}"
         lines += f" tunnel-tui {words[-1]} {('tunnel-tui', *words)[-2]}"
         return subprocess.check_output(["bash", "-c", lines + '; echo "${COMPREPLY[@]}"'], text=True).split()
 
