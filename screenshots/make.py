@@ -1,19 +1,25 @@
-"""Remake the screenshots by driving the installed app in a pseudo-terminal.
+"""Remake the screenshots and the animation by driving the installed app in a pseudo-terminal.
 
     python -m screenshots.make [NAME ...]
 
 Needs the `dev` extra and the DejaVu fonts.
 """
 
+import contextlib
+import re
+import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from PIL import Image, ImageDraw, ImageFont
 
 from tests.helpers.terminal import DOWN, ENTER, PROGRAM, RIGHT, Terminal
 
+HERE = Path(__file__).parent
 CELL_WIDTH, CELL_HEIGHT = 18, 36
 LARGE, SMALL = (160, 48), (80, 24)
 DONE = r"done; \+ adds runs"
@@ -49,6 +55,18 @@ SHOTS = {
     "help": (SMALL, "", [("?", "any key closes")]),
     "export": (SMALL, "--model wf", [("", DONE), ("e" + ENTER + ENTER, "To reproduce")]),
 }
+
+# The animation's steps: keys, what to wait for while frames are taken, and the seconds for which the last
+# stays.
+SCENES = [
+    ("", DONE, 2.0),
+    ("x", "pinned", 0.7),
+    *[(RIGHT, "against", 0.2)] * 4,
+    (RIGHT, DONE, 2.5),
+    ("2", "points of", 0.3),
+    ("", DONE, 4.0),
+]
+FRAME_SECONDS = 0.25
 
 
 def _draw_cell(pen: ImageDraw.ImageDraw, x: int, y: int, char: str, colour: str, font: Any) -> None:
@@ -88,24 +106,70 @@ def picture(screen: Any) -> Image.Image:
     return smaller.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
 
 
-def take(name: str) -> None:
-    size, flags, steps = SHOTS[name]
+def _example(page: str, language: str) -> str:
+    manual = (HERE.parent / "docs" / page).read_text(encoding="utf-8")
+    return manual.split(f"```{language}\n")[1].split("```")[0]
+
+
+@contextlib.contextmanager
+def _app(size: tuple[int, int], flags: str) -> Iterator[Terminal]:
     with tempfile.TemporaryDirectory() as state:
-        manual = Path(__file__).parents[1].joinpath("docs/valleys.md").read_text(encoding="utf-8")
-        Path(state, "mic.csv").write_text(manual.split("```csv\n")[1].split("```")[0])
+        Path(state, "mic.csv").write_text(_example("valleys.md", "csv"))
         command = [PROGRAM, "--seed", "7", *flags.split()]
         with Terminal(command, size, {"XDG_STATE_HOME": state}, state) as terminal:
             terminal.wait_for("Parameters")
-            for keys, pattern in steps:
-                terminal.send(keys)
-                terminal.read(1)
-                terminal.wait_for(pattern, 180)
-            terminal.read(2)
-            while terminal.read(0.15):  # Never in the middle of a frame.
-                pass
-            picture(terminal.screen).save(Path(__file__).with_name(f"{name}.png"), optimize=True)
+            yield terminal
+
+
+def take(name: str) -> None:
+    size, flags, steps = SHOTS[name]
+    with _app(size, flags) as terminal:
+        for keys, pattern in steps:
+            terminal.send(keys)
+            terminal.read(1)
+            terminal.wait_for(pattern, 180)
+        terminal.read(2)
+        while terminal.read(0.15):  # Never in the middle of a frame.
+            pass
+        picture(terminal.screen).save(HERE / f"{name}.png", optimize=True)
+
+
+def demo() -> None:
+    screens, seconds = [], []
+    with _app((110, 30), "--r 0 --runs 3000") as terminal:
+        terminal.wait_for("Trajectory · run")
+        for keys, pattern, pause in SCENES:
+            terminal.send(keys)
+            terminal.read(FRAME_SECONDS)
+            for _ in range(400):
+                while terminal.read(0.03):
+                    pass
+                rows = {row: line.copy() for row, line in terminal.screen.buffer.items()}
+                screens.append(SimpleNamespace(columns=110, lines=30, buffer=rows))
+                if re.search(pattern, terminal.text):
+                    break
+                seconds.append(FRAME_SECONDS / 2)
+                terminal.read(FRAME_SECONDS)
+            else:
+                raise TimeoutError(f"{pattern!r} never appeared")
+            seconds.append(pause)
+    first, *rest = map(picture, screens)
+    durations = [round(1000 * each) for each in seconds]
+    first.save(
+        HERE / "demo.gif", save_all=True, append_images=rest, duration=durations, loop=0, optimize=True
+    )
+
+
+def tutorial() -> None:
+    command = re.search(r"tunnel-tui (sweep .*)", (HERE.parent / "docs/tutorial.md").read_text("utf-8"))[1]
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "virus.toml").write_text(_example("tutorial.md", "toml"))
+        subprocess.run([PROGRAM, *command.split()], cwd=folder, check=True, capture_output=True)
+        drawn = Image.open(Path(folder, "r.png")).convert("RGB").reduce(2)
+        drawn.quantize(128).save(HERE / "tutorial.png", optimize=True)
 
 
 if __name__ == "__main__":
-    for shot in sys.argv[1:] or SHOTS:
-        take(shot)
+    others = {"demo": demo, "tutorial": tutorial}
+    for shot in sys.argv[1:] or [*SHOTS, *others]:
+        others[shot]() if shot in others else take(shot)

@@ -1,6 +1,6 @@
 """Versions of the program and of what it stores."""
 
-VERSION = "1.1.0"
+VERSION = "1.2.0"
 
 # The newest layouts of run logs and of sweep files.
 FORMAT_VERSION = 2

@@ -55,3 +55,14 @@ def test_the_worked_example_gives_what_it_says(cli):
     said = f"{found['mean']:.0f} ± {found['mean_se']:.0f} generations. "
     said += f"In {route['share']:.1%} of the runs the route is"
     assert f"{said} {route['name'].replace('>', '→')}:" in PAGES["valleys"]
+
+
+def test_the_tutorial_gives_what_it_says(cli):
+    page = PAGES["tutorial"]
+    Path("virus.toml").write_text(re.search(r"(?s)```toml\n(.*?)```", page)[1])
+    found = cli(re.search(r"tunnel-tui (predict .*)", page)[1], "--json").json
+    assert f"is {found['mean']:.0f} generations" in page and f"a year is {found['chance']:.0%}." in page
+    answer = cli(re.search(r"tunnel-tui (sweep .*)", page)[1]).out.splitlines()[-1]
+    assert f'"{answer.partition(";")[0]}"' in page
+    cli(re.search(r"`tunnel-tui (show .*?)`", page)[1])
+    assert [Path(name).read_bytes()[1:4] for name in ("r.png", "r.pdf")] == [b"PNG", b"PDF"]

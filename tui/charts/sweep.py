@@ -49,12 +49,12 @@ def _dots(row: Row, x: float, role: str, label: str) -> list[Dot]:
     return dots
 
 
-def _fitted_top(times: list[float], dots: Sequence[Dot]) -> float:
-    """Where the curve dips, it is the dip that fills the plot, however far the curve then rises."""
+def _fitted_top(times: list[float], dots: Sequence[Dot], reach: float) -> float:
+    """Where the curve dips, the dip fills the plot, with the points up to `reach` dips above its rim."""
     simulated, least = [dot for dot in dots if dot.span], min(times)
     rim = min(times[0], times[-1])
     if rim - least > 0.01:
-        below = [dot.span[1] for dot in simulated if dot.span and dot.y < rim + (rim - least) / 2]
+        below = [dot.span[1] for dot in simulated if dot.span and dot.y < rim + reach * (rim - least)]
         return max([rim + (rim - least), *below])
     if 2 * len(simulated) > len(times):
         return min(
@@ -83,6 +83,7 @@ def sweep_chart(
     wide: bool = False,
     cursor: int | None = None,
     first: int = 0,
+    for_print: bool = False,
 ) -> Chart:
     """`rows` report some of the `points`, which are numbered from `first`. `wide` takes in every curve."""
     name, curves = curves_in(points)
@@ -109,7 +110,7 @@ def sweep_chart(
             Line(xs[curve], predicted, role if label else "predicted", "" if label else "predicted")
         ] * bool(name)
         if own and (times := [time for index in curve if math.isfinite(time := log10_time(known[index]))]):
-            tops.append(_fitted_top(times if name else sorted(times), own))
+            tops.append(_fitted_top(times if name else sorted(times), own, 4 if for_print else 0.5))
     levels = [end for dot in dots for end in dot.span or [dot.y]]
     levels += [y for line in lines if wide or not levels for y in np.asarray(line.y) if math.isfinite(y)]
     if not levels:

@@ -62,6 +62,9 @@ def picture(charts: Sequence[Chart], record: str, kind: str) -> bytes:
     import matplotlib.style
 
     record = f"{printable(record)} · tunnel-tui {VERSION}"
+    # Lines break between the record's parts, where they fit.
+    parts = (part if len(part) > 40 else part.replace(" ", "\u00a0") for part in record.split(" · "))
+    footer = textwrap.fill(" · ".join(parts), 125, break_on_hyphens=False).replace("\u00a0", " ")
     with matplotlib.style.context(["default", _STYLE]):
         figure = matplotlib.figure.Figure((_WIDTH, 0.8 + _PANEL_HEIGHT * len(charts)), layout="constrained")
         for number, (axes, chart) in enumerate(
@@ -70,13 +73,7 @@ def picture(charts: Sequence[Chart], record: str, kind: str) -> bytes:
             letter = f"({chr(ord('a') + number)}) " * (len(charts) > 1)
             axes.set_title(textwrap.fill(letter + printable(chart.title), 90), loc="left", fontsize=10)
             _draw(axes, chart)
-        figure.supxlabel(
-            textwrap.fill(record, 125, break_on_hyphens=False),
-            x=0.01,
-            ha="left",
-            fontsize=6.5,
-            color="#444444",
-        )
+        figure.supxlabel(footer, x=0.01, ha="left", fontsize=6.5, color="#444444")
         # Without a date, the same data give the same file.
         metadata = {
             "png": {"Description": record},

@@ -122,7 +122,7 @@ def _plot(arguments: Namespace, groups: Sequence[Pooled]) -> None:
     )
     if len(groups) > _MOST_CURVES or any(each.times is None for each in groups):
         rows = [summary_row(index, each.job, each.summary) for index, each in enumerate(groups)]
-        write_plot(arguments, [sweep_chart("Mean escape time", sets, rows)], record)
+        write_plot(arguments, [sweep_chart("Mean escape time", sets, rows, for_print=True)], record)
         return
     samples = [
         Sample(each.job.params, each.times, each.job.max_time) for each in groups if each.times is not None

@@ -51,7 +51,7 @@ def execute(arguments: Namespace) -> int:
 def plot_rows(arguments: Namespace, points: Sequence[Params], rows: Sequence[Row]) -> None:
     found = verdicts(points, rows)
     title = found[0][0].upper() + found[0][1:] if len(curves_in(points)[1]) == 1 and found else _SEVERAL
-    write_plot(arguments, [sweep_chart(title, points, rows)], sweep_record(points, rows))
+    write_plot(arguments, [sweep_chart(title, points, rows, for_print=True)], sweep_record(points, rows))
 
 
 def sweep(
