@@ -99,8 +99,10 @@ def direct_runs(params, engine="exact", runs=8000, least=2000, seed=2):
     except Cancelled:
         return None
     count = min(runs, int(16 * most / lanes.steps))
-    if count < least:
-        return None
+    return sampled(params, count, engine, seed) if count >= least else None
+
+
+def sampled(params, count, engine, seed):
     times = sim.simulate(params, count, seed=seed, engine=engine).t_escape
     return Truth("direct runs", math.log(times.mean()), times.std() / times.mean() / math.sqrt(count), times)
 

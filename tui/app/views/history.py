@@ -91,12 +91,13 @@ class HistoryView(MainView):
 
         def table(width: int, height: int) -> Chart:
             settings = {each: in_effect(each.job.params) | vars(each.job) for each in ensembles}
-            varied = differing(each.job.params for each in ensembles) or ["N", "r"]
+            varied = differing(each.job.params for each in ensembles)
             varied += [
                 name
                 for name in ("engine", "seed", "max_time")
                 if len({each[name] for each in settings.values()}) > 1
             ]
+            varied = varied or ["N", "r"]
             first = max(0, entries.index(picked) - height + 2)
             visible = entries[first : first + height - 1]
             cells = {None: ["", "runs", "mean", "ratio", *varied]} | {
