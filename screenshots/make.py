@@ -45,7 +45,7 @@ SHOTS = {
     "landscape": (LARGE, "--model wf --r 0.11", [("3", "unstable")]),
     "fitness": (
         LARGE,
-        "--landscape mic.csv --fitness-scale log2 --strength 0.03 --model wf --N 1e6 --mu 1e-5 --r 0",
+        "--landscape mic.csv --fitness-scale log2 --strength 0.03 --model wf --N 1e5 --mu 1e-5 --r 0",
         [("3", DONE)],
     ),
     "prediction": (LARGE, "--preset trapped", [("", r"(?s)conditioned on success.*±[1-4]%")]),
@@ -141,7 +141,7 @@ def demo() -> None:
         for keys, pattern, pause in SCENES:
             terminal.send(keys)
             terminal.read(FRAME_SECONDS)
-            for _ in range(400):
+            for frame in range(60):
                 while terminal.read(0.03):
                     pass
                 rows = {row: line.copy() for row, line in terminal.screen.buffer.items()}
@@ -149,7 +149,7 @@ def demo() -> None:
                 if re.search(pattern, terminal.text):
                     break
                 seconds.append(FRAME_SECONDS / 2)
-                terminal.read(FRAME_SECONDS)
+                terminal.read(FRAME_SECONDS * 1.1**frame)  # A long wait becomes a time-lapse.
             else:
                 raise TimeoutError(f"{pattern!r} never appeared")
             seconds.append(pause)

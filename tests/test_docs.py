@@ -52,7 +52,7 @@ def test_the_worked_example_gives_what_it_says(cli):
     Path("mic.csv").write_text(re.search(r"(?s)```csv\n(.*?)```", PAGES["valleys"])[1])
     found = cli(re.search(r"tunnel-tui (run .*)", PAGES["valleys"])[1], "--json").json
     route = found["routes"][0]
-    said = f"{found['mean']:.0f} ± {found['mean_se']:.0f} generations. "
+    said = f"{round(found['mean'], -2):,.0f} ± {round(found['mean_se'], -2):.0f} generations. "
     said += f"In {route['share']:.1%} of the runs the route is"
     assert f"{said} {route['name'].replace('>', '→')}:" in PAGES["valleys"]
 

@@ -123,6 +123,11 @@ class View(Horizontal, can_focus=True):
         raise NotImplementedError
 
     @property
+    def lower_is_list(self) -> bool:
+        """A list needs less room than a plot."""
+        return False
+
+    @property
     def remark(self) -> str:
         """For the line below the panels."""
         return ""
@@ -172,6 +177,7 @@ class View(Horizontal, can_focus=True):
             self._painted = subject
             panels["facts"].show(self.first_facts(*panels["facts"].size, look), look)
             panels["lower"].display = len(self.titles) > 1
+            panels["lower"].set_class(self.lower_is_list, "listing")
             for name, title in zip(("upper", "lower"), self.titles, strict=False):
                 panels[name].show(Drawing(title), look)
 

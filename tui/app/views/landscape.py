@@ -44,6 +44,10 @@ class LandscapeView(View):
         return "Growth of AB, F(x)", "Fixed points against r"
 
     @property
+    def lower_is_list(self) -> bool:
+        return self._shows_fitness
+
+    @property
     def subject(self) -> Hashable:
         return self.bench.job, self._shows_fitness
 

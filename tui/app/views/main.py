@@ -48,11 +48,9 @@ class MainView(View):
 
     @property
     def remark(self) -> str:
-        return (
-            ""
-            if (pinned := self._pinned) is None
-            else comparison_text(self.bench.ensemble.runs, pinned, "pinned")
-        )
+        if (pinned := self._pinned) is not None:
+            return comparison_text(self.bench.ensemble.runs, pinned, "pinned")
+        return "pinned: change a parameter to compare" * (self.bench.history.pinned is self.bench.ensemble)
 
     def origin(self) -> tuple[str, str, Sequence[str]]:
         name, record, command = super().origin()
@@ -101,12 +99,13 @@ class MainView(View):
         zoomed, by_genotype = self.preferences.zoomed, self.preferences.by_genotype
         crossing = outlook.crossing if outlook and self.bench.futile else None
         state = follower.reason or ("held" if follower.held else "")
+        loading = shown is None or self.bench.ensemble.preparing
 
         def trajectory(width: int, height: int) -> Chart:
             if crossing is not None and not follower.held:
                 return trajectory_chart("A path conditioned on success", job.params, crossing, None, log)
             if shown is None or shown.job != job:
-                return Chart("Trajectory", message=[(WAITING_FOR_KERNEL, "muted")])
+                return Chart("Trajectory", message=[(WAITING_FOR_KERNEL, "muted")] * loading)
             run = shown.trajectory
             notes = [f"run {run.run}", state if run.run == wanted else "", "" if shown.finished else "live"]
             if shown.finished and run.run < len(runs) and runs.escaped[run.run]:

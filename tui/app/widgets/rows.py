@@ -1,5 +1,6 @@
 """Small tools for laying text out in rows."""
 
+import re
 import textwrap
 
 from tui.look import Look, printable
@@ -10,7 +11,9 @@ BLANK: Row = ()
 
 def wrapped(text: str, role: str, width: int, look: Look, bullet: str = "") -> list[Row]:
     wrapper = textwrap.TextWrapper(max(width - 2, 4), bullet, " " * len(bullet), break_on_hyphens=False)
-    lines = wrapper.wrap(look.words(printable(text)))
+    # No line ends inside `r = 0` or `11% ± 4`.
+    joined = re.sub(r" (=|≈|±|~|\+/?-) ", "\u00a0\\1\u00a0", look.words(printable(text)))
+    lines = [line.replace("\u00a0", " ") for line in wrapper.wrap(joined)]
     return [((" " + line, role),) for line in lines]
 
 

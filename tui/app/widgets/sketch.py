@@ -26,11 +26,14 @@ def sketch(params: Params, width: int, height: int) -> Drawing:
     eighths = np.where(
         values > 0, 6 + (values - low) / (values.max() - low or 1) * (8 * (height - 2) - 6), 0
     ).round()
+    # The fewest digits that tell the fitnesses apart.
+    apart = (d for d in range(4, 7) if len({rounded_text(each, d) for each in values}) == len(set(values)))
+    enough = next(apart, 7)
     rows: list[Row] = []
     for level in range(height - 2, -1, -1):
         pieces = [(" ", "")]
         for (_, fitness, role), filled in zip(columns, eighths.astype(int) - 8 * level, strict=True):
-            texts = (rounded_text(fitness, digits) for digits in range(7, 0, -1))
+            texts = (rounded_text(fitness, digits) for digits in range(enough, 0, -1))
             label = next((text for text in texts if len(text) < room), "") * bool(-8 < filled <= 0)
             bar = EIGHTHS[min(filled, 8)] * max(room - 1 - room // 4, 1) if filled > 0 else label
             pieces.append((bar.center(room), role if filled > 0 else "text"))
