@@ -90,12 +90,14 @@ def _colour(role: str) -> str:
 
 def _draw(axes: Any, chart: Chart) -> None:
     assert chart.x is not None and chart.y is not None
+    top = chart.y.high
     if bars := chart.bars:
         edges = np.asarray(bars.edges)
         axes.bar(edges[:-1], bars.heights, np.diff(edges), align="edge", color=_colour(bars.role),
                  label=bars.label, edgecolor="white", linewidth=0.3)  # fmt: skip
         if bars.errors is not None:
             middles = edges[:-1] + np.diff(edges) / 2
+            top = max(top, 1.01 * np.add(bars.heights, bars.errors).max())
             axes.errorbar(
                 middles, bars.heights, bars.errors, fmt="none", ecolor=_BLUE, elinewidth=0.6, label="± s.e."
             )
@@ -121,9 +123,7 @@ def _draw(axes: Any, chart: Chart) -> None:
     _set_axis(axes.xaxis, chart.x, 8)
     _set_axis(axes.yaxis, chart.y, 6)
     spare = 0.02 * (chart.y.high - chart.y.low) * (chart.bars is None)
-    axes.set(
-        xlim=(chart.x.low, chart.x.high), ylim=(chart.y.low - spare * bool(chart.y.low), chart.y.high + spare)
-    )
+    axes.set(xlim=(chart.x.low, chart.x.high), ylim=(chart.y.low - spare * bool(chart.y.low), top + spare))
     entries = {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
     axes.legend(
         entries.values(), map(printable, entries), frameon=False, loc="upper left", bbox_to_anchor=(1.01, 1)
