@@ -1,5 +1,6 @@
 """Phrases that the app and the command line share."""
 
+import itertools
 import math
 import shlex
 from collections.abc import Iterable
@@ -11,7 +12,16 @@ from sim.ensembles.comparison import ratio_of_means
 from sim.ensembles.routes import Share
 from sim.ensembles.runs import Runs, job_of
 from sim.model.genotypes import genotype_name
-from sim.model.parameters import SPECS, Params, as_typed, differing, in_effect, target_text
+from sim.model.parameters import (
+    OF_LANDSCAPE,
+    SPECS,
+    Params,
+    as_typed,
+    comparable,
+    differing,
+    in_effect,
+    target_text,
+)
 from sim.model.specs import Value, short_text, value_text
 from sim.notation import decade_text, exact_text, power_text, rounded_text, with_error
 from sim.prediction.result import Prediction, margin_of, margin_text
@@ -62,8 +72,13 @@ def row_prediction_text(row: dict[str, Any]) -> str:
     return f"{mean} {'exact' if row['predicted_method'] == 'chain' else margin_text(margin)}"
 
 
-def route_text(route: str) -> str:
-    return route.replace(">", "→")
+def route_text(route: str, room: int | None = None) -> str:
+    """Where it does not fit, only the letters that change in each step: `abc→A→BC`."""
+    names = route.split(">")
+    if room is not None and len(route) > room:
+        pairs = itertools.pairwise(names)
+        names = [names[0], *("".join(b for a, b in zip(*pair, strict=True) if a != b) for pair in pairs)]
+    return "→".join(names)
 
 
 def share_text(found: Share) -> str:
@@ -75,7 +90,7 @@ def share_text(found: Share) -> str:
 
 def params_text(params: Params, names: Iterable[str] | None = None) -> str:
     """These parameters, or all that are in effect. A landscape's start and target are always said."""
-    values = in_effect(params)
+    values = in_effect(params) if names is None else comparable(params)
     if names is None and params.landscape:
         values |= {"start": params.start or genotype_name(0, params.loci), "target": target_text(params)}
     return " ".join(
@@ -93,7 +108,9 @@ def differences_text(job: Job, other: Job) -> str:
     words = [
         f"{name}={value_text(value)}" for name, value in settings.items() if value != getattr(other, name)
     ]
-    return " ".join([*params_text(job.params, differing([job.params, other.params])).split(), *words])
+    names = differing([job.params, other.params])
+    names = [name for name in names if job.params.landscape or name not in OF_LANDSCAPE]
+    return " ".join([*params_text(job.params, names).split(), *words])
 
 
 @lru_cache(maxsize=4)

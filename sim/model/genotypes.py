@@ -27,7 +27,8 @@ def parse_genotype(text: str, loci: int, alleles: Alleles = ()) -> int:
                 pair.index(symbol) << k for k, (pair, symbol) in enumerate(zip(pairs, text, strict=True))
             )
     forms = f"{'1'.ljust(loci, '0')} or {genotype_name(1, loci)}"
-    raise InputError(f"{quoted(text)} is no genotype of {loci} loci: write it like {forms}")
+    hint = "; spreadsheets drop leading zeros, but keep letters" * (text.isdecimal() and len(text) < loci)
+    raise InputError(f"{quoted(text)} is no genotype of {loci} loci: write it like {forms}{hint}")
 
 
 def words(text: str) -> list[str]:

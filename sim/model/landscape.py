@@ -17,6 +17,10 @@ _SAYS_LOG = re.compile(r"(?<![a-z])(log|ln|lg)(?![a-z])|logarithm|malthus|^log(f
 _FURTHEST_LOG = 230
 
 
+def says_log(title: str) -> bool:
+    return bool(_SAYS_LOG.search(re.sub("(?<=[a-z])(?=[A-Z])", " ", title).casefold()))
+
+
 @dataclass(frozen=True)
 class Column:
     number: int
@@ -33,7 +37,7 @@ class Column:
     @property
     def needs_scale(self) -> str:
         """Why it cannot be taken for relative fitness without being told."""
-        if _SAYS_LOG.search(re.sub("(?<=[a-z])(?=[A-Z])", " ", self.title).casefold()):
+        if says_log(self.title):
             return "its name says log"
         return "it has negative values" * any(value and value < 0 for value in self.values)
 
@@ -76,9 +80,15 @@ class Landscape:
         # A table that came without columns, as from a log, takes any name as a label.
         if (wanted is None and len(candidates) == 1) or candidates[0].number == 0:
             return candidates[0]
-        for key in (lambda each: str(each.number), lambda each: each.title):
-            if len(found := [each for each in self.columns if key(each) == wanted]) == 1:
-                return found[0]
+        numbered = [each for each in self.columns if wanted in (str(each.number), f"column {each.number}")]
+        titled = [each for each in self.columns if each.title == wanted]
+        if numbered and titled and numbered != titled and (wanted or "").isdecimal():
+            raise InputError(
+                f"{self.name}: {wanted} is both a column's number and another's title: "
+                f"write 'column {wanted}' or 'column {titled[0].number}'"
+            )
+        if len(found := numbered or titled) == 1:
+            return found[0]
         plain = plain_name((wanted or "").lstrip("#"))
         if plain and len(found := [each for each in self.columns if plain_name(each.title) == plain]) == 1:
             return found[0]
@@ -90,6 +100,11 @@ class Landscape:
         raise InputError(
             f"{self.name}: {cause}; give --fitness-column, one of {', '.join(map(str, candidates))}"
         )
+
+    def name_of(self, column: Column) -> str | None:
+        """What `column_named` takes for it."""
+        is_a_title = any(each.title == str(column.number) for each in self.columns)
+        return "column " * is_a_title + str(column.number) if column.number else None
 
     def chosen(self, wanted: str | None, scale: str | None) -> "Landscape":
         column = self.column_named(wanted)

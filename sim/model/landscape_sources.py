@@ -5,7 +5,7 @@ import io
 import json
 import os
 import re
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ import numpy as np
 
 from sim.errors import InputError, quoted
 from sim.model.genotypes import MAX_LOCI
-from sim.model.landscape import Landscape
+from sim.model.landscape import Column, Landscape
 from sim.model.landscape_table import Line, NoGenotypes, landscape_of
 from sim.reading.cells import bare, is_numeric
 from sim.reading.sheet import BadQuotes, records
@@ -39,15 +39,19 @@ def as_landscape(source: Any) -> Landscape:
     if isinstance(source, str | os.PathLike):
         return read_landscape(Path(os.path.expanduser(source)))
     if hasattr(source, "columns"):
-        return _of_text("landscape", source.to_csv())
-    if hasattr(source, "items"):
+        titles = [each if isinstance(each, str) else f"column {each}" for each in source.columns]
+        return _of_text("landscape", source.to_csv(header=titles))
+    if isinstance(source, dict) and source.keys() == {each.name for each in fields(Landscape)}:
+        # As `dataclasses.asdict` leaves it.
+        return Landscape(**source | {"columns": tuple(Column(**each) for each in source["columns"])})
+    if hasattr(source, "items") and list(source.keys()) != list(range(len(source))):
         pairs = [
             ("".join(map(str, key)) if isinstance(key, tuple) else key, value)
             for key, value in source.items()
         ]
         return _of_pairs("landscape", pairs)
     with contextlib.suppress(TypeError, ValueError):
-        source = np.asarray(source, float)
+        source = np.asarray([*source.values()] if isinstance(source, dict) else source, float)
     loci = int(getattr(source, "size", 0)).bit_length() - 1
     if not 2 <= loci <= MAX_LOCI or source.shape not in ((2**loci,), (2,) * loci):
         forms = (

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from sim.errors import InputError, quoted
 from sim.model.genotypes import LETTERS, MAX_LOCI, genotype_name
-from sim.model.landscape import Column, Landscape
+from sim.model.landscape import Column, Landscape, says_log
 from sim.notation import plain_name
 from sim.reading.cells import Numbers, is_missing, is_numeric
 
@@ -44,8 +44,8 @@ def landscape_of(
     """`lines` may hold comments and titles. `wild` is the wild type's letters, if the file names them."""
     titles, rows, stated_loci = _parts(name, lines)
     columns = [list(each) for each in zip(*(cells for _, cells in rows), strict=True)]
-    useful = [at for at, cells in enumerate(columns) if any(cells) and not _is_index(titles[at], cells)]
-    reading = _by_loci(titles, columns, useful, stated_loci) or _by_one_column(titles, columns, useful)
+    useful = [at for at, cells in enumerate(columns) if any(cells) and not _is_index(titles, at, cells)]
+    reading = _reading(titles, columns, useful, stated_loci)
     if reading is None:
         raise NoGenotypes(f"{name}: found no genotypes, such as 0/1 columns, 0110, or lists like A, B")
     marked = (symbols for symbols, (_, cells) in zip(reading.symbols, rows, strict=True) if _is_marked(cells))
@@ -105,7 +105,10 @@ def _parts(name: str, lines: list[Line]) -> tuple[list[str], list[Line], int | N
     ):
         titles = rows.pop(0)[1]  # Its other titles are numbers, such as doses.
     width = max(len(cells) - len(list(itertools.takewhile("".__eq__, cells[::-1]))) for _, cells in rows)
-    titles = titles or (comment if len([title for title in comment if title]) == width else [])
+    first = next((number for number, cells in rows if any(map(is_numeric, cells))), rows[0][0])
+    above = [cells for number, cells in lines if number < first and any(cells)]
+    for candidate in comment, " ".join(comment).split():
+        titles = titles or (candidate if len([title for title in candidate if title]) == width else [])
     if titles and len(titles) == width - 1 and len(rows[0][1]) == width == len(rows[-1][1]):
         titles = ["", *titles]  # R leaves its row names without a title.
     for number, cells in rows:
@@ -115,7 +118,21 @@ def _parts(name: str, lines: list[Line]) -> tuple[list[str], list[Line], int | N
             )
     padding = [""] * width
     titles = [title.lstrip("# ") for title in titles + padding]
-    return titles[:width], [(number, (cells + padding)[:width]) for number, cells in rows], stated_loci
+    titles = _with_logs(titles[:width], above)
+    return titles, [(number, (cells + padding)[:width]) for number, cells in rows], stated_loci
+
+
+def _with_logs(titles: list[str], above: list[list[str]]) -> list[str]:
+    """A word of logarithms must not be lost with a row of units, or with a header that fits no columns."""
+    if not any(titles):
+        last = " ".join(above[-1]).strip("# ") if above else ""
+        return [*titles[:-1], last * says_log(last)]
+    rows = [cells for cells in above if not cells[0].startswith("#")]
+    for at in range(1, len(titles)):
+        said = [cells[at] for cells in rows if at < len(cells) and says_log(cells[at])]
+        if said and not says_log(titles[at]):
+            titles[at] = f"{titles[at]} {said[0]}".strip()
+    return titles
 
 
 def _has_a_genotype(cells: list[str], next_row: list[str]) -> bool:
@@ -125,11 +142,14 @@ def _has_a_genotype(cells: list[str], next_row: list[str]) -> bool:
     return _is_marked(cells[:1]) or (alike and not _GENOTYPE_TITLE.fullmatch(plain_name(cells[0])))
 
 
-def _is_index(title: str, cells: list[str]) -> bool:
+def _is_index(titles: list[str], at: int, cells: list[str]) -> bool:
+    """Row numbers, also of a table that was sorted or filtered."""
+    title = plain_name(titles[at])
     counted = any(cells == [str(first + row) for row in range(len(cells))] for first in (0, 1))
-    return (
-        counted and len(cells) > 2 and plain_name(title) in ("", "unnamed:0", "index", "id", "x", "no", "row")
-    )
+    numbers = all(map(str.isdecimal, cells)) and len(set(cells)) == len(cells) and "".join(cells).strip("01")
+    if at == 0 and numbers and any(titles) and title in ("", "unnamed:0", "index"):
+        return True
+    return counted and len(cells) > 2 and title in ("", "unnamed:0", "index", "id", "x", "no", "row")
 
 
 def _is_numbers(cells: list[str]) -> bool:
@@ -160,6 +180,26 @@ def _has_symbols(cells: list[str]) -> bool:
     return damaged or all(len(cell) < 2 for cell in odd)
 
 
+def _reading(
+    titles: list[str], columns: list[list[str]], useful: list[int], stated_loci: int | None
+) -> _Reading | None:
+    by_loci = _by_loci(titles, columns, useful, stated_loci)
+    titled = [at for at in useful if _GENOTYPE_TITLE.fullmatch(plain_name(titles[at]))]
+    if by_loci is None or (named := _by_one_column(titles, columns, titled)) is None:
+        return by_loci or _by_one_column(titles, columns, useful)
+    # Beside a column of genotypes, short cells may be flags and counts. Loci say the same as it does.
+    patterns = [
+        {_pattern(cells) for cells in zip(*filter(None, each.symbols), strict=False)}
+        for each in (by_loci, named)
+    ]
+    return by_loci if patterns[0] - {()} == patterns[1] - {()} else named
+
+
+def _pattern(symbols: Sequence[str]) -> tuple[int, ...]:
+    """The rows in which a position differs from the first row."""
+    return tuple(row for row, symbol in enumerate(symbols) if symbol != symbols[0])
+
+
 def _by_loci(
     titles: list[str], columns: list[list[str]], useful: list[int], stated_loci: int | None
 ) -> _Reading | None:
@@ -188,6 +228,9 @@ def _by_loci(
             if distinct(shorter := found[:-1] if end else found[1:]) < distinct(found):
                 break
             found = shorter
+    # A column that never changes, such as a replicate's number, is no locus.
+    if stated_loci is None and len(changing := [at for at in found if len(set(columns[at]) - {""}) > 1]) > 1:
+        found = changing
     if len(found) < 2:
         return None
     rows = zip(*(columns[at] for at in found), strict=True)
@@ -264,4 +307,6 @@ def _column(
             fault = f"{name}: {genotype_name(genotype, loci)} is listed twice, with {both}"
     found = tuple(values[each][0] if each in values else None for each in range(2**loci))
     fault = fault or ("" if values else f"{name}: column {at + 1} has no fitness")
-    return Column(at + 1, title, found, fault, not _NO_FITNESS_TITLE.search(title.casefold()))
+    distinct = set(found) - {None}
+    is_flag = not fault and (len(distinct) == 1 or distinct == {0, 1})
+    return Column(at + 1, title, found, fault, not (is_flag or _NO_FITNESS_TITLE.search(title.casefold())))

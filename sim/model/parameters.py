@@ -296,11 +296,24 @@ def as_typed(params: Params) -> dict[str, Any]:
     return {name: getattr(params, name) for name in SPECS if name in shown}
 
 
+def comparable(params: Params) -> dict[str, Any]:
+    """Those in effect, and those that go unsaid at their defaults. None where one does not apply."""
+    unsaid = {"loci": params.loci, "strength": params.strength if params.landscape else None}
+    return dict.fromkeys(SPECS) | unsaid | in_effect(params)
+
+
 def differing(sets: Iterable[Params]) -> list[str]:
     """The parameters that are not the same in all of these, but for those that only follow others."""
     sets = list(sets)
-    values, chosen = [in_effect(each) for each in sets], {name for each in sets for name in given(each)}
-    return [name for name in SPECS if name in chosen and len({each.get(name) for each in values}) > 1]
+    values, chosen = [comparable(each) for each in sets], {name for each in sets for name in given(each)}
+    plain = [each for each in values if each["landscape"] is None]
+    # Elsewhere these are replaced by the landscape, or follow from the loci.
+    among = dict.fromkeys(REPLACED_BY_LANDSCAPE, plain) | {
+        "genotypes": [each for each in plain if each["loci"] == 2]
+    }
+    return [
+        name for name in SPECS if name in chosen and len({each[name] for each in among.get(name, values)}) > 1
+    ]
 
 
 def changed(params: Params, values: dict[str, Any]) -> Params:

@@ -119,7 +119,9 @@ def margin_text(margin: float) -> str:
 def deviation_text(log10_mean: float, better: Prediction) -> str:
     """How far another estimate lies from this prediction."""
     gap = log10_mean - better.log10_mean
-    if abs(gap) < 0.17:
+    if abs(10 ** min(gap, 1) - 1) < 0.01:
+        amount = "within 1% of"
+    elif abs(gap) < 0.17:
         amount = f"{abs(10**gap - 1):.0%} {'above' if gap > 0 else 'below'}"
     else:
         amount = f"{power_text(abs(gap), 2)} times {'above' if gap > 0 else 'below'}"

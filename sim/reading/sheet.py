@@ -115,15 +115,17 @@ def _find_header(
     """
     best: tuple[int, int, str, list[str]] | None = None
     most = (0, 0.0)
-    for separators in (_SEPARATORS[:-1], _SEPARATORS[-1]):  # Spaces only where nothing else works.
+    for separators in (_SEPARATORS[:-1], _SEPARATORS[-1]):
+        # Prose has spaces too, so beside another reading they count only between known names.
+        least = 1.0 if best else 0.0
         for index, separator in itertools.product(range(min(len(sample), _HEADER_WITHIN)), separators):
             length, cells = _record_at(sample, index, separator)
             titles = _titles(cells, separator)
             known = len({column_named(title) for title in titles} - {None})
-            if known and (merit := (known, known / len(titles))) > most:
+            if known and (merit := (known, known / len(titles))) > most and merit[1] >= least:
                 best, most = (index, length, separator, titles), merit
-        if best is not None:
-            return best
+    if best is not None:
+        return best
     if not any(line.strip() for line in sample):
         raise InputError(f"{path} is empty")
     raise located(path, 1, f"no header with a known column name in the first {_HEADER_WITHIN} lines")
@@ -144,9 +146,12 @@ def _aligned(
             each for each in _SEPARATORS if all_have(2, each) and all(f'"{each}' in line for line in lines)
         )
         separator = next(named, _NO_SEPARATOR)
-    elif header.startswith("#") and all_have(1, separator):  # numpy writes a header as it was typed.
+    elif header.startswith("#") and (
+        all_have(1, separator) or all(re.search("[,;] ", line) for line in lines)
+    ):
+        # numpy writes a header as it was typed.
         separator = next((each for each in _SEPARATORS if all_have(width, each)), separator)
-    # R gives its row names no title.
+    # R gives its row names no title, and pandas may give its index none.
     names = [_split(line, separator)[0] for line in lines]
     if not all_have(width + 1, separator) or len(set(names)) < len(names):
         return separator, titles
@@ -155,7 +160,18 @@ def _aligned(
         return separator, ["", *titles]
     if separator != "," and all(map(str.isdecimal, names)) and "0" not in names and ends != {separator}:
         return separator, ["", *titles]
-    if ends == {separator} and names == [str(row) for row in range(1, len(names) + 1)]:
+    if (
+        width > 1
+        and len(names) > 1
+        and ends != {separator}
+        and names == [str(row) for row in range(len(names))]
+    ):
+        return separator, ["", *titles]
+    if (
+        ends == {separator}
+        and all(name.isdecimal() and int(name) for name in names)
+        and min(map(int, names)) <= 100
+    ):
         raise located(
             path,
             number,

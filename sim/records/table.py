@@ -35,6 +35,8 @@ def value_in(path: Path, name: str, cell: str, numbers: Numbers) -> Value:
     if name == "landscape" and not is_missing(text) and not is_written_out(text):
         beside = path.parent / os.path.expanduser(text)
         return SPECS[name].check(beside if os.path.exists(beside) else text)
+    if name in ("start", "target"):
+        cell = re.sub(r"^([01]+)\.0+$", r"\1", cell)
     return SPECS[name].read(cell, numbers)
 
 
@@ -45,7 +47,9 @@ def _is_label(path: Path, name: str, cell: str, has_landscape: bool) -> bool:
         return not (is_missing(text) or re.search("[./=]", text) or os.path.exists(path.parent / text))
     if name in ("start", "target"):
         return not (
-            is_missing(text) or re.match(r"([01]+|[aA][bB][c-hC-H]*)\s*($|[=,; ])", text) or has_landscape
+            is_missing(text)
+            or re.match(r"([01]+(\.0+)?|[aA][bB][c-hC-H]*)\s*($|[=,; ])", text)
+            or has_landscape
         )
     return name in OF_LANDSCAPE and not has_landscape
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from sim.model.parameters import Params, differing, in_effect
+from sim.model.parameters import Params, comparable, differing
 from sim.model.specs import value_text
 from sim.notation import rounded_text, with_error
 from sim.sweeps.points import Row
@@ -16,14 +16,14 @@ def curves_in(points: Sequence[Params]) -> tuple[str | None, list[list[int]]]:
     numbers = [
         name
         for name in varied
-        if name in SWEEPABLE and all(in_effect(each).get(name) is not None for each in points)
+        if name in SWEEPABLE and all(comparable(each).get(name) is not None for each in points)
     ]
     if not numbers:
         return None, [list(range(len(points)))]
     name = max(numbers, key=lambda name: len({getattr(each, name) for each in points}))
     curves: dict[tuple[object, ...], list[int]] = {}
     for index, each in enumerate(points):
-        curves.setdefault(tuple(in_effect(each).get(other) for other in varied if other != name), []).append(
+        curves.setdefault(tuple(comparable(each).get(other) for other in varied if other != name), []).append(
             index
         )
     return name, [sorted(curve, key=lambda index: getattr(points[index], name)) for curve in curves.values()]
@@ -76,6 +76,8 @@ def verdict(name: str, rows: Sequence[Row]) -> str:
         return ""
     first, best = rows[0], rows[_fastest(rows)]
     start, place = f"{name} = {value_text(first[name])}", f"fastest at {name} ≈ {rounded_text(best[name], 3)}"
+    if best is rows[-1]:
+        place = f"fastest at {name} = {value_text(best[name])}, the most that was tried"
     if best is first:
         return f"fastest at {start}" + ", the least that was tried" * bool(first[name])
     measured, predicted = _measured(first, best), _predicted(first, best)
@@ -86,5 +88,5 @@ def verdict(name: str, rows: Sequence[Row]) -> str:
     as_factor = main[0] < -0.7
     sentence = f"{place}, {_gain_text(*main, as_factor)} {'sooner than at' if as_factor else 'below'} {start}"
     if measured and predicted:
-        return f"{sentence}; predicted {_gain_text(*predicted, as_factor)}"
+        return f"{sentence}; predicted {_gain_text(*predicted, as_factor)}" + " sooner" * as_factor
     return sentence + " (predicted)" * (measured is None)

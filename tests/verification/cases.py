@@ -72,3 +72,22 @@ def drawn_valley(rng, sizes, mutation, rates, asexual=False, rugged=0.5):
     logs[0], logs[2 ** np.arange(loci)] = 0, -np.abs(logs[2 ** np.arange(loci)])
     logs[-1] = max(logs[-1], np.abs(logs).mean() * 2)
     return Params(**kept, landscape=logs, fitness_scale="ln")
+
+
+def drawn_terrain(rng, sizes, mutation, rates, asexual=False):
+    """The same, but with slopes, plateaus and lethal genotypes, from any start to any targets."""
+    params, values = drawn_valley(rng, sizes, mutation, rates, asexual, rugged=0), {}
+    size, scale = 2**params.loci, spread(rng, *rates)
+    names = [f"{each:0{params.loci}b}" for each in rng.permutation(np.arange(1, size - 1))]
+    if rng.random() < 0.6:
+        fitness = np.exp(rng.normal(0, scale, size)) * (rng.random(size) > 0.1)
+        fitness[[0, -1]] = 1, math.exp(scale * rng.uniform(1, 6))
+        kept = {name: getattr(params, name) for name in ("N", "mu", "r", "threshold", "model")}
+        params = Params(**kept, landscape=fitness, target="1" * params.loci)
+    elif rng.random() < 0.6:
+        values["sd"] = -scale
+    if rng.random() < 0.4:
+        values["target"] = ",".join(["1" * params.loci, *names[: rng.integers(1, 3)]])
+    if rng.random() < 0.2:
+        values["start"] = names[-1]
+    return changed(params, values)

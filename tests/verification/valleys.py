@@ -13,7 +13,7 @@ from sim.prediction.cost import nominal_pace
 from sim.prediction.result import NotApplicable, margin_of
 from sim.prediction.traps.barrier import barrier_height, predict_barrier
 from tests.helpers.statistics import std_error, valleys
-from tests.verification.cases import drawn_unequal, drawn_valley, spread
+from tests.verification.cases import drawn_terrain, drawn_unequal, drawn_valley, spread
 from tests.verification.predictions import TITLES, outcome_of, row_of
 from tests.verification.truths import direct_runs, exact_chain
 
@@ -73,13 +73,17 @@ def predictions_on_more_loci():
     rng = np.random.default_rng(8)
     wanted = {
         "branching": (60, lambda: drawn_valley(rng, (10, 1e9), (1e-8, 1e-3), (1e-4, 0.5), asexual=True)),
+        "branching, any terrain": (
+            150,
+            lambda: drawn_terrain(rng, (10, 1e7), (1e-8, 1e-3), (1e-4, 0.5), True),
+        ),
         "splitting": (
             20,
             lambda: drawn_valley(rng, (300, 1e6), (spread(rng, 1e-4, 1e-3), 3e-3), (0.02, 0.3)),
         ),
     }
-    for method, (count, draw) in wanted.items():
-        outcomes = []
+    for name, (count, draw) in wanted.items():
+        method, outcomes = name.partition(",")[0], []
         while len(outcomes) < count:
             with contextlib.suppress(sim.InputError):
                 params, began, seed = draw(), time.perf_counter(), len(outcomes)
@@ -98,4 +102,4 @@ def predictions_on_more_loci():
                     found = sim.predict(params, method, seed=1000 + seed, seconds=10)
                     seconds = time.perf_counter() - began
                 outcomes.append(outcome_of(found, truth, seconds))
-        yield row_of(method, outcomes, strict=False)
+        yield row_of(name, outcomes, strict=False)

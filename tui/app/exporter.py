@@ -76,19 +76,21 @@ class Exporter:
             except (InputError, OSError) as error:
                 self._ask_path(export, typed, remark, f"{error}. The data is kept: try another place.")
             else:
-                self._post(
-                    Ask(partial(Notice, "Written", self._receipt(written, export.commands(path), remark)))
-                )
+                self._post(Ask(partial(Notice, "Written", self._receipt(written, export, remark))))
 
         self.writer.submit(write)
 
-    def _receipt(self, written: list[Path], commands: list[str], remark: str) -> list[tuple[str, str]]:
+    def _receipt(self, written: list[Path], export: Export, remark: str) -> list[tuple[str, str]]:
+        commands = export.commands(written[0])
+        lead = (
+            "To reproduce its runs, in the command's own picture:"
+            if export.kind == "picture"
+            else "To reproduce:"
+        )
         self.receipts += [*(f"wrote {path}" for path in written), *(f"  {command}" for command in commands)]
         paragraphs = [(str(path), "bold") for path in written[:2]]
         paragraphs += [(f"and {len(written) - 2} more beside it", "")] * (len(written) > 2)
-        paragraphs += [(remark, "warning")] * bool(remark) + [("", ""), ("To reproduce:", "muted")] * bool(
-            commands
-        )
+        paragraphs += [(remark, "warning")] * bool(remark) + [("", ""), (lead, "muted")] * bool(commands)
         paragraphs += [(command, "accent") for command in commands[:_COMMANDS_SHOWN]]
         hidden = len(commands) - _COMMANDS_SHOWN
         more = f"These and {hidden} more are" if hidden > 0 else "This is"

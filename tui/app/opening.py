@@ -8,9 +8,10 @@ from pathlib import Path
 from textual.message import Message
 
 from sim.errors import InputError
+from sim.model.genotypes import genotype_name
 from sim.model.landscape import Column, Landscape
 from sim.model.landscape_sources import as_landscape
-from sim.model.parameters import SPECS, StartsAtTarget
+from sim.model.parameters import StartsAtTarget
 from sim.model.specs import Value
 from tui.app.messages import Ask, Open, Tell
 from tui.app.screens.dialogs import Choice, Menu, PathPrompt, Prompt
@@ -62,11 +63,14 @@ class Opening:
         if column.fault:
             self._post(Tell(column.fault))
             return
-        values = {"landscape": landscape, "fitness_column": column.number or None}
+        values = {"landscape": landscape, "fitness_column": landscape.name_of(column)}
         choices: list[Choice] = [
             (name, meaning, partial(self._load, values | {"fitness_scale": name}))
             for name, meaning in _SCALES.items()
         ]
+        if any(value and value < 0 for value in column.values):
+            self._post(Ask(partial(Menu, "It has negative values. Which logarithms are they?", choices[1:])))
+            return
         heading = "On which scale?" + f" Mind that {column.needs_scale}." * bool(column.needs_scale)
         self._post(Ask(partial(Menu, heading, choices[1:] + choices[:1] if column.needs_scale else choices)))
 
@@ -78,12 +82,10 @@ class Opening:
         try:
             load()
         except StartsAtTarget:
-            self._post(
-                Ask(
-                    partial(
-                        Prompt, "The wild type is the fittest. Start where?", "", SPECS["start"].allowed, load
-                    )
-                )
-            )
+            landscape = values["landscape"]
+            assert isinstance(landscape, Landscape)
+            example = f"{genotype_name(2**landscape.loci - 1, landscape.loci)} or {'1' * landscape.loci}"
+            hint = f"A genotype of the {landscape.loci} loci, such as {example}."
+            self._post(Ask(partial(Prompt, "The wild type is the fittest. Start where?", "", hint, load)))
         except InputError as error:
             self._post(Tell(str(error)))

@@ -114,7 +114,9 @@ def histogram_chart(samples: Sequence[Sample], curves: Sequence[Curve], columns:
         return Chart(_title("Escape times", runs), message=[("No run has escaped yet.", "muted")])
     whole = any(sample.params.model == "wf" for sample in samples)
     most_bins = min(max(8, 2.5 * math.sqrt(len(runs) or 1e4)), max(8, (columns - 8) / 2.1))
-    width = round_step(max((span[1] - span[0]) / most_bins, 1 if whole else 0))
+    width = round_step(least := max((span[1] - span[0]) / most_bins, 1 if whole else 0))
+    if columns <= 60 and exact_text(width).lstrip("0.")[0] == "5" and least <= 0.6 * width:
+        width = float(f"{0.6 * width:.1g}")  # Where bins are few, the leap from 2 to 5 is too coarse.
     # Whole-number times lie in the middle of their bins, never on an edge.
     edges = width * np.arange(math.floor(span[0] / width), math.floor(span[1] / width) + 2) - 0.5 * whole
 
@@ -130,13 +132,18 @@ def histogram_chart(samples: Sequence[Sample], curves: Sequence[Curve], columns:
     step = max(1, round(step)) if whole else step
     grid = np.arange(edges[0], edges[-1] + step / 2, step)
     for curve in sorted(curves, key=lambda curve: curve.role == "paper"):
-        density = -np.diff(curve.survival(np.maximum(grid, 0))) * 100 * width / step
+        # A predicted law ripples within its error at early times, which a slightly wider window evens out.
+        reach = 2 * step * (curve.role == "predicted" and width > 4 * step)
+        early, late = (curve.survival(np.maximum(t, 0)) for t in (grid[:-1] - reach, grid[1:] + reach))
+        density = (early - late) * 100 * width / (step + 2 * reach)
         visible = np.where(np.maximum.accumulate(density) > 2e-3 * density.max(), density, np.nan)
         lines.append(Line(grid[1:] - step / 2, visible, curve.role, _labelled(curve, edges[0], edges[-1])))
         tops.append(min(density.max(), 2 * max(tops) or 100))
     beyond = int(np.sum(runs.escapes > edges[-1]))
     unit, further = exact_text(width), f" ({beyond:,} runs lie further right)" * (beyond > 0 and columns > 80)
-    label = f"% per {unit} gen.{further}" if columns > 60 else f"%/{unit}"
+    label = (
+        f"% per {unit} gen.{further}" if columns > 60 else f"% per {unit}" if len(runs) < 1e5 else f"%/{unit}"
+    )
     # An axis that holds still while runs come in is easier to read, and less to send.
     top = max(*tops, 1e-6) * 1.02
     top = math.ceil(top / round_step(top / 20)) * round_step(top / 20)

@@ -1,5 +1,6 @@
 """Fitness against the number of mutations, with the peaks, the start, the target and the commonest routes."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -47,7 +48,12 @@ def fitness_chart(params: Params, routes: Sequence[Share] = ()) -> Chart:
         *(each for way in ways for each in way),
     ]
     named += [*np.flatnonzero(valley.peaks), *range(len(x) if loci < 4 else 0)]
-    notes = [Note(x[each], y[each], genotype_name(each, loci)) for each in dict.fromkeys(map(int, named))]
+    together, most = defaultdict(list), 3 if loci < 4 else 1
+    for each in dict.fromkeys(map(int, named)):
+        together[x[each], y[each]].append(genotype_name(each, loci))
+    notes = [
+        Note(*place, ", ".join(names[:most]) + "…" * (len(names) > most)) for place, names in together.items()
+    ]
     return Chart(
         "Fitness" + f" · {params.landscape.name}" if params.landscape else "Fitness",
         Axis(-0.15, loci + 0.15, "mutations", whole=True),

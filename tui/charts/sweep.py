@@ -121,7 +121,10 @@ def sweep_chart(
         high = max(min(max(levels), simulated + (3 * _HEADROOM if log else 0.1)), high * log)
     high = max([high, low, *(dot.y for dot in dots if log and cursor is not None and dot.x == xs[cursor])])
     lines = [
-        line for line in lines if line.role not in ("deterministic", "paper") or _is_seen(line, low, high)
+        line
+        for line in lines
+        if np.isfinite(line.y).sum() > 1
+        and (line.role not in ("deterministic", "paper") or _is_seen(line, low, high))
     ]
     margin = 0.04 * (high - low) + 0.002
     y = Axis(low - margin, high + margin, "mean, generations", True, name="mean escape time (generations)")
@@ -167,5 +170,9 @@ def sweep_record(points: Sequence[Params], rows: Sequence[Row]) -> str:
     """What the points have in common."""
     varied, engines = differing(points), sorted({engine_text(row["engine"]) for row in rows})
     fixed = [name for name in as_typed(points[0]) if name not in varied]
-    about = [f"seed {rows[0]['seed']}", f"{max(row['runs'] for row in rows):,} runs a point"] if rows else []
+    counts = sorted({row["runs"] for row in rows if row["mean"]} or {row["runs"] for row in rows})
+    about = [f"unfinished, {len(rows)} of {len(points)} points"] * (len(rows) < len(points))
+    if rows:
+        extent = " to ".join(f"{count:,}" for count in dict.fromkeys((counts[0], counts[-1])))
+        about += [f"seed {rows[0]['seed']}", f"{extent} runs a point"]
     return " · ".join([params_text(points[0], fixed), *engines, *about])

@@ -1,6 +1,8 @@
 """One run's counts against time."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,6 +40,26 @@ def _series(params: Params, run: Trajectory, by_genotype: bool) -> list[tuple[Ar
     return [(each, series_role(place, len(found)), label) for place, (each, label) in enumerate(found)]
 
 
+def _across_waits(params: Params, run: Trajectory) -> Trajectory:
+    """The skip engine passes a wait in one step, and a straight line would draw it as slow growth.
+
+    So each count holds until just before the step's end, except single mutants, whose course is unknown.
+    """
+    waits, span = np.diff(run.t), np.ptp(run.t)
+    long = np.flatnonzero(waits > span / 100)
+    unknown = (waits[long] > span / 20) & ((run.n1[long] > 1) | (waits[long] * params.N * params.mu > 10))
+    held = {
+        "t": run.t[long + 1] - span / 400,
+        "n0": run.n0[long],
+        "n1": np.where(unknown, np.nan, run.n1[long]),
+        "n2": run.n2[long],
+    }
+    longer: dict[str, Any] = {
+        name: np.insert(getattr(run, name).astype(float), long + 1, each) for name, each in held.items()
+    }
+    return replace(run, **longer)
+
+
 def trajectory_chart(
     title: str,
     params: Params,
@@ -46,7 +68,10 @@ def trajectory_chart(
     log: bool,
     growing: bool = False,
     by_genotype: bool = False,
+    skips: bool = False,
 ) -> Chart:
+    if skips and np.isnan((run := _across_waits(params, run)).n1).any():
+        title += " · wait skipped"
     N, end = params.N, min(max(float(run.t[-1]), 1e-9), 1e290)
     # Times that end at 0 are counted from the escape.
     end, name = (0.0, "before escape") if run.t[0] < 0 else (end, "generations")
@@ -58,7 +83,7 @@ def trajectory_chart(
 
     def height(counts: ArrayLike) -> Array:
         counts = np.asarray(counts, float)
-        return np.where(counts >= 0.5, np.log10(np.maximum(counts, 1)), floor) if log else counts
+        return np.where(counts < 0.5, floor, np.log10(np.maximum(counts, 1))) if log else counts
 
     lines = []
     if infinite is not None and run.counts is None:

@@ -76,7 +76,7 @@ def draw(chart: Chart, width: int, height: int, look: Look) -> Drawing:
         )
     # Where rows are scarce, the title carries the vertical axis's unit.
     roomy, title = height >= 12, chart.title
-    for more in chart.hint, chart.y.label * (not roomy):
+    for more in chart.hint, chart.y.label * (not roomy and chart.y.label != title.lower()):
         title += f" · {more}" * (bool(more) and len(look.words(f"{title} · {more}")) <= width - 4)
     rows = height - 2 - roomy
     if rows < 2 + chart.y.zero_at_low:
@@ -156,7 +156,11 @@ def _canvas(chart: Chart, x: Scale, y: Scale, look: Look) -> tuple[_Grid, list[t
             unnamed.append((column, label, mark.role))
     for note in chart.notes:
         if (column := x.cell(note.x)) is not None and (level := y.cell(note.y)) is not None:
-            rows = (row for row in (top - level, top - level - 1, top - level + 1) if 0 <= row <= top)
+            # In the row of another dot, a name would be taken for that one's.
+            taken = {y.cell(dot.y) for dot, at in placed if at == column} - {level}
+            rows = (
+                top - row for row in (level, level + 1, level - 1) if 0 <= row <= top and row not in taken
+            )
             spots = itertools.product(rows, (column + 2, column - 1 - len(note.text)))
             _write_where_free(grid, spots, note.text, note.role)
     return grid, unnamed
@@ -222,7 +226,10 @@ def _legend(chart: Chart, width: int, look: Look) -> tuple[Row, Row]:
 
 def _paragraphs(chart: Chart, width: int, height: int, look: Look) -> tuple[Row, ...]:
     if not chart.centred:
-        return tuple(((look.words(text)[:width], role),) for text, role in chart.message[:height])
+        texts = ((look.words(text), role) for text, role in chart.message[:height])
+        return tuple(
+            ((text if len(text) <= width else text[: width - 1] + "…", role),) for text, role in texts
+        )
     room = max(min(width - 2, 76), 1)
     wrapped = [(textwrap.wrap(look.words(text), room) or [""], role) for text, role in chart.message]
     lines = [(line.center(width), role) for paragraph, role in wrapped for line in paragraph]

@@ -105,7 +105,8 @@ def _draw(axes: Any, chart: Chart) -> None:
     marks = (each for each in chart.marks if each.label and chart.x.low <= each.x <= chart.x.high)
     for place, mark in enumerate(marks):
         axes.axvline(mark.x, color=_colour(mark.role), linewidth=0.6, linestyle=":")
-        axes.annotate(mark.label, (mark.x, _free_height(chart, mark.x, place)), (3, 0),
+        name = mark.label + " (paper)" * (mark.role == "paper")
+        axes.annotate(name, (mark.x, _free_height(chart, mark.x, place)), (3, 0),
                       ("data", "axes fraction"), "offset points", va="center", fontsize=8,
                       color=_colour(mark.role))  # fmt: skip
     for line in chart.lines:
@@ -116,8 +117,12 @@ def _draw(axes: Any, chart: Chart) -> None:
         alike[dot.glyph, dot.role, dot.label].append(dot)
     for dots in alike.values():
         _draw_dots(axes, dots, chart.y)
-    for note in chart.notes:
-        left = note.x > chart.x.low + 0.9 * (chart.x.high - chart.x.low)
+    for place, note in enumerate(chart.notes):
+        near = 0.05 * (top - chart.y.low)
+        crowded = sum(other.x == note.x and abs(other.y - note.y) < near for other in chart.notes[:place])
+        if crowded > 1:
+            continue
+        left = (note.x > chart.x.low + 0.9 * (chart.x.high - chart.x.low)) != bool(crowded % 2)
         axes.annotate(note.text, (note.x, note.y), (-4, 4) if left else (4, -8), textcoords="offset points",
                       ha="right" if left else "left", fontsize=7)  # fmt: skip
     _set_axis(axes.xaxis, chart.x, 8)

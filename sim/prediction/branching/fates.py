@@ -73,6 +73,9 @@ def fate(w: Array, onward: Array, N: float, wf: bool) -> Fate:
     own_scale = np.where(a > 0, scale, (1 if wf else np.where(s, np.expm1(-s) / -s, 1)) / N)
     fixing, tunnelling = _by_diffusion(a[felt], c[felt])
     fixes[felt], tunnels[felt] = fixing * own_scale[felt], tunnelling * scale[felt]
+    # A mutant that arises during a sure sweep meets the sweeping genotype, so it belongs to the next step.
+    late = np.maximum(tunnels - np.maximum(whole - alone, 0), 0) * np.clip((a - 2) / 6, 0, 1)
+    fixes, tunnels = fixes + late, tunnels - late
     pace = np.maximum(np.sqrt(np.minimum((w - 1) ** 2, 1) + 4 * noise * np.minimum(w, 1) * onward), noise / N)
     crowding = np.where(felt, np.minimum(3 * np.abs(s) + 2 / N, 2), 2) / (N * pace)
     return Fate(fixes, tunnels, _diffusion_error(s, N, wf) + 1 / N, crowding, pace)

@@ -50,7 +50,10 @@ def takeovers(params: Params) -> Takeovers:
         ) = found
         ends = is_target & (sizes == size)
         fixes[ends], fixing_error[ends] = reaching(w[ends], escape_count(params), wf)
-        tunnels[ends] = 0
+        # A target's lineage tunnels like any other, unless it reaches the threshold first.
+        sooner = np.exp(-escape_count(params) * pace[ends])
+        tunnels[ends] *= (1 - sooner) * (1 - fixes[ends])
+        tunnelling_error[ends] += sooner / (1 - sooner)
     # Lineages are independent only while mutants are few.
     crowded = mutability / pace
     # A target's lineage may also be overtaken by a fitter mutant that is no target.

@@ -1,8 +1,10 @@
 """One landscape in each of the forms in which people publish theirs."""
 
+import dataclasses
 import json
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from sim import InputError, Params
@@ -45,6 +47,11 @@ FORMS = {
     "lists with an empty cell": table("Genotype\tFitness\n", lambda g, w: f"{listed(g, '')}\t{w}"),
     "lists and a total": table("Genotype;Fitness\n", lambda g, w: f"{listed(g, 'WT')};{w}") + "Total;7.25\n",
     "an index": table(",A,B,C,Fitness\n", lambda g, w: f"{list(FITNESS).index(g)},{','.join(g)},{w}"),
+    "a sorted index": table(",A,B,C,w\n", lambda g, w: f"{int(g, 2) * 3},{','.join(g)},{w}"),
+    "constant columns": table("rep,A,B,C,viable,w\n", lambda g, w: f"1,{','.join(g)},1,{w}"),
+    "flags beside genotypes": table(
+        "genotype,w,is_wt,is_peak,n\n", lambda g, w: f"{g},{w},{g == '000'},{int(w > 1)},3"
+    ),
     "R's row names": table(
         '"A" "B" "C" "w"\n', lambda g, w: f'"{list(FITNESS).index(g) + 1}" {" ".join(g)} {w}'
     ),
@@ -61,6 +68,7 @@ FORMS = {
     ),
 }
 ENVIRONMENTS = table("x,y,z,Log[MIC],Var(Log[MIC]),#in drug\n", lambda g, w: f"{','.join(g)},{w - 1},0,{w}")
+DOSES = table("x,y,z,2,4\n", lambda g, w: f"{','.join(g)},{w + 1},{w}")
 
 
 def opened(text, **values):
@@ -80,6 +88,22 @@ def test_whole_fitnesses_are_not_taken_for_loci():
 
 def test_a_column_by_number_or_by_name():
     assert {opened(ENVIRONMENTS, fitness_column=each) for each in (6, "#in drug", "In Drug")} == {opened(LAB)}
+
+
+def test_a_column_among_titles_that_are_numbers():
+    assert opened(DOSES, fitness_column="column 5") == opened(LAB)
+
+
+def test_data_frames_series_and_asdict():
+    frame = pd.DataFrame([(*map(int, g), w) for g, w in FITNESS.items()], columns=[*"abcw"])
+    series = pd.Series([FITNESS[f"{each:03b}"] for each in range(8)])
+    sources = frame.sort_values("w"), pd.DataFrame(frame.values), series, pd.Series(FITNESS)
+    params = Params(landscape=FITNESS)
+    assert (
+        {Params(landscape=each) for each in sources}
+        == {params, Params(**dataclasses.asdict(params))}
+        == {params}
+    )
 
 
 def test_a_files_own_letters_can_be_typed():
@@ -105,6 +129,12 @@ def test_a_missing_genotype_is_lethal_and_named():
         (FORMS["lists with WT"].replace('",1\n', '",inf?\n'), {}, "line 2: the fitness 'inf"),
         (LAB.replace("0,0,0,1,", "#REF!,0,0,1,"), {}, "line 5: locus 1 is '#REF!', not an allele"),
         (table("x,y,z,v,w\n", lambda g, w: f"{','.join(g)},({w}),{w}"), {}, "--fitness-column"),
+        (table("# a b c log_w\n", lambda g, w: f"{','.join(g)},{w}"), {}, "says log"),
+        (table("# a b c log fitness\n", lambda g, w: f"{' '.join(g)} {w}"), {}, "says log"),
+        (table('"log_w"\n', lambda g, w: f'"{g}" {w}'), {}, "says log"),
+        (table("a,b,c,w\n,,,(log2)\n", lambda g, w: f"{','.join(g)},{w}"), {}, "says log"),
+        (table("a,b,c,log2 MIC\nS83L,S80I,Y1F,mg/L\n", lambda g, w: f"{','.join(g)},{w}"), {}, "says log"),
+        (DOSES, {"fitness_column": 4}, "write 'column 4' or 'column 5'"),
         ("// mine\n" + FORMS["json"], {}, "line 1: not valid JSON"),
         (LAB.replace("2,2,2", "2,3,2"), {}, "line 2: a locus has 3 alleles"),
         (FORMS["amino acids"] + "MEA,M,E,A,1\n", {}, "line 10: locus 3 has more than two alleles"),

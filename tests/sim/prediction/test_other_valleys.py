@@ -74,6 +74,20 @@ def test_a_prediction_on_three_loci_covers_exact_runs(method, params):
     assert found.low - 3 * runs.mean_se < runs.mean < found.high + 3 * runs.mean_se
 
 
+def test_an_unfit_target_on_the_way_delays_nothing():
+    params = Params(loci=3, N=10**8, mu=1e-7, sd=0.01, r=0)
+    alone, both = (sim.predict(changed(params, {"target": each}), "branching") for each in ("111", "111,110"))
+    assert both.mean == approx(alone.mean, rel=1e-3)
+
+
+def test_mutants_of_a_sweeping_genotype_get_no_ride_from_it():
+    """Exact runs have a standard error of 2%. To count those mutants as tunnelling is 20% too fast."""
+    params = Params(model="wf", N=1300, mu=1e-5, back_mu=5e-5, r=0, loci=3, sd=-0.025, sb=0.68)
+    assert sim.predict(params, "branching").mean == approx(
+        sim.simulate(params, 2000, seed=1).summary.mean, rel=0.07
+    )
+
+
 def test_what_cannot_be_vouched_for_is_refused():
     common = Params(model="wf", loci=3, N=10**9, mu=1e-3, r=0)
     assert sim.predict(common, seed=1).method == "direct"

@@ -190,6 +190,12 @@ def test_a_bad_config(content, message):
         ('r,"lab\nnote"\n0.01,ok\n0.02,"two\nlines"\n', "r", [0.01, 0.02]),
         ("N\n2048.000000000001\n", "N", [2048]),
         ("r\n0.01\n0.01\n", "r", [0.01, 0.01]),
+        (" N r\n0 1000 0.1\n1 2000 0.2\n", "r", [0.1, 0.2]),
+        ("N,r\n0,1000,0.1\n1,2000,0.2\n", "N", [1000, 2000]),
+        ("# N r\n1e3, 0.1\n2e3, 0.2\n", "r", [0.1, 0.2]),
+        ("# sweep of N, r\n# N r sb\n1e3 0.1 0.3\n2e3 0.2 0.3\n", "r", [0.1, 0.2]),
+        ("start,r\n10.0,0\n", "start", ["Ab"]),
+        ("N\tr\n1000\t0.1\t\n2000\t0.2\t\n", "N", [1000, 2000]),
     ],
 )
 def test_tables_from_numpy_and_r(text, name, values):
@@ -202,6 +208,8 @@ def test_tables_from_numpy_and_r(text, name, values):
         ('r,note\n0.01,ok\n0.02,"unsure\n0.03,x\n0.04,y\n', "line 3: a quote is left open"),
         ('r,note\n0.01,"one\n0.02,x\n0.03,"two\n0.04,y\n', "line 2: a quote is left open"),
         ("sb\tnote\n1\t0.2\t\n2\t0.3\t\n", "line 1: the rows have one cell more"),
+        ("sb\tnote\n3\t0.2\t\n5\t0.3\t\n", "line 1: the rows have one cell more"),
+        ("start,r\n10.0,0\n1.0,0\n", "line 3: .*leading zeros"),
         ("note sb batch\nx 0.1 1\n 0.2 2\n", "line 3: 2 cells"),
     ],
 )

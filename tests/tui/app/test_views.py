@@ -17,7 +17,7 @@ async def test_a_sweep_runs_exports_and_loads_a_point(cli):
         await user.sees(f"(?s)● mean.*◇ not simulated.*4/4 points.*{DONE}")
         assert "r_min" in user.screen and "r*" in user.screen
         await user.press("L")
-        await user.sees(r"predicted +~?\S*e\d+")
+        await user.sees(r"predicted, 95% +~?\S*e\d+")
         await user.press("e", "enter", "enter")
         await user.sees("To reproduce")
         command = shlex.split(user.app.exporter.receipts[-1])

@@ -235,3 +235,20 @@ def test_a_chain_without_memory_gives_way_to_another_method(cli, monkeypatch):
     monkeypatch.setattr("scipy.sparse.linalg.splu", fail)
     assert cli("predict --N 151 --mu 1e-3 --json").json["method"] == "grid"
     assert cli("predict --N 151 --mu 1e-3 --method chain").refused("more memory")
+
+
+def test_a_table_with_some_seeds_resumes(cli):
+    Path("sets.csv").write_text("r,seed\n0,5\n0.1,\n0.05,9\n")
+    command = "sweep --model wf --N 50 --mu 1e-2 --table sets.csv --runs 5 --out"
+    cli(command, "whole.csv")
+    Path("cut.csv").write_text("".join(Path("whole.csv").read_text().splitlines(keepends=True)[:3]))
+    cli(command, "cut.csv", "--resume")
+    assert Path("cut.csv").read_text() == Path("whole.csv").read_text()
+
+
+def test_sweeps_in_one_file_are_pooled(cli):
+    command = "sweep --model wf --N 50 --mu 1e-2 --vary r=0,0.1 --runs 5"
+    for seed in "12":
+        cli(f"{command} --seed {seed} --out {seed}.csv")
+    Path("both.csv").write_text(Path("1.csv").read_text() + Path("2.csv").read_text())
+    assert cli("show both.csv").out.count("10/10") == 2

@@ -88,3 +88,15 @@ def test_a_tables_own_columns_may_share_a_new_parameters_name(cli):
 
 def test_slow_exact_moran_is_refused_at_once(cli):
     assert cli("run --loci 4 --N 1e10").refused("too slow", "--model wf")
+
+
+@pytest.mark.parametrize("vary", ["--vary loci=2,3", "--landscape ab=1,Ab=.9,aB=.9,AB=2 --vary strength=1,2"])
+def test_a_swept_value_that_is_the_default_keeps_its_place(cli, vary):
+    printed = cli(f"sweep --model wf --N 500 --mu 1e-2 --runs 200 --seed 1 {vary}").out
+    assert "none" not in printed and "fastest at" in printed
+
+
+def test_landscapes_of_one_name_are_told_apart(cli):
+    for top in 2, 3:
+        cli(f"run --model wf --N 500 --runs 5 --landscape ab=1,Ab=.9,aB=.9,AB={top} --out {top}.csv")
+    assert "landscape(2)" in cli("show 2.csv 3.csv").out

@@ -24,10 +24,13 @@ _STORY = (
     "r* ≈ sb it traps the population.",
 )
 WORDS = {
+    "back μ": "The rate of mutation from A back to a, and from B to b.",
+    "genotypes": "3 lumps Ab and aB, as the paper does; 4 keeps them apart.",
+    "Nμ": "New mutants at a locus in each generation. The paper assumes many.",
     "λ": "About the new AB in a generation. λ ≪ 1: a lasting one is waited for. λ ≫ 1: AB must only grow.",
     "γ": "New AB for each individual and generation.",
     "t_tail": "Late escapes thin out by a factor e in this time. For λ ≪ 1 it is about the mean.",
-    "t_max": "The likeliest escape time.",
+    "t_max": "The likeliest escape time. The plots mark the paper's t_max and t_tail.",
     "r_min": "The r at which the paper has the quickest escape.",
     "r*": "Beyond this r, an infinite population never escapes.",
     "N infinite": "A population without chance. F(x) is how fast AB grows in it, at the share x.",
@@ -35,7 +38,10 @@ WORDS = {
     "predicted": "The model's own equations, solved without waiting for runs.",
     "method": "chain is exact; grid, refined, branching, barrier approximate; direct, splitting sample.",
     "measured": "From the runs so far.",
-    "95%": "The mean's interval; ×/3 is a factor of 3 either way. Any other ± is one standard error, s.e.",
+    "95%": "A mean's interval, in percent; ×/3 is a factor of 3 either way.",
+    "s.e.": "One standard error, as in 766 ± 7.",
+    "% per 200": "A bar is the share of runs that escape within these 200 generations.",
+    "ensemble": "The runs of one set of parameters and one seed.",
     "spread": "The standard deviation of the escape times.",
     "median": "Half of the populations have escaped by then.",
     "survival": "The share of populations that are still waiting.",
@@ -46,7 +52,7 @@ WORDS = {
     "skip": "An approximate engine that passes over the wait for rare mutants.",
     "seed": "With the parameters and the engine, it fixes every run.",
     "pinned": "An ensemble kept for comparison. A ratio is a mean over its mean.",
-    "route": "The genotypes that were the commonest in turn.",
+    "route": "The genotypes that were the commonest in turn. abc→A→BC gives only the letters that change.",
     "peak": "A genotype with no fitter neighbour.",
     "stable": "A fixed point, where F(x) = 0, to which a population returns.",
     "● ◇ ▲ △": "In a sweep: simulated, only predicted, a lower bound, above the plot.",
@@ -78,7 +84,7 @@ class Help(Notice):
             )
             rows.append(look.text(*(piece for pair in pieces for piece in pair)))
         entries = [(look.text((f" {word}", "bold")), look.text(meaning)) for word, meaning in WORDS.items()]
-        table, count = Table.grid(padding=(0, 1)), len(entries) // (2 if self._width > 130 else 1)
+        table, count = Table.grid(padding=(0, 1)), -(-len(entries) // (2 if self._width > 130 else 1))
         for line in range(count):
             table.add_row(*(cell for entry in entries[line::count] for cell in entry))
         for column in table.columns[::2]:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from sim.ensembles.ensemble import Ensemble
 from sim.ensembles.runs import Runs, mean_text
 from sim.errors import InputError
-from sim.model.parameters import differing, in_effect
+from sim.model.parameters import comparable, differing
 from sim.sweeps.sweeper import Sweeper
 from tui.app.keys import key
 from tui.app.messages import Open
@@ -90,8 +90,9 @@ class HistoryView(MainView):
         )
 
         def table(width: int, height: int) -> Chart:
-            settings = {each: in_effect(each.job.params) | vars(each.job) for each in ensembles}
+            settings = {each: comparable(each.job.params) | vars(each.job) for each in ensembles}
             varied = differing(each.job.params for each in ensembles)
+            varied.sort(key="landscape".__ne__)
             varied += [
                 name
                 for name in ("engine", "seed", "max_time")
@@ -106,7 +107,7 @@ class HistoryView(MainView):
                     f"{len(each.runs):,}",
                     mean_text(each.runs.summary),
                     "" if each is reference else ratio_text(each.runs, reference.runs),
-                    *(setting_text(settings[each].get(name)) for name in varied),
+                    *(_shortened(setting_text(settings[each][name]), width // 3) for name in varied),
                 ]
                 for each in visible
                 if isinstance(each, Ensemble)
@@ -131,6 +132,10 @@ class HistoryView(MainView):
             return Chart(f"History · {len(entries)} tried", message=message, centred=False, targets=targets)
 
         return table
+
+
+def _shortened(text: str, room: int) -> str:
+    return text if len(text) <= room else text[: room - 1] + "…"
 
 
 def _sweep_line(sweeper: Sweeper) -> str:

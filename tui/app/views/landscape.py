@@ -67,7 +67,7 @@ class LandscapeView(View):
         params, runs = self.params, self.bench.ensemble.runs
         charts = [
             lambda *size: fitness_chart(params, runs.summary.routes),
-            lambda *size: _routes(runs.summary),
+            lambda width, height: _routes(runs.summary, width),
         ]
         return Scene(partial(_peak_facts, params), charts[: len(self.titles)])
 
@@ -97,16 +97,16 @@ class LandscapeView(View):
         )
 
 
-def _routes(summary: Summary) -> Chart:
-    title = f"Routes · shares of {summary.escaped:,} escapes ± s.e."
+def _routes(summary: Summary, width: int) -> Chart:
+    title = f"Routes · % of {summary.escaped:,} escapes ± s.e."
     if not summary.routes:
         return Chart("Routes", message=[("No run has escaped yet.", "muted")])
     roles = [*ROUTE_ROLES, *[""] * len(summary.routes)]
     lines = [
-        (f" {place + 1:>2} {share_text(route):>12}  {route_text(route.name)}", roles[place])
+        (f" {place + 1:>2} {share_text(route):>13}  {route_text(route.name, width - 19)}", roles[place])
         for place, route in enumerate(summary.routes)
     ]
-    ends = [(f"    {share_text(each):>12}  end at {each.name}", "n2") for each in summary.targets]
+    ends = [(f"    {share_text(each):>13}  end at {each.name}", "n2") for each in summary.targets]
     return Chart(title, message=ends * (len(ends) > 1) + lines, centred=False)
 
 
@@ -121,10 +121,11 @@ def _peak_facts(params: Params, width: int, height: int, look: Look) -> Drawing:
         name = f"{genotype_name(each, params.loci)} {', '.join(kind for kind in kinds if kinds[kind])}"
         rows.append(fact(name, rounded_text(valley.fitness[each], 5), width, look, "bold", "text"))
     if params.landscape and params.landscape.loci_names:
+        changes = ("" if pair[0] == "0" else f" {'→'.join(pair)}" for pair in params.landscape.alleles)
         loci = (
-            f"{letter.upper()} {name}"
-            for letter, name in zip(LETTERS, params.landscape.loci_names, strict=False)
+            f"{letter.upper()} {name}{change}"
+            for letter, name, change in zip(LETTERS, params.landscape.loci_names, changes, strict=False)
         )
-        rows[height - 3 :] = []
-        rows += [BLANK, *wrapped(", ".join(loci), "muted", width, look)]
+        legend = [BLANK, *wrapped(", ".join(loci), "muted", width, look)]
+        rows[max(height - len(legend), 2) :] = legend
     return Drawing("Genotypes · fitness", rows=tuple(rows))

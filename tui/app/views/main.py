@@ -127,6 +127,7 @@ class MainView(View):
                 log,
                 not shown.finished,
                 by_genotype,
+                skips=job.engine == "skip",
             )
             return replace(chart, hint="z zooms" * bool(brief))
 

@@ -94,8 +94,8 @@ def point_facts(
     lines = [line for remark in remarks for line in wrapped(remark, "bold", width + 1, look)]
     lines += [BLANK] * (bool(lines) and height > 12)
     for row in (each for each in rows if each["point"] == cursor):
-        lines.append(fact("mean", mean_text(row_summary(row)), width, look, "bold points"))
-        lines.append(fact("predicted", row_prediction_text(row), width, look, "bold predicted"))
+        lines.append(fact("mean, s.e.", mean_text(row_summary(row)), width, look, "bold points"))
+        lines.append(fact("predicted, 95%", row_prediction_text(row), width, look, "bold predicted"))
         lines.append(fact("escaped", f"{row['escaped']:,} of {row['runs']:,}", width, look))
         lines += [
             fact(paper_label(row["model"]), rounded_text(row["mean_paper"]), width, look, "paper"),

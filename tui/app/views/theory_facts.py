@@ -11,6 +11,7 @@ from sim.notation import decade_text, rounded_text
 from sim.prediction.outlook import Outlook
 from sim.prediction.result import margin_of, margin_text
 from tui.app.widgets.rows import BLANK, fact, wrapped
+from tui.charts.sweep import paper_label
 from tui.look import Look
 from tui.plot.drawing import Drawing, Row
 from tui.wording import estimate_text, route_text, share_text, trust_text
@@ -65,7 +66,7 @@ def theory_facts(
     foreseen = (
         pending if prediction is None else estimate(prediction.mean) or decade_text(prediction.log10_mean)
     )
-    titles = line("", "paper" if params.model == "moran" else "paper (Moran)", "predicted", "measured")
+    titles = line("", "paper" if width < 38 else paper_label(params.model), "predicted", "measured")
     rows = [
         tuple((text, "muted") for text, _ in titles),
         *(
@@ -106,7 +107,10 @@ def theory_facts(
     else:
         rows += sentence
     for route in summary.routes[:3] if summary else ():
-        rows += wrapped(f"{share_text(route)} {route_text(route.name)}", "", width + 1, look)
+        whole = wrapped(f"{share_text(route)} {route_text(route.name, width - 1)}", "", width + 1, look)
+        if len(rows) + len(whole) > height:
+            break
+        rows += whole
     for caveat in caveats(params):
         explained = [BLANK, *wrapped(caveat.full, "warning", width, look, "! ")]
         rows += explained if len(rows) + len(explained) <= height else []

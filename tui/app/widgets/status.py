@@ -70,6 +70,6 @@ class Status:
         elif sweeper is None and not bench.ensemble.complete:
             state, role = "d starts runs anyway" if bench.outlook else "starting", "muted"
         else:
-            state, role = "done; + adds runs", "muted"
+            state, role = "done" + "; + adds runs" * (sweeper is None or bool(sweeper.plan.points)), "muted"
         row: Row = ((" " + " · ".join(parts) + " · ", ""), (state, role))
         return Drawing(rows=(row,))

@@ -9,7 +9,8 @@ from rich.table import Table
 
 from sim.ensembles.comparison import Pooled, Result, pooled
 from sim.ensembles.runs import Runs, job_of, mean_text
-from sim.model.parameters import as_typed, differing, in_effect, is_general
+from sim.model.landscape import Landscape
+from sim.model.parameters import as_typed, changed, comparable, differing, is_general
 from sim.notation import rounded_text, with_error
 from sim.prediction.choice import quick_prediction
 from sim.records.run_log import parameter_fields
@@ -30,17 +31,20 @@ _MOST_CURVES = 9
 
 def execute(arguments: Namespace) -> None:
     files = [read_results(path, warn) for path in arguments.files]
-    if len(files) == 1 and isinstance(sweeper := files[0], Sweeper):
+    results = [result for each in files for result in _results(each)]
+    groups = _told_apart(pooled(results))
+    alone = len(files) == 1 and (arguments.json or len(groups) == len(results))
+    if alone and isinstance(sweeper := files[0], Sweeper):
         points, rows = sweeper.plan.points, sweeper.rows()
         print_json(rows) if arguments.json else print_rows(points, rows)
         if arguments.plot:
             plot_rows(arguments, points, rows)
         return
-    results = [result for each in files for result in _results(each)]
-    groups = pooled(results)
     if arguments.json:
         # Of a single log, each ensemble stands alone.
-        listed = groups if len(files) > 1 else [group for each in results for group in pooled([each])]
+        listed = (
+            pooled(results) if len(files) > 1 else [group for each in results for group in pooled([each])]
+        )
         found = [_fields(each) for each in listed]
         print_json(found[0] if len(found) == len(files) == 1 else found)
     elif len(results) == 1:
@@ -59,6 +63,21 @@ def _results(file: list[Runs] | Sweeper) -> list[Result]:
             for row in rows
         ]
     return [Result(job_of(runs), runs.summary, runs) for runs in file]
+
+
+def _told_apart(groups: list[Pooled]) -> list[Pooled]:
+    """Different landscapes from files of one name get numbers."""
+    named: dict[str, list[Landscape]] = {}
+    found = []
+    for group in groups:
+        if landscape := group.job.params.landscape:
+            same = named.setdefault(landscape.name, [])
+            same += [landscape] * all(each.values != landscape.values for each in same)
+            if place := [each.values for each in same].index(landscape.values):
+                renamed = {"landscape": replace(landscape, name=f"{landscape.name}({place + 1})")}
+                group = replace(group, job=replace(group.job, params=changed(group.job.params, renamed)))
+        found.append(group)
+    return found
 
 
 def _fields(group: Pooled) -> dict[str, object]:
@@ -81,12 +100,13 @@ def _ratio_text(group: Pooled, first: Pooled) -> str:
 
 def _print_table(groups: Sequence[Pooled]) -> None:
     first, varied = groups[0], differing(each.job.params for each in groups)
-    limits = ["max_time"] * any(each.summary.censored for each in groups)
+    by_limit_alone = len({(each.job.params, each.job.engine) for each in groups}) < len(groups)
+    limits = ["max_time"] * (by_limit_alone or any(each.summary.censored for each in groups))
     table = Table(box=None, pad_edge=False)
     for title in (*varied, *limits, "escaped", "mean", "ratio", "std", "median", "engine", "seeds"):
         table.add_column(title, justify="right", overflow="fold")
     for each in groups:
-        summary, values = each.summary, in_effect(each.job.params) | {"max_time": each.job.max_time}
+        summary, values = each.summary, comparable(each.job.params) | {"max_time": each.job.max_time}
         cells = [setting_text(values.get(name)) for name in (*varied, *limits)]
         cells += [f"{summary.escaped}/{summary.runs}", mean_text(summary), _ratio_text(each, first)]
         cells += [

@@ -7,7 +7,7 @@ from rich.table import Table
 
 from sim.engines.job import checked_max_time, checked_seed, make_job, too_slow_for_moran
 from sim.ensembles.runs import mean_text
-from sim.model.parameters import Params, as_typed, differing, in_effect
+from sim.model.parameters import Params, as_typed, comparable, differing
 from sim.notation import checked_count, rounded_text
 from sim.prediction.comparison import theory
 from sim.records.run_log import is_wide
@@ -67,7 +67,9 @@ def sweep(
         progress(runs * len(points)) as update,
     ):
         file = SweepFile(output, is_wide(points)) if output else None
-        seed = checked_seed(arguments.seed or (file and file.seed))
+        # The file records the first row's seed as the sweep's, so rows without one must follow from that.
+        first = str(seeds[0]) if seeds and seeds[0] is not None else None
+        seed = checked_seed(arguments.seed or first or (file and file.seed))
         brief = arguments.command == "sweep" and arguments.runs is None
         plan = SweepPlan(tuple(points), runs, seed, arguments.engine, max_time, brief, seeds=tuple(seeds))
         plan = file.continued(plan) if file else plan
@@ -95,7 +97,7 @@ def print_rows(points: Sequence[Params], rows: Sequence[Row]) -> None:
     for title in titles:
         table.add_column(title, justify="left" if title == "engine" else "right", overflow="fold")
     for row in rows:
-        cells = [setting_text(in_effect(points[row["point"]]).get(name)) for name in varied]
+        cells = [setting_text(comparable(points[row["point"]]).get(name)) for name in varied]
         cells += [f"{row['escaped']}/{row['runs']}", mean_text(row_summary(row))]
         cells += [row_prediction_text(row), rounded_text(row["mean_paper"])]
         cells += [rounded_text(row["t_deterministic"]), row["engine"]]

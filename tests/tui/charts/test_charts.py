@@ -1,0 +1,42 @@
+import numpy as np
+
+import sim
+from sim import Params
+from sim.model.presets import PRESETS
+from tui.charts.escape_times import curves_of, histogram_chart, sample_of
+from tui.charts.fitness import fitness_chart
+from tui.charts.sweep import sweep_record
+from tui.charts.trajectory import trajectory_chart
+from tui.wording import route_text
+
+
+def test_a_skipped_wait_is_not_drawn_as_growth():
+    params = PRESETS["e-coli"].params
+    run = sim.replay(params, 0, seed=1, engine="skip")
+    chart = trajectory_chart("Run", params, run, None, log=False, skips=True)
+    n1, n2 = (np.interp(run.t[-1] / 2, line.x, line.y) for line in chart.lines[1:])
+    assert np.isnan(n1) and n2 == 0 and "wait skipped" in chart.title
+
+
+def test_the_predicted_density_rises_smoothly_and_has_the_area_of_the_bars():
+    params = Params(model="wf", genotypes=4, N=10**5, mu=2e-5, sd=0.01, r=0.03)
+    runs = sample_of(sim.simulate(params, 3000, seed=1))
+    chart = histogram_chart([runs], curves_of(params, sim.predict(params)), 130)
+    x, y = np.asarray(chart.lines[-1].x), np.nan_to_num(chart.lines[-1].y)
+    assert np.diff(y[: y.argmax()]).min() > -0.005 * y.max()
+    assert abs(np.trapezoid(y, x) / np.diff(chart.bars.edges)[0] - 100) < 1
+
+
+def test_genotypes_at_one_place_share_a_label():
+    assert sorted(note.text for note in fitness_chart(Params()).notes) == ["AB", "Ab, aB", "ab"]
+
+
+def test_an_unfinished_sweep_says_so():
+    rows = [{"engine": "exact", "seed": 1, "runs": runs, "mean": 5.0} for runs in (12, 800)]
+    record = sweep_record([Params(r=r) for r in (0, 0.1, 0.2)], rows)
+    assert record.endswith("unfinished, 2 of 3 points · seed 1 · 12 to 800 runs a point")
+
+
+def test_a_long_route_gives_what_changes():
+    route = "abc>Abc>aBc>ABC"
+    assert [route_text(route, room) for room in (15, 14)] == ["abc→Abc→aBc→ABC", "abc→A→aB→AC"]
