@@ -33,6 +33,7 @@ from sim.prediction.result import (
     NotApplicable,
     Prediction,
     deviation_text,
+    has_no_shape,
     law_of,
     margin_of,
     margin_text,
@@ -111,9 +112,14 @@ def _unsampled(params: Params, effort: float, precision: float, stop: Stop) -> I
 
 def _described(params: Params, prediction: Prediction) -> Prediction:
     warnings, margin, error = prediction.warnings, margin_of(prediction), law_of(prediction).error
-    if prediction.method == "grid" and margin > 0.05:
+    if slow := prediction.method == "grid" and margin > 0.05:
         warnings += (f"the grids converge slowly here, which leaves the mean at {margin_text(margin)}",)
-    elif error > max(_GOOD_LAW, margin * 0.6) and prediction.method != "barrier":
+    if has_no_shape(prediction):
+        warnings += (
+            "a few runs that are trapped make most of the mean, and the others' times are unknown: use `run`",
+        )
+        prediction = replace(prediction, median=None, quantiles=dict.fromkeys(prediction.quantiles))
+    elif error > max(_GOOD_LAW, margin * 0.6) and prediction.method != "barrier" and not slow:
         warnings += (f"the share that has escaped by a given time may be off by {error:.2f}",)
     return replace(
         prediction, warnings=warnings, crossing=prediction.crossing or crossing(params, prediction.log10_mean)

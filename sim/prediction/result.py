@@ -116,6 +116,12 @@ def margin_text(margin: float) -> str:
     return "×/" + (rounded_text(math.exp(margin), 2) if margin < 4.6 else decade_text(margin / math.log(10)))
 
 
+def has_no_shape(prediction: Prediction) -> bool:
+    """Whether the times lie on two scales so far apart that the law has resolved only the longer."""
+    scattered = (prediction.details.get("std") or 0) > 3 * (prediction.mean or math.inf)
+    return scattered and law_of(prediction).error > 0.3
+
+
 def deviation_text(log10_mean: float, better: Prediction) -> str:
     """How far another estimate lies from this prediction."""
     gap = log10_mean - better.log10_mean

@@ -95,15 +95,20 @@ def direct_runs(params, engine="exact", runs=8000, least=2000, seed=2):
     lanes, most = Lanes(make_job(params, engine, seed=1)), _MOST_STEPS
     most /= (params.genotypes if params.model == "wf" else 200) if is_general(params) else 1
     try:
-        lanes.finish(range(16), lambda: lanes.steps > 16 * most / least)
+        longest = lanes.finish(range(16), lambda: lanes.steps > 16 * most / least)[:, 0].max()
     except Cancelled:
         return None
     count = min(runs, int(16 * most / lanes.steps))
-    return sampled(params, count, engine, seed) if count >= least else None
+    return sampled(params, count, engine, seed, 100 * longest) if count >= least else None
 
 
-def sampled(params, count, engine, seed):
-    times = sim.simulate(params, count, seed=seed, engine=engine).t_escape
+def sampled(params, count, engine, seed, limit=None):
+    """None if a run outlasts the limit, as in a rare trap that the pilot missed."""
+    times = sim.simulate(
+        params, count, seed=seed, engine=engine, max_time=limit and min(limit, 1e15)
+    ).t_escape
+    if np.isnan(times).any():
+        return None
     return Truth("direct runs", math.log(times.mean()), times.std() / times.mean() / math.sqrt(count), times)
 
 

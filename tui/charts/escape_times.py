@@ -11,7 +11,7 @@ from sim.analytic.paper import scales
 from sim.ensembles.runs import Runs
 from sim.model.parameters import Params
 from sim.notation import decade_text, exact_text, round_step
-from sim.prediction.result import Prediction, law_of
+from sim.prediction.result import Prediction, has_no_shape, law_of
 from sim.types import Array
 from tui.charts.sweep import paper_label
 from tui.plot.chart import Axis, Bars, Chart, Line, Mark
@@ -58,11 +58,15 @@ def sample_of(runs: Runs, role: str = "points", label: str = "runs") -> Sample:
     return Sample(runs.params, runs.t_escape, runs.max_time, role, label)
 
 
+def is_beyond_floats(prediction: Prediction) -> bool:
+    return not prediction.mean or prediction.mean >= 1e280
+
+
 def curves_of(params: Params, found: Prediction | None) -> list[Curve]:
     """A mean too near the end of a float's range gets no curve."""
     paper = paper_law(params)
     curves = [Curve(paper.survival, paper.mean, "paper", paper_label(params.model))] if paper else []
-    if found and found.mean and found.mean < 1e280:
+    if found and found.mean and not (is_beyond_floats(found) or has_no_shape(found)):
         curves.append(Curve(found.survival, found.mean, "predicted", "predicted"))
     return curves
 
@@ -194,6 +198,6 @@ def escape_charts(
 ) -> list[Chart]:
     """The histogram and the survival curve, under the theories for the first sample."""
     curves = curves_of(samples[0].params, prediction)
-    if prediction and not any(curve.role == "predicted" for curve in curves):
+    if prediction and is_beyond_floats(prediction):
         return [beyond_floats_chart(prediction)]
     return [histogram_chart(samples, curves, columns), survival_chart(samples, curves, log)]

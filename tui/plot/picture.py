@@ -55,7 +55,7 @@ def picture(charts: Sequence[Chart], record: str, kind: str) -> bytes:
     """`record` says what made the data. It stands below the charts, and in the file's metadata."""
     charts = [chart for chart in charts if chart.x is not None]
     if not charts:
-        raise InputError("there is nothing to draw, since no run has escaped and nothing is predicted")
+        raise InputError("there is nothing to draw, since no run has escaped and no curve is predicted")
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     # Late, since it takes half a second to load.
     import matplotlib.figure

@@ -38,7 +38,7 @@ def _solved(params: Params) -> Prediction | None:
     possible = scipy.sparse.csr_array((steps.rates > 0) & ~valley.target[:, None])
     reached = scipy.sparse.csgraph.breadth_first_order(possible, valley.origin, return_predecessors=False)
     residents = reached[~valley.target[reached]]
-    rates, errors, delays, scatter = (each[residents] for each in steps)
+    rates, errors, delays, scatter, unseen = (each[residents] for each in steps)
     leaving = rates.sum(axis=1)
     shares = rates / leaving[:, None]
     moves = np.column_stack([shares[:, residents], shares[:, valley.target].sum(axis=1)])
@@ -60,8 +60,11 @@ def _solved(params: Params) -> Prediction | None:
     hurry = leaving[:, None] + steps.rates.sum(axis=1) * ~valley.target
     by_delays = (shares * scatter * (0.4 + np.log1p(hurry * scatter))).sum(axis=1)
     rivals = np.minimum(rates * (shares * delays).sum(axis=1)[:, None], 1)
+    rivals += shares * np.minimum((leaving[:, None] - rates) * delays, 1)
     by_rivals = (rivals * np.abs(remaining - after[:, None])).sum(axis=1)
-    margin = float(over_visits(by_rates + by_delays + by_rivals)[0]) / mean + 0.005
+    by_unseen = unseen / leaving * means
+    margin = float(over_visits(by_rates + by_delays + by_rivals + by_unseen)[0]) / mean + 0.005
+    margin += 0.5 * (params.model == "wf") / mean  # Escapes come at whole generations.
     if not margin < _WIDEST:
         return None
 

@@ -22,6 +22,8 @@ class Takeovers(NamedTuple):
     # The mean time from the first mutation to the takeover, and the part of it that chance decides.
     delays: Array
     scatter: Array
+    # For each resident, a bound on the rate of escapes that no single lineage makes.
+    unseen: Array
 
 
 def takeovers(params: Params) -> Takeovers:
@@ -88,8 +90,25 @@ def takeovers(params: Params) -> Takeovers:
     errors += fixing_error + (w <= 1) * founders * np.log(escape_count(params) * is_target + N * ~is_target)
     sweeps, spreads = _sweeps(w, np.where(is_target, escape_count(params), N / 2), N, wf)
     found_by_set = founders * fixes, errors, 1.15 * lags + sweeps, lags + spreads
-    return Takeovers(
-        *(np.take_along_axis(np.nan_to_num(each), mutants, axis=1) * (mutants > 0) for each in found_by_set)
+    rates, errors, delays, scatter = (
+        np.take_along_axis(np.nan_to_num(each), mutants, axis=1) * (mutants > 0) for each in found_by_set
+    )
+    unseen = _together(founders * (is_target & (w <= 1) & (sets > 0)), w, escape_count(params), wf)
+    return Takeovers(rates, errors, delays, scatter, unseen)
+
+
+def _together(founders: Array, w: Array, count: int, wf: bool) -> Array:
+    """Lineages of unfit targets add up to a negative binomial count, with a far longer tail than one has."""
+    noise = 0.5 if wf else 1.0
+    decay = np.maximum(1 - w, noise / count)
+    standing = (founders / decay).sum(axis=1, keepdims=True)
+    height, shape = (
+        count * decay / noise,
+        np.minimum(standing * decay, founders.sum(axis=1, keepdims=True)) / noise,
+    )
+    gain = np.nan_to_num(shape * (1 + np.log1p(height / shape)))
+    return (founders * decay * np.exp(np.minimum(gain - height, 0)) * -np.expm1(-gain)).sum(axis=1) * (
+        count > 1
     )
 
 

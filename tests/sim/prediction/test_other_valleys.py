@@ -69,7 +69,7 @@ def test_branching_agrees_with_the_grid_on_two_loci(values):
 )
 def test_a_prediction_on_three_loci_covers_exact_runs(method, params):
     """With three of the runs' standard errors, which are 2%."""
-    found, runs = sim.predict(params, method, seed=1), sim.simulate(params, 3000, seed=2).summary
+    found, runs = sim.predict(params, method, seed=1, seconds=600), sim.simulate(params, 3000, seed=2).summary
     assert found.high / found.low < 1.25
     assert found.low - 3 * runs.mean_se < runs.mean < found.high + 3 * runs.mean_se
 
@@ -88,6 +88,13 @@ def test_mutants_of_a_sweeping_genotype_get_no_ride_from_it():
     )
 
 
+def test_a_law_on_two_distant_scales_gives_no_median():
+    """Runs have a median of 116, while the one in 130 that falls back to ab waits for 1e10 generations."""
+    rates = {"mu": 6e-8, "mu_b": 3e-6, "back_mu": 3e-8, "sd": 0.128, "sd_b": 0.67, "sb": 8e-5, "r": 7e-5}
+    found = sim.predict(Params(model="wf", N=18500, start="Ab", **rates), "grid", seconds=1)
+    assert found.mean > 1e7 and found.median is None and "trapped" in found.warnings[-1]
+
+
 def test_what_cannot_be_vouched_for_is_refused():
     common = Params(model="wf", loci=3, N=10**9, mu=1e-3, r=0)
     assert sim.predict(common, seed=1).method == "direct"
@@ -95,6 +102,24 @@ def test_what_cannot_be_vouched_for_is_refused():
         (common, "branching"),
         (changed(common, {"r": 0.01}), "branching"),
         (common, "grid"),
+        # Unfit targets reach the threshold together, and a quick target cuts a slow sweep short.
+        (
+            changed(
+                common, {"N": 2470000, "mu": 4e-4, "sd": 0.39, "threshold": 0.0018, "target": "100,001,111"}
+            ),
+            "branching",
+        ),
+        (
+            Params(
+                landscape=[1, 1.14, 1.04, 1.05, 0.84, 0, 0.98, 1.5],
+                N=500,
+                mu=3e-5,
+                r=0,
+                threshold=0.002,
+                target="001,111",
+            ),
+            "branching",
+        ),
     ):
         with pytest.raises(InputError, match="use method auto"):
             sim.predict(params, method)

@@ -14,7 +14,14 @@ from tui.app.keys import key
 from tui.app.messages import Open
 from tui.app.views.base import WAITING_FOR_KERNEL, Scene, View
 from tui.app.views.theory_facts import theory_facts
-from tui.charts.escape_times import beyond_floats_chart, curves_of, histogram_chart, sample_of, survival_chart
+from tui.charts.escape_times import (
+    beyond_floats_chart,
+    curves_of,
+    histogram_chart,
+    is_beyond_floats,
+    sample_of,
+    survival_chart,
+)
 from tui.charts.trajectory import trajectory_chart
 from tui.look import Look
 from tui.plot.chart import Chart
@@ -77,7 +84,7 @@ class MainView(View):
                 curves_of(params, outlook.prediction) if outlook else [],
                 outlook and outlook.prediction,
             )
-            if prediction and not any(curve.role == "predicted" for curve in curves):
+            if prediction and is_beyond_floats(prediction):
                 chart = beyond_floats_chart(prediction)
             else:
                 chart = (
