@@ -187,17 +187,10 @@ def _reading(
     titled = [at for at in useful if _GENOTYPE_TITLE.fullmatch(plain_name(titles[at]))]
     if by_loci is None or (named := _by_one_column(titles, columns, titled)) is None:
         return by_loci or _by_one_column(titles, columns, useful)
-    # Beside a column of genotypes, short cells may be flags and counts. Loci say the same as it does.
-    patterns = [
-        {_pattern(cells) for cells in zip(*filter(None, each.symbols), strict=False)}
-        for each in (by_loci, named)
-    ]
-    return by_loci if patterns[0] - {()} == patterns[1] - {()} else named
-
-
-def _pattern(symbols: Sequence[str]) -> tuple[int, ...]:
-    """The rows in which a position differs from the first row."""
-    return tuple(row for row, symbol in enumerate(symbols) if symbol != symbols[0])
+    # Beside a column of genotypes, short cells may be flags and counts. Loci tell the same rows apart.
+    rows, genotypes = ({tuple(symbols) for symbols in each.symbols if symbols} for each in (by_loci, named))
+    two_alleles = all(len(set(alleles)) <= 2 for alleles in zip(*rows, strict=True))
+    return by_loci if two_alleles and len(rows) >= len(genotypes) else named
 
 
 def _by_loci(

@@ -52,6 +52,7 @@ FORMS = {
     "flags beside genotypes": table(
         "genotype,w,is_wt,is_peak,n\n", lambda g, w: f"{g},{w},{g == '000'},{int(w > 1)},3"
     ),
+    "names beside loci": table("variant,A,B,C,w\n", lambda g, w: f"TEM{int(g, 2)},{','.join(g)},{w}"),
     "R's row names": table(
         '"A" "B" "C" "w"\n', lambda g, w: f'"{list(FITNESS).index(g) + 1}" {" ".join(g)} {w}'
     ),

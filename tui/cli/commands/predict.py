@@ -8,7 +8,7 @@ from dataclasses import asdict
 import numpy as np
 
 from sim.analytic.paper import lumping_caveat
-from sim.engines.job import make_job
+from sim.engines.job import Job, make_job
 from sim.model.cautions import cautions
 from sim.notation import exact_text, rounded_text
 from sim.prediction.choice import best_prediction
@@ -66,13 +66,14 @@ def execute(arguments: Namespace) -> None:
             best_prediction, job, pool, arguments.method, arguments.precision, arguments.seconds,
             arguments.by, report=lambda so_far: update(0, prediction_text(so_far)),
         ).result()  # fmt: skip
+    print_json(asdict(found)) if arguments.json else _print(job, found)
     if arguments.plot:
         seed = f" · {engine_text(job.engine)} · seed {job.seed}" * ("seed" in found.details)
         record = f"{params_text(job.params)} · predicted mean {prediction_text(found)}{seed}"
         write_plot(arguments, escape_charts([Sample(job.params, np.empty(0))], found, COLUMNS), record)
-    if arguments.json:
-        print_json(asdict(found))
-        return
+
+
+def _print(job: Job, found: Prediction) -> None:
     margin = margin_of(found)
     facts = [("method", found.method, _METHODS[found.method])]
     facts.append(("mean", estimate_text(found.log10_mean, margin), "generations"))
