@@ -115,9 +115,7 @@ def _described(params: Params, prediction: Prediction) -> Prediction:
     if slow := prediction.method == "grid" and margin > 0.05:
         warnings += (f"the grids converge slowly here, which leaves the mean at {margin_text(margin)}",)
     if has_no_shape(prediction):
-        warnings += (
-            "a few runs that are trapped make most of the mean, and the others' times are unknown: use `run`",
-        )
+        warnings += ("the mean is known, but not how the times spread about it: `run` gives the median",)
         prediction = replace(prediction, median=None, quantiles=dict.fromkeys(prediction.quantiles))
     elif error > max(_GOOD_LAW, margin * 0.6) and prediction.method != "barrier" and not slow:
         warnings += (f"the share that has escaped by a given time may be off by {error:.2f}",)

@@ -117,9 +117,10 @@ def margin_text(margin: float) -> str:
 
 
 def has_no_shape(prediction: Prediction) -> bool:
-    """Whether the times lie on two scales so far apart that the law has resolved only the longer."""
+    """Whether only the mean is known: the times lie on two distant scales, or splitting met no trap."""
     scattered = (prediction.details.get("std") or 0) > 3 * (prediction.mean or math.inf)
-    return scattered and law_of(prediction).error > 0.3
+    untrapped = prediction.method == "splitting" and margin_of(prediction) < 0.3
+    return (scattered or untrapped) and law_of(prediction).error > 0.3
 
 
 def deviation_text(log10_mean: float, better: Prediction) -> str:

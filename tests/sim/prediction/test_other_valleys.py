@@ -92,7 +92,7 @@ def test_a_law_on_two_distant_scales_gives_no_median():
     """Runs have a median of 116, while the one in 130 that falls back to ab waits for 1e10 generations."""
     rates = {"mu": 6e-8, "mu_b": 3e-6, "back_mu": 3e-8, "sd": 0.128, "sd_b": 0.67, "sb": 8e-5, "r": 7e-5}
     found = sim.predict(Params(model="wf", N=18500, start="Ab", **rates), "grid", seconds=1)
-    assert found.mean > 1e7 and found.median is None and "trapped" in found.warnings[-1]
+    assert found.mean > 1e7 and found.median is None and "gives the median" in found.warnings[-1]
 
 
 def test_what_cannot_be_vouched_for_is_refused():
