@@ -117,9 +117,9 @@ def margin_text(margin: float) -> str:
 
 
 def has_no_shape(prediction: Prediction) -> bool:
-    """Whether only the mean is known: the times lie on two distant scales, or splitting met no trap."""
+    """Whether only the mean is known: the times lie on two distant scales, or are not mostly waiting."""
     scattered = (prediction.details.get("std") or 0) > 3 * (prediction.mean or math.inf)
-    untrapped = prediction.method == "splitting" and margin_of(prediction) < 0.3
+    untrapped = prediction.method in ("splitting", "branching") and margin_of(prediction) < 0.3
     return (scattered or untrapped) and law_of(prediction).error > 0.3
 
 

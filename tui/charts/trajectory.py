@@ -71,7 +71,7 @@ def trajectory_chart(
     skips: bool = False,
 ) -> Chart:
     if skips and np.isnan((run := _across_waits(params, run)).n1).any():
-        title += " · wait skipped"
+        title += " · skips"
     N, end = params.N, min(max(float(run.t[-1]), 1e-9), 1e290)
     # Times that end at 0 are counted from the escape.
     end, name = (0.0, "before escape") if run.t[0] < 0 else (end, "generations")

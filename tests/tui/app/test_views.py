@@ -68,7 +68,7 @@ async def test_the_figures_come_from_the_presets(cli):
 async def test_the_sweep_shows_and_states_its_answer():
     async with using("--model wf --seed 7") as user:
         await user.enter("vr=0:0.1:6")
-        await user.sees(rf"(?s)fastest at r ≈ 0.02, \d+% ± \d.*predicted 10\.\d% ±.*{DONE}")
+        await user.sees(rf"(?s)fastest at r ≈ 0.02, \d+% ± \d.*predicted.*10\.\d% ±.*{DONE}")
         await user.until(lambda: "0/6" not in user.screen and "△" in user.screen)
         levels = {row for row, line in enumerate(user.screen.splitlines()[:19]) if "●" in line}
         assert max(levels) - min(levels) >= 4
@@ -90,7 +90,7 @@ async def test_a_sweep_comes_back_from_the_session_and_from_its_file():
         await user.press("down", "enter")
         assert user.app.view.sweeper.rows() == rows
     async with using("--open sweep.csv") as user:
-        await user.sees(r"(?s)against sb.*fastest at sb ≈ 0.3")
+        await user.sees(r"(?s)against sb.*fastest at sb = 0.3")
         await user.press("right", "enter")
         assert (user.params.sb, user.bench.job.seed) == (0.2, rows[1]["seed"])
 

@@ -15,7 +15,7 @@ def test_a_skipped_wait_is_not_drawn_as_growth():
     run = sim.replay(params, 0, seed=1, engine="skip")
     chart = trajectory_chart("Run", params, run, None, log=False, skips=True)
     n1, n2 = (np.interp(run.t[-1] / 2, line.x, line.y) for line in chart.lines[1:])
-    assert np.isnan(n1) and n2 == 0 and "wait skipped" in chart.title
+    assert np.isnan(n1) and n2 == 0 and "skips" in chart.title
 
 
 def test_the_predicted_density_rises_smoothly_and_has_the_area_of_the_bars():

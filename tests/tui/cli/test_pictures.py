@@ -27,7 +27,7 @@ def words_in(path):
         (f"run {QUICK} --seed 5 --mu 1e-3 --loci 3", ["fitness", "route 1", "loci=3"]),
         (
             f"sweep {QUICK} --seed 5 --vary sb=0.1,0.2",
-            ["benefit sb", "mean, ± s.e.", "Fastest at sb ≈ 0.2", "seed 5"],
+            ["benefit sb", "mean, ± s.e.", "Fastest at sb = 0.2", "seed 5"],
         ),
         (f"sweep {QUICK} --vary sb=0.1,0.2,0.3 --vary r=0,0.01", ["r=0.01"]),
         ("predict --preset hiv", ["share not yet escaped", "mu=1e-5", "grid"]),
