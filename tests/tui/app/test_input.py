@@ -1,10 +1,12 @@
 """Editing keys, odd keyboards and the mouse."""
 
+import gc
 import os
 import signal
 from pathlib import Path
 
 from textual import events
+from textual.strip import Strip
 
 from tests.helpers.driving import DONE, synchronous, using
 from tests.helpers.terminal import PROGRAM, Terminal, until
@@ -78,3 +80,20 @@ def test_no_mouse_and_suspending():
         until(lambda: terminal.read(0.05) >= 0 and terminal.received.count(b"\x1b[?1049h") == 2)
         terminal.send("l")
         assert terminal.wait_for(r"r +0\.03 ") and b"\x1b[?1000h" not in terminal.received
+
+
+@synchronous
+async def test_closed_dialogs_leave_no_drawn_lines_behind():
+    async def lines_after(dialogs):
+        for _ in range(dialogs):
+            await user.press("p")
+            await user.sees("fruit-fly")
+            await user.press("escape")
+            await user.until(lambda: "fruit-fly" not in user.screen)
+        gc.collect()
+        return sum(type(each) is Strip for each in gc.get_objects())
+
+    async with using() as user:
+        await user.sees(f"(?s)━ predicted.*{DONE}")
+        before = await lines_after(2)
+        assert await lines_after(10) - before < 200

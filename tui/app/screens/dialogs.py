@@ -28,6 +28,7 @@ class Dialog(ModalScreen[None]):
     def __init__(self, heading: str) -> None:
         super().__init__()
         self.heading, self.look = heading, Look()
+        self._parts: list[Widget] = []
 
     def contents(self) -> list[Widget]:
         raise NotImplementedError
@@ -41,6 +42,12 @@ class Dialog(ModalScreen[None]):
     def on_mount(self) -> None:
         # At once, since the next key may be waiting.
         self.set_focus(next(widget for widget in self.query("*") if widget.can_focus), scroll_visible=False)
+        self._parts = list(self.query("*"))
+
+    def on_unmount(self) -> None:
+        # Textual keeps the drawn lines of its last 1024 widgets, also of closed ones. A refresh drops them.
+        for widget in self, *self._parts:
+            widget.refresh()
 
 
 class Notice(Dialog):
