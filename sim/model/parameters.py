@@ -247,6 +247,7 @@ def is_papers(params: Params) -> bool:
     return is_alike(params) and starts_wild(params) and 0 <= params.sd < 1 and params.sb >= 0
 
 
+@lru_cache(maxsize=256)
 def escape_count(params: Params) -> int:
     """ceil(threshold·N), on the decimal that the user wrote: 0.07 of 100 is 7, not 8."""
     return math.ceil(Fraction(repr(params.threshold)) * params.N)

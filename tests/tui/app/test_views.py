@@ -34,7 +34,7 @@ async def test_any_parameter_can_be_swept():
     async with using() as user:
         await user.press("2", "up", "up", "z")
         await user.sees(r"(?s)against sd.*sd \(swept\).*●")
-        assert "━ paper (Moran)" in user.screen and "━ predicted" in user.screen
+        await user.until(lambda: "━ paper (Moran)" in user.screen and "━ predicted" in user.screen)
         await user.enter("vmodel=wf,moran")
         await user.sees("the app sweeps 2 to 200")
 
@@ -87,7 +87,7 @@ async def test_a_sweep_comes_back_from_the_session_and_from_its_file():
     async with using("--resume") as user:
         await user.press("4")
         await user.sees("sweep of sb, 3/3 points")
-        await user.press("down", "enter")
+        await user.press("up", "enter")
         assert user.app.view.sweeper.rows() == rows
     async with using("--open sweep.csv") as user:
         await user.sees(r"(?s)against sb.*fastest at sb = 0.3")
