@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 import shlex
 from collections.abc import Iterable
 from functools import lru_cache
@@ -99,7 +100,9 @@ def params_text(params: Params, names: Iterable[str] | None = None) -> str:
 
 
 def setting_text(value: Value) -> str:
-    return short_text(value).replace(" ", ",") if isinstance(value, str | tuple) else short_text(value)
+    """Genotypes and rates are joined by commas, as a flag takes them."""
+    text = short_text(value)
+    return text.replace(" ", ",") if re.fullmatch(r"[a-hA-H\d=.+ -]+", text) else text
 
 
 def differences_text(job: Job, other: Job) -> str:

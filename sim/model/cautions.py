@@ -1,6 +1,7 @@
 """What users should hear about a parameter set before they rely on it."""
 
-from sim.model.parameters import Params
+from sim.model.genotypes import genotype_name
+from sim.model.parameters import Params, valley_of
 from sim.notation import exact_text
 
 
@@ -13,4 +14,7 @@ def cautions(params: Params) -> list[str]:
     if params.landscape and (missing := params.landscape.missing):
         more = f" and {len(missing) - 8} more" * (len(missing) > 8)
         found.append(f"{params.landscape.name} lacks {', '.join(missing[:8])}{more}: taken as lethal")
+    if params.landscape and not (valley := valley_of(params)).fitness[valley.origin]:
+        start = genotype_name(valley.origin, params.loci)
+        found.append(f"the start, {start}, has fitness 0: any viable mutant takes over")
     return found

@@ -17,8 +17,9 @@ Line = tuple[int, list[str]]
 _GENOTYPE_TITLE = re.compile(r"(genotype|sequence|seq|variant|mutant|mutation|haplotype|binary)s?")
 _NO_FITNESS_TITLE = re.compile(
     r"(?<![a-z])(var|variances?|sd|se|sem|stde?v?|stderr|stdeviations|err|errors?|ci|sigma|replicates)(?![a-z])"
-    r"|^(n|id|index|unnamed.*|n.?mut.*|num.?mut.*|hamming.*)$"
+    r"|^(n|id|index|unnamed.*|n.?mut.*|num.?mut.*|hamming.*|rep|replicate|batch|viable|peak|is[_ .].*)$"
 )
+_NO_LOCUS_TITLE = re.compile(r"fitness|growth|phenotype|^(replicate|batch|viable|peak|is[_ .].*)$")
 _WILD_TYPE = ("wt", "wildtype", "ancestor")
 _TOTALS = ("total", "sum", "mean", "average")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
@@ -94,7 +95,7 @@ def _parts(name: str, lines: list[Line]) -> tuple[list[str], list[Line], int | N
                 rows.append((number, cells))
         else:
             rows.append((number, cells))
-    while rows and headers[1:] and _has_a_genotype(titles, rows[0][1]):
+    while rows and headers[1:] and _has_a_genotype(titles, [cells for _, cells in rows]):
         rows.insert(0, headers.pop())
         titles = headers[-1][1]
     if len(rows) < 2:
@@ -135,11 +136,15 @@ def _with_logs(titles: list[str], above: list[list[str]]) -> list[str]:
     return titles
 
 
-def _has_a_genotype(cells: list[str], next_row: list[str]) -> bool:
-    """A first row in letters looks like a header when its fitness is damaged."""
-    words = [(cell, below) for cell, below in zip(cells, next_row, strict=False) if below[:1].isalpha()]
-    alike = bool(words) and all(len(cell) == len(below) for cell, below in words[: len(cells) - 1])
-    return _is_marked(cells[:1]) or (alike and not _GENOTYPE_TITLE.fullmatch(plain_name(cells[0])))
+def _has_a_genotype(cells: list[str], rows: list[list[str]]) -> bool:
+    """A first row in letters looks like a header when its fitness is damaged. Its letters recur below."""
+    words = [(cell, below) for cell, *below in zip(cells[:-1], *rows, strict=False) if below[0][:1].isalpha()]
+    alike = bool(words) and all(
+        len(cell) == len(below[0])
+        and all(any(each[k : k + 1] == letter for each in below) for k, letter in enumerate(cell))
+        for cell, below in words
+    )
+    return _is_marked(cells[:1]) or alike
 
 
 def _is_index(titles: list[str], at: int, cells: list[str]) -> bool:
@@ -165,7 +170,9 @@ def _is_marked(cells: list[str]) -> bool:
 def _is_genotypes(title: str, cells: list[str], reading: _Reading) -> bool:
     pairs = zip(cells, reading.symbols, strict=True)
     same = all(cell.lstrip("0") == "".join(symbols).lstrip("0") for cell, symbols in pairs)
-    return same or bool(_GENOTYPE_TITLE.fullmatch(plain_name(title)))
+    return same or bool(
+        _GENOTYPE_TITLE.fullmatch(plain_name(title)) and not re.search("[.,]", "".join(cells))
+    )
 
 
 def _symbol(cell: str) -> str:
@@ -187,10 +194,17 @@ def _reading(
     titled = [at for at in useful if _GENOTYPE_TITLE.fullmatch(plain_name(titles[at]))]
     if by_loci is None or (named := _by_one_column(titles, columns, titled)) is None:
         return by_loci or _by_one_column(titles, columns, useful)
-    # Beside a column of genotypes, short cells may be flags and counts. Loci tell the same rows apart.
-    rows, genotypes = ({tuple(symbols) for symbols in each.symbols if symbols} for each in (by_loci, named))
-    two_alleles = all(len(set(alleles)) <= 2 for alleles in zip(*rows, strict=True))
-    return by_loci if two_alleles and len(rows) >= len(genotypes) else named
+    positions = [list(zip(*filter(None, each.symbols), strict=False)) for each in (by_loci, named)]
+    if any(len(set(alleles)) > 2 for alleles in positions[1]):
+        return by_loci  # The column holds names.
+    # Beside a column of genotypes, short cells may be flags and counts. Loci say the same as it does.
+    loci, letters = (sorted(filter(None, map(_pattern, each))) for each in positions)
+    return by_loci if loci == letters else named
+
+
+def _pattern(symbols: Sequence[str]) -> tuple[int, ...]:
+    """The rows in which a position differs from the first row."""
+    return tuple(row for row, symbol in enumerate(symbols) if symbol != symbols[0])
 
 
 def _by_loci(
@@ -198,7 +212,10 @@ def _by_loci(
 ) -> _Reading | None:
     """From the longest stretch of columns with one symbol in a cell."""
     columns = [[_symbol(cell) for cell in cells] for cells in columns]
-    single = [at in useful and _has_symbols(cells) for at, cells in enumerate(columns)]
+    single = [
+        at in useful and _has_symbols(cells) and not _NO_LOCUS_TITLE.search(titles[at].casefold())
+        for at, cells in enumerate(columns)
+    ]
     stretches = [
         list(group)
         for is_single, group in itertools.groupby(range(len(columns)), single.__getitem__)
@@ -221,9 +238,9 @@ def _by_loci(
             if distinct(shorter := found[:-1] if end else found[1:]) < distinct(found):
                 break
             found = shorter
-    # A column that never changes, such as a replicate's number, is no locus.
-    if stated_loci is None and len(changing := [at for at in found if len(set(columns[at]) - {""}) > 1]) > 1:
-        found = changing
+    # A column of ones, such as a replicate's number, is no locus: it would leave no wild type.
+    if stated_loci is None and len(loci := [at for at in found if set(columns[at]) - {""} != {"1"}]) > 1:
+        found = loci
     if len(found) < 2:
         return None
     rows = zip(*(columns[at] for at in found), strict=True)
@@ -257,6 +274,7 @@ def _genotypes(
     everything, size = {symbol for _, symbols in known for symbol in symbols}, len(known[0][1])
     if all("".join(symbols).lower() == LETTERS[:size] for _, symbols in known):
         wild = wild or LETTERS[:size]
+    wild = wild or "F" * size * (everything == {"T", "F"})  # As R abbreviates truth values.
     wild = wild or ("0" * size if "0" in everything else known[0][1])
     if len(wild) != size:
         raise InputError(f"{name}: the wild type {quoted(wild)} does not have the genotypes' {size} letters")
@@ -300,6 +318,4 @@ def _column(
             fault = f"{name}: {genotype_name(genotype, loci)} is listed twice, with {both}"
     found = tuple(values[each][0] if each in values else None for each in range(2**loci))
     fault = fault or ("" if values else f"{name}: column {at + 1} has no fitness")
-    distinct = set(found) - {None}
-    is_flag = not fault and (len(distinct) == 1 or distinct == {0, 1})
-    return Column(at + 1, title, found, fault, not (is_flag or _NO_FITNESS_TITLE.search(title.casefold())))
+    return Column(at + 1, title, found, fault, not _NO_FITNESS_TITLE.search(title.casefold()))

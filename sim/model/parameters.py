@@ -1,7 +1,7 @@
 """The one declaration of the model's parameters. Flags, config, the panel and CSV columns derive from it."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import InitVar, dataclass, field, fields
 from fractions import Fraction
 from functools import lru_cache
@@ -308,12 +308,24 @@ def differing(sets: Iterable[Params]) -> list[str]:
     sets = list(sets)
     values, chosen = [comparable(each) for each in sets], {name for each in sets for name in given(each)}
     plain = [each for each in values if each["landscape"] is None]
+    mixed = 0 < len(plain) < len(values)
+    chosen |= {"back_mu", "loci"} if mixed else set()
     # Elsewhere these are replaced by the landscape, or follow from the loci.
-    among = dict.fromkeys(REPLACED_BY_LANDSCAPE, plain) | {
+    among = dict.fromkeys(("sd", "sb", "sd_b"), plain) | {
         "genotypes": [each for each in plain if each["loci"] == 2]
     }
     return [
         name for name in SPECS if name in chosen and len({each[name] for each in among.get(name, values)}) > 1
+    ]
+
+
+def shared(sets: Sequence[Params]) -> list[str]:
+    """The parameters that have one value in all of these to which they apply."""
+    values, varied = [comparable(each) for each in sets], differing(sets)
+    return [
+        name
+        for name in as_typed(sets[0])
+        if name not in varied and len({each[name] for each in values} - {None}) < 2
     ]
 
 

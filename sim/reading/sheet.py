@@ -48,7 +48,8 @@ def open_sheet(path: Path, column_named: Callable[[str], str | None], max_bytes:
         sample = list(itertools.islice(lines, _SAMPLE_LINES))
         index, length, separator, titles = _find_header(path, sample, column_named)
         body = sample[index + length :]
-        separator, titles = _aligned(path, index + 1, sample[index], separator, titles, body)
+        ends_in_note = column_named(titles[-1]) is None
+        separator, titles = _aligned(path, index + 1, sample[index], separator, titles, body, ends_in_note)
         columns: dict[str, int] = {}
         others = {}
         for position, title in enumerate(titles):
@@ -116,13 +117,18 @@ def _find_header(
     best: tuple[int, int, str, list[str]] | None = None
     most = (0, 0.0)
     for separators in (_SEPARATORS[:-1], _SEPARATORS[-1]):
-        # Prose has spaces too, so beside another reading they count only between known names.
-        least = 1.0 if best else 0.0
+        # Prose has spaces too, so after another reading they count only further down, between known names.
+        least, after = (1.0, best[0]) if best else (0.0, -1)
         for index, separator in itertools.product(range(min(len(sample), _HEADER_WITHIN)), separators):
             length, cells = _record_at(sample, index, separator)
             titles = _titles(cells, separator)
             known = len({column_named(title) for title in titles} - {None})
-            if known and (merit := (known, known / len(titles))) > most and merit[1] >= least:
+            if (
+                known
+                and (merit := (known, known / len(titles))) > most
+                and merit[1] >= least
+                and index > after
+            ):
                 best, most = (index, length, separator, titles), merit
     if best is not None:
         return best
@@ -132,7 +138,13 @@ def _find_header(
 
 
 def _aligned(
-    path: Path, number: int, header: str, separator: str, titles: list[str], body: list[str]
+    path: Path,
+    number: int,
+    header: str,
+    separator: str,
+    titles: list[str],
+    body: list[str],
+    ends_in_note: bool,
 ) -> tuple[str, list[str]]:
     """The rows' separator, and titles that stand above their columns."""
     lines = [line for line in body if line.strip() and not line.startswith("#")][:_HEADER_WITHIN]
@@ -160,18 +172,16 @@ def _aligned(
         return separator, ["", *titles]
     if separator != "," and all(map(str.isdecimal, names)) and "0" not in names and ends != {separator}:
         return separator, ["", *titles]
-    if (
-        width > 1
-        and len(names) > 1
-        and ends != {separator}
-        and names == [str(row) for row in range(len(names))]
-    ):
+    indexed = width > 1 and len(names) > 1 and names == [str(row) for row in range(len(names))]
+    # Without a decimal point in sight, the extra cell may come from a decimal comma.
+    if indexed and ends != {separator} and (separator != "," or any("." in line for line in lines)):
         return separator, ["", *titles]
-    if (
-        ends == {separator}
-        and all(name.isdecimal() and int(name) for name in names)
-        and min(map(int, names)) <= 100
-    ):
+    # Row names before a last column that is empty look just like a separator at each row's end.
+    counted = names == [str(row) for row in range(1, len(names) + 1)]
+    numbered = (
+        ends_in_note and all(name.isdecimal() and int(name) for name in names) and min(map(int, names)) <= 100
+    )
+    if ends == {separator} and (counted or numbered):
         raise located(
             path,
             number,

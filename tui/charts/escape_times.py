@@ -138,8 +138,9 @@ def histogram_chart(samples: Sequence[Sample], curves: Sequence[Curve], columns:
     for curve in sorted(curves, key=lambda curve: curve.role == "paper"):
         # A predicted law ripples within its error at early times, which a slightly wider window evens out.
         reach = 2 * step * (curve.role == "predicted" and width > 4 * step)
-        early, late = (curve.survival(np.maximum(t, 0)) for t in (grid[:-1] - reach, grid[1:] + reach))
-        density = (early - late) * 100 * width / (step + 2 * reach)
+        early, late = np.maximum(grid[:-1] - reach, min(edges[0], 0)), grid[1:] + reach
+        escaping = curve.survival(np.maximum(early, 0)) - curve.survival(np.maximum(late, 0))
+        density = escaping * 100 * width / (late - early)
         visible = np.where(np.maximum.accumulate(density) > 2e-3 * density.max(), density, np.nan)
         lines.append(Line(grid[1:] - step / 2, visible, curve.role, _labelled(curve, edges[0], edges[-1])))
         tops.append(min(density.max(), 2 * max(tops) or 100))

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from sim.analytic.paper import scales
-from sim.model.parameters import SPECS, Params, as_typed, differing
+from sim.model.parameters import SPECS, Params, differing, shared
 from sim.sweeps.points import Row
 from sim.sweeps.verdict import curves_in, log10_time, verdict
 from sim.types import Array
@@ -168,11 +168,10 @@ def verdicts(points: Sequence[Params], rows: Sequence[Row]) -> list[str]:
 
 def sweep_record(points: Sequence[Params], rows: Sequence[Row]) -> str:
     """What the points have in common."""
-    varied, engines = differing(points), sorted({engine_text(row["engine"]) for row in rows})
-    fixed = [name for name in as_typed(points[0]) if name not in varied]
+    engines = sorted({engine_text(row["engine"]) for row in rows})
     counts = sorted({row["runs"] for row in rows if row["mean"]} or {row["runs"] for row in rows})
     about = [f"unfinished, {len(rows)} of {len(points)} points"] * (len(rows) < len(points))
     if rows:
         extent = " to ".join(f"{count:,}" for count in dict.fromkeys((counts[0], counts[-1])))
         about += [f"seed {rows[0]['seed']}", f"{extent} runs a point"]
-    return " · ".join([params_text(points[0], fixed), *engines, *about])
+    return " · ".join([params_text(points[0], shared(points)), *engines, *about])

@@ -37,7 +37,9 @@ def _series(params: Params, run: Trajectory, by_genotype: bool) -> list[tuple[Ar
         mutations = valley.bits.sum(axis=1)
         found = [(counts[mutations == k].sum(axis=0), f"{k}") for k in range(params.loci + 1)]
         found[-1] = found[-1][0], f"{params.loci} mutations"
-    return [(each, series_role(place, len(found)), label) for place, (each, label) in enumerate(found)]
+    series = [(each, series_role(place, len(found)), label) for place, (each, label) in enumerate(found)]
+    # A short legend loses its end, so on many loci it begins with the target.
+    return series[:: -1 if params.loci > 5 else 1]
 
 
 def _across_waits(params: Params, run: Trajectory) -> Trajectory:
@@ -60,6 +62,13 @@ def _across_waits(params: Params, run: Trajectory) -> Trajectory:
     return replace(run, **longer)
 
 
+def _begins_with_a_jump(run: Trajectory) -> bool:
+    """The skip engine puts in a lasting line at a safe size, so a final approach lacks its rise to there."""
+    if run.t[0] >= 0 or run.counts is not None or len(run.t) < 3:
+        return False
+    return bool(run.n2[0] == 0 and run.n2[1] > 1 and run.t[1] > 0.75 * run.t[0])
+
+
 def trajectory_chart(
     title: str,
     params: Params,
@@ -70,7 +79,9 @@ def trajectory_chart(
     by_genotype: bool = False,
     skips: bool = False,
 ) -> Chart:
-    if skips and np.isnan((run := _across_waits(params, run)).n1).any():
+    if _begins_with_a_jump(run):
+        run = replace(run, t=run.t[1:], n0=run.n0[1:], n1=run.n1[1:], n2=run.n2[1:])
+    elif skips and np.isnan((run := _across_waits(params, run)).n1).any():
         title += " · skips"
     N, end = params.N, min(max(float(run.t[-1]), 1e-9), 1e290)
     # Times that end at 0 are counted from the escape.

@@ -131,7 +131,11 @@ def _draw(axes: Any, chart: Chart) -> None:
     axes.set(xlim=(chart.x.low, chart.x.high), ylim=(chart.y.low - spare * bool(chart.y.low), top + spare))
     entries = {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
     axes.legend(
-        entries.values(), map(printable, entries), frameon=False, loc="upper left", bbox_to_anchor=(1.01, 1)
+        entries.values(),
+        [textwrap.fill(printable(each), 28, max_lines=5, placeholder="…") for each in entries],
+        frameon=False,
+        loc="upper left",
+        bbox_to_anchor=(1.01, 1),
     )
 
 

@@ -53,6 +53,12 @@ FORMS = {
         "genotype,w,is_wt,is_peak,n\n", lambda g, w: f"{g},{w},{g == '000'},{int(w > 1)},3"
     ),
     "names beside loci": table("variant,A,B,C,w\n", lambda g, w: f"TEM{int(g, 2)},{','.join(g)},{w}"),
+    "a flag beside loci": table("genotype,A,B,C,peak,w\n", lambda g, w: f"{g},{','.join(g)},{w > 1},{w}"),
+    "a title above letters": table("Table 1,mine\nGEN,w\n", lambda g, w: f"{letters(g)},{w}"),
+    "T and F, sorted": "A,B,C,viable,w\n"
+    + "".join(
+        f"{','.join('FT'[int(bit)] for bit in g)},{'FT'[w > 0.6]},{w}\n" for g, w in reversed(FITNESS.items())
+    ),
     "R's row names": table(
         '"A" "B" "C" "w"\n', lambda g, w: f'"{list(FITNESS).index(g) + 1}" {" ".join(g)} {w}'
     ),
@@ -89,6 +95,16 @@ def test_whole_fitnesses_are_not_taken_for_loci():
 
 def test_a_column_by_number_or_by_name():
     assert {opened(ENVIRONMENTS, fitness_column=each) for each in (6, "#in drug", "In Drug")} == {opened(LAB)}
+
+
+def test_a_fitness_of_0_or_1_is_no_locus_and_a_column_of_zeros_is_one():
+    holey = opened("A,B,fitness,se\n0,0,1,0.01\n1,0,0,0.02\n0,1,0,0.02\n1,1,1,0.03\n", target="11")
+    assert holey.landscape.values == (1, 0, 0, 1)
+    assert opened("A,B,C,w\n0,0,0,1\n1,0,0,0.9\n0,0,1,0.8\n1,0,1,1.2\n").loci == 3
+
+
+def test_a_lethal_start_is_warned_of():
+    assert "ab, has fitness 0" in cautions(Params(landscape=[0, 0.01, 0.005, 0.1]))[0]
 
 
 def test_a_column_among_titles_that_are_numbers():
@@ -135,6 +151,8 @@ def test_a_missing_genotype_is_lethal_and_named():
         (table('"log_w"\n', lambda g, w: f'"{g}" {w}'), {}, "says log"),
         (table("a,b,c,w\n,,,(log2)\n", lambda g, w: f"{','.join(g)},{w}"), {}, "says log"),
         (table("a,b,c,log2 MIC\nS83L,S80I,Y1F,mg/L\n", lambda g, w: f"{','.join(g)},{w}"), {}, "says log"),
+        ("genotype,fitness,colonies\n00,1,20\n10,0,31\n01,0,25\n11,1,40\n", {}, "--fitness-column"),
+        ("# our sequence data\n00 1 0.01\n10 0.9 0.02\n01 0.8 0.01\n11 1.2 0.03\n", {}, "--fitness-column"),
         (DOSES, {"fitness_column": 4}, "write 'column 4' or 'column 5'"),
         ("// mine\n" + FORMS["json"], {}, "line 1: not valid JSON"),
         (LAB.replace("2,2,2", "2,3,2"), {}, "line 2: a locus has 3 alleles"),

@@ -13,7 +13,7 @@ import sim
 from sim import InputError, Params
 from sim.analytic.fixed_points import fixed_points, traps
 from sim.model.many_loci import moran_drift, offspring
-from sim.model.parameters import is_papers, valley_of
+from sim.model.parameters import differing, is_papers, shared, valley_of
 from sim.model.rates import MORAN_MOVES, forces_of, moran_rates, wf_map
 from sim.sweeps.axes import grid
 from tests.helpers import twin
@@ -132,3 +132,9 @@ def test_the_infinite_population_is_the_limit_of_large_ones(values):
     params = Params(model="wf", N=10**12, mu=1e-3, r=0.01, **values)
     with pytest.warns(match="advantage") if "sd" in values else np.errstate():
         assert sim.simulate(params, 5, seed=1).summary.median == sim.theory(params).t_deterministic
+
+
+def test_what_differs_and_what_is_shared():
+    plain, three, measured = Params(), Params(loci=3), Params(landscape=[1, 0.9, 0.9, 2])
+    assert differing([plain, three]) == ["loci"] and "genotypes" not in shared([plain, three])
+    assert differing([plain, measured]) == ["back_mu", "landscape"] and "sd" in shared([plain, measured])

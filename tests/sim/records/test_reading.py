@@ -194,6 +194,8 @@ def test_a_bad_config(content, message):
         ("N,r\n0,1000,0.1\n1,2000,0.2\n", "N", [1000, 2000]),
         ("# N r\n1e3, 0.1\n2e3, 0.2\n", "r", [0.1, 0.2]),
         ("# sweep of N, r\n# N r sb\n1e3 0.1 0.3\n2e3 0.2 0.3\n", "r", [0.1, 0.2]),
+        ("N,r\n100,0.1,\n1000,0.2,\n", "N", [100, 1000]),
+        ("# N mu r\nN,r\n100,0.1\n", "r", [0.1]),
         ("start,r\n10.0,0\n", "start", ["Ab"]),
         ("N\tr\n1000\t0.1\t\n2000\t0.2\t\n", "N", [1000, 2000]),
     ],
@@ -210,6 +212,7 @@ def test_tables_from_numpy_and_r(text, name, values):
         ("sb\tnote\n1\t0.2\t\n2\t0.3\t\n", "line 1: the rows have one cell more"),
         ("sb\tnote\n3\t0.2\t\n5\t0.3\t\n", "line 1: the rows have one cell more"),
         ("start,r\n10.0,0\n1.0,0\n", "line 3: .*leading zeros"),
+        ("r,N\n0,01,1000\n1,00,2000\n", "decimals need a point"),
         ("note sb batch\nx 0.1 1\n 0.2 2\n", "line 3: 2 cells"),
     ],
 )

@@ -92,7 +92,12 @@ class HistoryView(MainView):
         def table(width: int, height: int) -> Chart:
             settings = {each: comparable(each.job.params) | vars(each.job) for each in ensembles}
             varied = differing(each.job.params for each in ensembles)
-            varied.sort(key="landscape".__ne__)
+            landscapes = {each: each.job.params.landscape for each in ensembles}
+            for ensemble, landscape in landscapes.items():
+                settings[ensemble]["fitness_column"] = landscape and landscape.column
+            # Between columns of one file, it is the column that says most.
+            one_file = len({each.name for each in landscapes.values() if each}) == 1
+            varied.sort(key=lambda name: (name != "fitness_column" or not one_file, name != "landscape"))
             varied += [
                 name
                 for name in ("engine", "seed", "max_time")
@@ -101,7 +106,9 @@ class HistoryView(MainView):
             varied = varied or ["N", "r"]
             first = max(0, entries.index(picked) - height + 2)
             visible = entries[first : first + height - 1]
-            cells = {None: ["", "runs", "mean", "ratio", *varied]} | {
+            cells = {
+                None: ["", "runs", "mean", "ratio", *(name.removeprefix("fitness_") for name in varied)]
+            } | {
                 each: [
                     ("", "now", "pin", "both")[(each is current) + 2 * (each is pinned)],
                     f"{len(each.runs):,}",

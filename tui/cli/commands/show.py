@@ -10,7 +10,7 @@ from rich.table import Table
 from sim.ensembles.comparison import Pooled, Result, pooled
 from sim.ensembles.runs import Runs, job_of, mean_text
 from sim.model.landscape import Landscape
-from sim.model.parameters import as_typed, changed, comparable, differing, is_general
+from sim.model.parameters import Params, changed, comparable, differing, is_general, shared
 from sim.notation import rounded_text, with_error
 from sim.prediction.choice import quick_prediction
 from sim.records.run_log import parameter_fields
@@ -67,11 +67,11 @@ def _results(file: list[Runs] | Sweeper) -> list[Result]:
 
 def _told_apart(groups: list[Pooled]) -> list[Pooled]:
     """Different landscapes from files of one name get numbers."""
-    named: dict[str, list[Landscape]] = {}
+    named: dict[object, list[Landscape]] = {}
     found = []
     for group in groups:
         if landscape := group.job.params.landscape:
-            same = named.setdefault(landscape.name, [])
+            same = named.setdefault((landscape.name, landscape.column), [])
             same += [landscape] * all(each.values != landscape.values for each in same)
             if place := [each.values for each in same].index(landscape.values):
                 renamed = {"landscape": replace(landscape, name=f"{landscape.name}({place + 1})")}
@@ -116,11 +116,7 @@ def _print_table(groups: Sequence[Pooled]) -> None:
             _seeds_text(each),
         ]
         table.add_row(*map(plain, cells))
-    print(
-        plain(
-            params_text(first.job.params, [name for name in as_typed(first.job.params) if name not in varied])
-        )
-    )
+    print(plain(params_text(first.job.params, shared([each.job.params for each in groups]))))
     show(table)
     notes = ["times in generations", "± standard error", "ratio to the first mean"]
     print(
@@ -132,10 +128,14 @@ def _print_table(groups: Sequence[Pooled]) -> None:
     )
 
 
+def _set_in(params: Params, names: Sequence[str]) -> list[str]:
+    return [name for name in names if comparable(params)[name] is not None]
+
+
 def _plot(arguments: Namespace, groups: Sequence[Pooled]) -> None:
     first, sets = groups[0], [each.job.params for each in groups]
     seeds = list(dict.fromkeys(seed for each in groups for seed in each.seeds))
-    common = params_text(sets[0], [name for name in as_typed(sets[0]) if name not in differing(sets)])
+    common = params_text(sets[0], shared(sets))
     engines = sorted({engine_text(each.job.engine) for each in groups})
     record = " · ".join(
         [common, *engines, f"seeds {', '.join(map(str, seeds[:30]))}" + "…" * (len(seeds) > 30)]
@@ -152,7 +152,8 @@ def _plot(arguments: Namespace, groups: Sequence[Pooled]) -> None:
         charts += [fitness_chart(sets[0], first.summary.routes)] if is_general(sets[0]) else []
     else:
         labels = [
-            params_text(each.job.params, differing(sets)) or differences_text(each.job, other.job)
+            params_text(each.job.params, _set_in(each.job.params, differing(sets)))
+            or differences_text(each.job, other.job)
             for each, other in zip(groups, [*groups[1:], first], strict=True)
         ]
         samples = [

@@ -7,7 +7,7 @@ from rich.table import Table
 
 from sim.engines.job import checked_max_time, checked_seed, make_job, too_slow_for_moran
 from sim.ensembles.runs import mean_text
-from sim.model.parameters import Params, as_typed, comparable, differing
+from sim.model.parameters import Params, comparable, differing, shared
 from sim.notation import checked_count, rounded_text
 from sim.prediction.comparison import theory
 from sim.records.run_log import is_wide
@@ -91,7 +91,7 @@ def sweep(
 
 def print_rows(points: Sequence[Params], rows: Sequence[Row]) -> None:
     varied = differing(points)
-    fixed = params_text(points[0], [name for name in as_typed(points[0]) if name not in varied])
+    fixed = params_text(points[0], shared(points))
     titles = [*varied, "escaped", "mean", "predicted", "paper", "N infinite", "engine"]
     table = Table(box=None, pad_edge=False)
     for title in titles:
