@@ -1,7 +1,7 @@
 """The one declaration of the model's parameters. Flags, config, the panel and CSV columns derive from it."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from dataclasses import InitVar, dataclass, field, fields
 from fractions import Fraction
 from functools import lru_cache
@@ -295,38 +295,6 @@ def as_typed(params: Params) -> dict[str, Any]:
     """For flags and configs, which also say that there is no back mutation."""
     shown = {*given(params), *["back_mu"] * (params.landscape is None)}
     return {name: getattr(params, name) for name in SPECS if name in shown}
-
-
-def comparable(params: Params) -> dict[str, Any]:
-    """Those in effect, and those that go unsaid at their defaults. None where one does not apply."""
-    unsaid = {"loci": params.loci, "strength": params.strength if params.landscape else None}
-    return dict.fromkeys(SPECS) | unsaid | in_effect(params)
-
-
-def differing(sets: Iterable[Params]) -> list[str]:
-    """The parameters that are not the same in all of these, but for those that only follow others."""
-    sets = list(sets)
-    values, chosen = [comparable(each) for each in sets], {name for each in sets for name in given(each)}
-    plain = [each for each in values if each["landscape"] is None]
-    mixed = 0 < len(plain) < len(values)
-    chosen |= {"back_mu", "loci"} if mixed else set()
-    # Elsewhere these are replaced by the landscape, or follow from the loci.
-    among = dict.fromkeys(("sd", "sb", "sd_b"), plain) | {
-        "genotypes": [each for each in plain if each["loci"] == 2]
-    }
-    return [
-        name for name in SPECS if name in chosen and len({each[name] for each in among.get(name, values)}) > 1
-    ]
-
-
-def shared(sets: Sequence[Params]) -> list[str]:
-    """The parameters that have one value in all of these to which they apply."""
-    values, varied = [comparable(each) for each in sets], differing(sets)
-    return [
-        name
-        for name in as_typed(sets[0])
-        if name not in varied and len({each[name] for each in values} - {None}) < 2
-    ]
 
 
 def changed(params: Params, values: dict[str, Any]) -> Params:

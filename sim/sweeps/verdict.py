@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from sim.model.parameters import Params, comparable, differing
+from sim.model.differences import comparable, differing
+from sim.model.parameters import Params
 from sim.model.specs import value_text
 from sim.notation import rounded_text, with_error
 from sim.sweeps.points import Row

@@ -7,7 +7,8 @@ from sim import Params
 from sim.analytic.fixed_points import r_star
 from sim.engines.job import make_job
 from sim.ensembles.runs import mean_text
-from sim.model.parameters import changed, differing
+from sim.model.differences import differing
+from sim.model.parameters import changed
 from sim.notation import rounded_text
 from sim.prediction.cost import nominal_pace
 from tests.helpers.statistics import references, std_error

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from sim.analytic.paper import scales
-from sim.model.parameters import SPECS, Params, differing, shared
+from sim.model.differences import differing, shared
+from sim.model.parameters import SPECS, Params
 from sim.sweeps.points import Row
 from sim.sweeps.verdict import curves_in, log10_time, verdict
 from sim.types import Array

@@ -59,6 +59,7 @@ FORMS = {
     + "".join(
         f"{','.join('FT'[int(bit)] for bit in g)},{'FT'[w > 0.6]},{w}\n" for g, w in reversed(FITNESS.items())
     ),
+    "words beside loci": table("mutant,A,B,C,w\n", lambda g, w: f"strain x{int(g, 2)},{','.join(g)},{w}"),
     "R's row names": table(
         '"A" "B" "C" "w"\n', lambda g, w: f'"{list(FITNESS).index(g) + 1}" {" ".join(g)} {w}'
     ),

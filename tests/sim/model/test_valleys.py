@@ -12,8 +12,9 @@ from pytest import approx
 import sim
 from sim import InputError, Params
 from sim.analytic.fixed_points import fixed_points, traps
+from sim.model.differences import differing, shared
 from sim.model.many_loci import moran_drift, offspring
-from sim.model.parameters import differing, is_papers, shared, valley_of
+from sim.model.parameters import is_papers, valley_of
 from sim.model.rates import MORAN_MOVES, forces_of, moran_rates, wf_map
 from sim.sweeps.axes import grid
 from tests.helpers import twin

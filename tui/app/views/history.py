@@ -5,7 +5,7 @@ from collections.abc import Callable
 from sim.ensembles.ensemble import Ensemble
 from sim.ensembles.runs import Runs, mean_text
 from sim.errors import InputError
-from sim.model.parameters import comparable, differing
+from sim.model.differences import comparable, differing
 from sim.sweeps.sweeper import Sweeper
 from tui.app.keys import key
 from tui.app.messages import Open

@@ -9,8 +9,9 @@ from rich.table import Table
 
 from sim.ensembles.comparison import Pooled, Result, pooled
 from sim.ensembles.runs import Runs, job_of, mean_text
+from sim.model.differences import comparable, differing, shared
 from sim.model.landscape import Landscape
-from sim.model.parameters import Params, changed, comparable, differing, is_general, shared
+from sim.model.parameters import Params, changed, is_general
 from sim.notation import rounded_text, with_error
 from sim.prediction.choice import quick_prediction
 from sim.records.run_log import parameter_fields

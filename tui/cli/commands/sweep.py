@@ -7,7 +7,8 @@ from rich.table import Table
 
 from sim.engines.job import checked_max_time, checked_seed, make_job, too_slow_for_moran
 from sim.ensembles.runs import mean_text
-from sim.model.parameters import Params, comparable, differing, shared
+from sim.model.differences import comparable, differing, shared
+from sim.model.parameters import Params
 from sim.notation import checked_count, rounded_text
 from sim.prediction.comparison import theory
 from sim.records.run_log import is_wide
