@@ -12,6 +12,7 @@ from pathlib import Path
 import openpyxl
 
 import sim
+from tests.helpers import zsh
 from tests.helpers.terminal import Terminal
 
 # scipy's ODE solver must work from several threads, and keep off stdout.
@@ -42,6 +43,9 @@ def check(program, folder):
     means = json.loads(printed(Path(program).with_name("python"), "-I", "-c", FROM_THREADS))
     assert abs(means[5] / sim.theory(sim.Params(N=10**7, r=0.05)).mean_refined - 1) < 1e-4
     assert "--fitness-scale" in printed(program, "completion", "bash")
+    zsh.check_completion(program, folder)
+    refusal = subprocess.run([program, "predict", "--method", "chain"], capture_output=True, text=True)
+    assert refusal.returncode == 2 and refusal.stderr.count("\n") == 1, refusal
 
     command = [program, "--runs", "50", "--seed", "1"]
     with Terminal(command, env={"XDG_STATE_HOME": folder, "PYTHONPATH": None}, cwd=folder) as terminal:

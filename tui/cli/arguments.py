@@ -114,7 +114,7 @@ def _add_parameters(parser: _Parser) -> None:
             spec.flag, dest=name, metavar="X", help=about
         )
     group.add_argument("--config", type=_file, metavar="F.toml", help="read parameters from a file")
-    group.add_argument("--preset", choices=PRESETS, metavar="NAME", help=f"one of {', '.join(PRESETS)}")
+    group.add_argument("--preset", choices=list(PRESETS), metavar="NAME", help=f"one of {', '.join(PRESETS)}")
 
 
 def _add_simulation(parser: _Parser, command: str) -> None:

@@ -1,6 +1,5 @@
 """`--plot`, comparisons, and help in the shell."""
 
-import subprocess
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -90,20 +89,3 @@ def test_a_slip_gets_a_suggestion(cli, typed, meant):
 
 def test_help_is_a_command(cli):
     assert cli("help") == cli("--help") and cli("help sweep") == cli("sweep --help")
-
-
-def test_bash_completes_commands_flags_and_choices(cli):
-    Path("script").write_text(cli("completion bash").out)
-
-    def completed(*words):
-        call = "$(complete -p tunnel-tui | sed 's/.*-F \\([^ ]*\\).*/\\1/')"
-        lines = f"source ./script; COMP_WORDS=(tunnel-tui {' '.join(words)}); COMP_CWORD={len(words)}; {call}"
-        lines += f" tunnel-tui {words[-1]} {('tunnel-tui', *words)[-2]}"
-        return subprocess.check_output(["bash", "-c", lines + '; echo "${COMPREPLY[@]}"'], text=True).split()
-
-    assert [completed("sw"), completed("run", "--fitness-s"), completed("run", "--model", "w")] == [
-        ["sweep"],
-        ["--fitness-scale"],
-        ["wf"],
-    ]
-    assert cli("completion zsh").out.startswith("#compdef tunnel-tui")
