@@ -1,4 +1,4 @@
-"""`--plot`, comparisons, and help in the shell."""
+"""`--plot`, and comparisons."""
 
 from pathlib import Path
 from xml.etree import ElementTree
@@ -76,16 +76,3 @@ def test_show_pools_sweeps_too(cli):
         (200, whole["mean"], whole["std"])
     )
     assert "fastest at r = 0" in cli("show 1.csv --plot p.png").out
-
-
-@pytest.mark.parametrize(
-    ("typed", "meant"),
-    [("swep", "sweep"), ("run --run 5", "--runs"), ("sweep --very r=0,1", "--vary"), ("--n 100", "--N"),
-     ("theory --back_mu=0", "--back-mu"), ("run --preset hvi", "hiv")],
-)  # fmt: skip
-def test_a_slip_gets_a_suggestion(cli, typed, meant):
-    assert cli(typed).refused(f"did you mean {meant}?")
-
-
-def test_help_is_a_command(cli):
-    assert cli("help") == cli("--help") and cli("help sweep") == cli("sweep --help")

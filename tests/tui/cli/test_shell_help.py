@@ -1,3 +1,5 @@
+"""Completion, suggestions and help."""
+
 import os
 import shutil
 import subprocess
@@ -28,3 +30,16 @@ def test_bash_completes_commands_flags_and_choices(cli):
 @pytest.mark.skipif(not shutil.which("zsh") and not os.environ.get("CI"), reason="zsh is not installed")
 def test_zsh_completes_commands_flags_choices_and_files(tmp_path):
     zsh.check_completion(PROGRAM, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [("swep", "sweep"), ("run --run 5", "--runs"), ("sweep --very r=0,1", "--vary"), ("--n 100", "--N"),
+     ("theory --back_mu=0", "--back-mu"), ("run --preset hvi", "hiv")],
+)  # fmt: skip
+def test_a_slip_gets_a_suggestion(cli, typed, meant):
+    assert cli(typed).refused(f"did you mean {meant}?")
+
+
+def test_help_is_a_command(cli):
+    assert cli("help") == cli("--help") and cli("help sweep") == cli("sweep --help")
