@@ -2,11 +2,9 @@
 
 import codecs
 import contextlib
-import gc
 import os
 import select
 import signal
-import sys
 import termios
 import threading
 from collections.abc import Callable
@@ -106,18 +104,3 @@ def guard_against_signals(save: Callable[[], None]) -> None:
 
     for number in (signal.SIGHUP, signal.SIGTERM, signal.SIGINT):
         signal.signal(number, on_signal)
-
-
-def keep_keys_quick() -> None:
-    # With the default 5 ms, a key would wait its turn behind each busy thread many times over.
-    sys.setswitchinterval(0.001)
-    modules = 0
-
-    def freeze_imports(phase: str, info: dict[str, int]) -> None:
-        """A full collection stops every thread for 0.1 s, unless it may skip what numba and scipy built."""
-        nonlocal modules
-        if phase == "stop" and info["generation"] >= 1 and modules != len(sys.modules):
-            modules = len(sys.modules)
-            gc.freeze()
-
-    gc.callbacks.append(freeze_imports)

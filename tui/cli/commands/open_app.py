@@ -10,7 +10,7 @@ from sim.model.parameters import SPECS
 from sim.notation import checked_count, checked_number
 from sim.sweeps.reader import read_results
 from sim.sweeps.sweeper import Sweeper
-from tui.app import terminal
+from tui.app import runtime, terminal
 from tui.app.app import TunnelApp
 from tui.cli.arguments import chosen_params
 from tui.look import Look, printable, terminal_is_ascii
@@ -68,7 +68,8 @@ def execute(arguments: Namespace) -> int:
     terminal.require_terminal()
     terminal.claim_terminal()
     terminal.guard_against_signals(lambda: app.store.save(app.saved()))
-    terminal.keep_keys_quick()
+    runtime.keep_keys_quick()
+    runtime.keep_memory_level()
     try:
         app.run(mouse=not arguments.no_mouse)
     finally:

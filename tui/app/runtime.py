@@ -1,0 +1,37 @@
+"""Settings of the interpreter and the allocator for an app that has many threads and stays open for days."""
+
+import ctypes
+import gc
+import sys
+import threading
+import time
+
+_TRIM_SECONDS = 20.0
+
+
+def keep_keys_quick() -> None:
+    # With the default 5 ms, a key would wait its turn behind each busy thread many times over.
+    sys.setswitchinterval(0.001)
+    modules = 0
+
+    def freeze_imports(phase: str, info: dict[str, int]) -> None:
+        """A full collection stops every thread for 0.1 s, unless it may skip what numba and scipy built."""
+        nonlocal modules
+        if phase == "stop" and info["generation"] >= 1 and modules != len(sys.modules):
+            modules = len(sys.modules)
+            gc.freeze()
+
+    gc.callbacks.append(freeze_imports)
+
+
+def keep_memory_level() -> None:
+    """glibc has a heap for each thread, and each keeps the most that it ever held, unless it is trimmed."""
+    if (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)) is None:
+        return
+
+    def trim_for_ever() -> None:
+        while True:
+            time.sleep(_TRIM_SECONDS)
+            trim(ctypes.c_size_t(0))
+
+    threading.Thread(target=trim_for_ever, name="trimming", daemon=True).start()
