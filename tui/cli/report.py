@@ -102,10 +102,6 @@ def print_summary(job: Job, summary: Summary) -> None:
 def progress(total: float | None) -> Iterator[Callable[[float, str], None]]:
     """Yields a function that takes the work done and a few words about it."""
     errors = Console(stderr=True)
-    if not errors.is_terminal:
-        # Rich 14.2 ends even a disabled bar with an empty line.
-        yield lambda done, words: None
-        return
     columns = (
         TextColumn("{task.description}", markup=False),
         BarColumn(),
@@ -113,7 +109,12 @@ def progress(total: float | None) -> Iterator[Callable[[float, str], None]]:
         TimeElapsedColumn(),
     )
     with Progress(
-        *columns, console=errors, transient=True, refresh_per_second=4, redirect_stdout=False
+        *columns,
+        console=errors,
+        transient=True,
+        refresh_per_second=4,
+        redirect_stdout=False,
+        disable=not errors.is_terminal,
     ) as bar:
         task = bar.add_task("starting", total=total)
         yield lambda done, words: bar.update(task, completed=done, description=plain(words))
