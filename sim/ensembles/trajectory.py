@@ -72,7 +72,11 @@ class Replay:
         """The crossing itself, once it has happened."""
         if self._ending is None or self._ending[-1, 2] < escape_count(self.job.params):
             return None
-        return trajectory_of(self.job, self.run, final_approach(self._ending))
+        points = final_approach(self._ending)
+        if self.job.engine == "skip" and len(points) > 2 and points[0, 2] == 0 and points[1, 2] > 1:
+            # This engine puts in a lasting line at a safe size, so its rise to there is not known.
+            points = points[1:]
+        return trajectory_of(self.job, self.run, points)
 
     def trajectory(self) -> Trajectory:
         return trajectory_of(self.job, self.run, self._points)

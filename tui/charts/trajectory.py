@@ -62,13 +62,6 @@ def _across_waits(params: Params, run: Trajectory) -> Trajectory:
     return replace(run, **longer)
 
 
-def _begins_with_a_jump(run: Trajectory) -> bool:
-    """The skip engine puts in a lasting line at a safe size, so a final approach lacks its rise to there."""
-    if run.t[0] >= 0 or run.counts is not None or len(run.t) < 3:
-        return False
-    return bool(run.n2[0] == 0 and run.n2[1] > 1 and run.t[1] > 0.75 * run.t[0])
-
-
 def trajectory_chart(
     title: str,
     params: Params,
@@ -79,9 +72,7 @@ def trajectory_chart(
     by_genotype: bool = False,
     skips: bool = False,
 ) -> Chart:
-    if _begins_with_a_jump(run):
-        run = replace(run, t=run.t[1:], n0=run.n0[1:], n1=run.n1[1:], n2=run.n2[1:])
-    elif skips and np.isnan((run := _across_waits(params, run)).n1).any():
+    if skips and np.isnan((run := _across_waits(params, run)).n1).any():
         title += " · skips"
     N, end = params.N, min(max(float(run.t[-1]), 1e-9), 1e290)
     # Times that end at 0 are counted from the escape.

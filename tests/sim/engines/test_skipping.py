@@ -65,21 +65,37 @@ def test_an_old_file_is_finished_by_the_engine_that_began_it(cli, name, command)
     assert set(frame.engine) == {"exact"} and len(frame) > len(pandas.read_csv(SAMPLES / name))
 
 
-def test_the_final_approach_shows_the_whole_sweep():
-    replay = Replay(make_job(NEUTRAL, "exact", 1), 0, keep_approach=True)
+def replayed(params, engine):
+    replay = Replay(make_job(params, engine, 1), 0, keep_approach=True)
     while not replay.finished:
         replay.advance()
+    return replay
+
+
+def test_a_final_approach_begins_with_what_is_known():
+    replay = replayed(PRESETS["e-coli"].params, "skip")
+    whole, approach = replay.trajectory(), replay.approach()
+    put_in = np.flatnonzero(whole.n2)[0]
+    assert approach.n2[0] == whole.n2[put_in] > 1 and approach.t[0] == approx(whole.t[put_in] - whole.t[-1])
+
+
+def test_the_final_approach_shows_the_whole_sweep():
+    replay = replayed(NEUTRAL, "exact")
     approach = replay.approach()
     assert -5000 < approach.t[0] < -500 and approach.t[-1] == 0 and replay.trajectory().t[-1] > 1e5
     assert approach.n2[0] < 100 and np.sum((approach.n2 > 100) & (approach.n2 < 1e4)) > 50
 
 
 @pytest.mark.parametrize(
-    "params",
-    [Params(N=10**6, mu=1e-8, sd=0.01), Params(model="wf", N=60, mu=0.01, sd=0.7, sb=0.05, r=0.9)],
+    ("params", "first"),
+    [
+        # A skipped line is put in at its safe size, 7·1.1/0.075, or within one doubling of it.
+        (Params(N=10**6, mu=1e-8, sd=0.01), range(103, 206)),
+        (Params(model="wf", N=60, mu=0.01, sd=0.7, sb=0.05, r=0.9), range(3)),
+    ],
     ids=["rare", "trapped"],
 )
-def test_a_conditioned_path_crosses(params):
+def test_a_conditioned_path_crosses(params, first):
     path = conditioned_path(make_job(params, "exact", 1), sim.predict(params), lambda: False, seconds=100)
-    assert path.n2[0] <= 2 and path.n2[-1] >= escape_count(params) > path.n2[:-1].max()
+    assert path.n2[0] in first and path.n2[-1] >= escape_count(params) > path.n2[:-1].max()
     assert path.t[-1] == 0 and np.all(np.diff(path.t) >= 0) and len(path.t) > 4

@@ -2,7 +2,6 @@ import numpy as np
 
 import sim
 from sim import Params
-from sim.ensembles.trajectory import Trajectory
 from sim.model.presets import PRESETS
 from tui.charts.escape_times import Sample, curves_of, histogram_chart, sample_of
 from tui.charts.fitness import fitness_chart
@@ -47,9 +46,3 @@ def test_an_exponential_law_is_highest_at_the_start():
     params = PRESETS["fruit-fly"].params
     chart = histogram_chart([Sample(params, np.empty(0))], curves_of(params, sim.predict(params)), 130)
     assert np.nanargmax(chart.lines[-1].y) == 0
-
-
-def test_a_final_approach_begins_with_what_is_known():
-    n2 = np.array([0, 700, 3000, 5000])
-    run = Trajectory(0, np.array([-1650.0, -826, -400, 0]), 10_000 - n2, 0 * n2, n2)
-    assert trajectory_chart("", Params(model="wf"), run, None, log=True).x.low == -826
