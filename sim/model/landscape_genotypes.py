@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 from sim.errors import InputError, quoted
 from sim.model.genotypes import LETTERS, MAX_LOCI
-from sim.model.landscape_rows import GENOTYPE_TITLE, Line, is_marked_wild
+from sim.model.landscape_rows import FLAG_TITLE, GENOTYPE_TITLE, Line, is_marked_wild
 from sim.notation import plain_name
 from sim.reading.cells import is_missing, is_numeric
 
-_NO_LOCUS_TITLE = re.compile(r"fitness|growth|phenotype|^(replicate|batch|viable|peak|is[_ .].*)$")
+_NO_LOCUS_TITLE = re.compile(f"fitness|growth|phenotype|{FLAG_TITLE}")
 _ZERO_OR_ONE = re.compile(r"([01])(?:[.,]0+(?:e\+00)?)?|(false)|true", re.IGNORECASE)
 
 

@@ -11,6 +11,8 @@ from sim.reading.cells import is_missing, is_numeric
 # A line's number, and its cells.
 Line = tuple[int, list[str]]
 GENOTYPE_TITLE = re.compile(r"(genotype|sequence|seq|variant|mutant|mutation|haplotype|binary)s?")
+# A column of zeros and ones that is neither a locus nor a fitness.
+FLAG_TITLE = r"^(replicate|batch|viable|peak|is[_ .].*)$"
 _WILD_TYPE = ("wt", "wildtype", "ancestor")
 _TOTALS = ("total", "sum", "mean", "average")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")

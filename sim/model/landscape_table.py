@@ -6,13 +6,20 @@ from sim.errors import InputError
 from sim.model.genotypes import genotype_name
 from sim.model.landscape import Column, Landscape
 from sim.model.landscape_genotypes import Reading, genotypes_in, holds_numbers, reading_of
-from sim.model.landscape_rows import GENOTYPE_TITLE, Line, NoGenotypes, is_marked_wild, titles_and_rows
+from sim.model.landscape_rows import (
+    FLAG_TITLE,
+    GENOTYPE_TITLE,
+    Line,
+    NoGenotypes,
+    is_marked_wild,
+    titles_and_rows,
+)
 from sim.notation import plain_name
 from sim.reading.cells import Numbers, is_missing
 
 _NO_FITNESS_TITLE = re.compile(
     r"(?<![a-z])(var|variances?|sd|se|sem|stde?v?|stderr|stdeviations|err|errors?|ci|sigma|replicates)(?![a-z])"
-    r"|^(n|id|index|unnamed.*|n.?mut.*|num.?mut.*|hamming.*|rep|replicate|batch|viable|peak|is[_ .].*)$"
+    f"|^(n|id|index|unnamed.*|n.?mut.*|num.?mut.*|hamming.*|rep)$|{FLAG_TITLE}"
 )
 
 
