@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import re
 import shlex
 from collections.abc import Iterable
 from functools import lru_cache
@@ -87,14 +86,14 @@ def params_text(params: Params, names: Iterable[str] | None = None) -> str:
     if names is None and params.landscape:
         values |= {"start": params.start or genotype_name(0, params.loci), "target": target_text(params)}
     return " ".join(
-        f"{name}={setting_text(values.get(name))}" for name in (values if names is None else names)
+        f"{name}={setting_text(name, values.get(name))}" for name in (values if names is None else names)
     )
 
 
-def setting_text(value: Value) -> str:
+def setting_text(name: str, value: Value) -> str:
     """Genotypes and rates are joined by commas, as a flag takes them."""
     text = short_text(value)
-    return text.replace(" ", ",") if re.fullmatch(r"[a-hA-H\d=.+ -]+", text) else text
+    return text.replace(" ", ",") if name in SPECS and SPECS[name].is_list else text
 
 
 def differences_text(job: Job, other: Job) -> str:

@@ -9,7 +9,9 @@ from sim.model.parameters import SPECS, Params, as_typed, given, in_effect
 def comparable(params: Params) -> dict[str, Any]:
     """Those in effect, and those that go unsaid at their defaults. None where one does not apply."""
     unsaid = {"loci": params.loci, "strength": params.strength if params.landscape else None}
-    return dict.fromkeys(SPECS) | unsaid | in_effect(params)
+    # However it was asked for: by name, by number or not at all.
+    column = {"fitness_column": params.landscape.column or None} if params.landscape else {}
+    return dict.fromkeys(SPECS) | unsaid | in_effect(params) | column
 
 
 def differing(sets: Iterable[Params]) -> list[str]:

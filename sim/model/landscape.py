@@ -117,7 +117,8 @@ class Landscape:
         if scale in (None, "relative") and (min(known) < 0 or max(known) == 0):
             cause = "cannot be negative" if min(known) < 0 else "cannot all be 0"
             raise InputError(f"{where}: relative fitnesses {cause}; is --fitness-scale ln, log10 or log2?")
-        label = column.title or (str(column.number) if column.number else wanted or "")
+        title = column.title * ([each.title for each in self.columns].count(column.title) == 1)
+        label = title or (str(column.number) if column.number else wanted or "")
         return replace(self, column=label, values=column.values, scale=scale or "relative")
 
 

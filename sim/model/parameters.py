@@ -89,15 +89,15 @@ class Params:
     )  # fmt: skip
     mu_loci: tuple[float, ...] | None = _declare(
         None, "μ by locus", "a mutation rate for each locus, in place of μ", "rates like 1e-5,2e-5,1e-6",
-        convert=_rates, unset="all μ",
+        convert=_rates, is_list=True, unset="all μ",
     )  # fmt: skip
     start: str | None = _declare(
         None, "start", "the population at time 0", "a genotype like 10 or Ab, or shares like 00=0.7,10=0.3",
-        convert=as_words, unset="wild type",
+        convert=as_words, is_list=True, unset="wild type",
     )  # fmt: skip
     target: str | None = _declare(
         None, "target", "escape is when these together reach the threshold", "genotypes like 110,011",
-        convert=as_words, unset="the top",
+        convert=as_words, is_list=True, unset="the top",
     )  # fmt: skip
     landscape: Any = _declare(  # noqa: RUF009
         None, "landscape", "each genotype's fitness, in place of loci, sd and sb", "a file",

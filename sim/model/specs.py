@@ -30,6 +30,7 @@ class Spec:
     unset: str = ""
     # For one that is neither a number nor a choice.
     convert: Callable[[Any], Value] | None = None
+    is_list: bool = False
 
     @property
     def flag(self) -> str:

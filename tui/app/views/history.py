@@ -92,11 +92,9 @@ class HistoryView(MainView):
         def table(width: int, height: int) -> Chart:
             settings = {each: comparable(each.job.params) | vars(each.job) for each in ensembles}
             varied = differing(each.job.params for each in ensembles)
-            landscapes = {each: each.job.params.landscape for each in ensembles}
-            for ensemble, landscape in landscapes.items():
-                settings[ensemble]["fitness_column"] = landscape and landscape.column
+            landscapes = [each.job.params.landscape for each in ensembles]
             # Between columns of one file, it is the column that says most.
-            one_file = len({each.name for each in landscapes.values() if each}) == 1
+            one_file = len({each.name for each in landscapes if each}) == 1
             varied.sort(key=lambda name: (name != "fitness_column" or not one_file, name != "landscape"))
             varied += [
                 name
@@ -114,7 +112,7 @@ class HistoryView(MainView):
                     f"{len(each.runs):,}",
                     mean_text(each.runs.summary),
                     "" if each is reference else ratio_text(each.runs, reference.runs),
-                    *(_shortened(setting_text(settings[each][name]), width // 3) for name in varied),
+                    *(_shortened(setting_text(name, settings[each][name]), width // 3) for name in varied),
                 ]
                 for each in visible
                 if isinstance(each, Ensemble)

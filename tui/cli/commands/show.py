@@ -108,7 +108,7 @@ def _print_table(groups: Sequence[Pooled]) -> None:
         table.add_column(title, justify="right", overflow="fold")
     for each in groups:
         summary, values = each.summary, comparable(each.job.params) | {"max_time": each.job.max_time}
-        cells = [setting_text(values.get(name)) for name in (*varied, *limits)]
+        cells = [setting_text(name, values[name]) for name in (*varied, *limits)]
         cells += [f"{summary.escaped}/{summary.runs}", mean_text(summary), _ratio_text(each, first)]
         cells += [
             rounded_text(summary.std, 3),
@@ -130,7 +130,8 @@ def _print_table(groups: Sequence[Pooled]) -> None:
 
 
 def _set_in(params: Params, names: Sequence[str]) -> list[str]:
-    return [name for name in names if comparable(params)[name] is not None]
+    values = comparable(params)
+    return [name for name in names if values[name] is not None]
 
 
 def _plot(arguments: Namespace, groups: Sequence[Pooled]) -> None:
@@ -152,8 +153,9 @@ def _plot(arguments: Namespace, groups: Sequence[Pooled]) -> None:
         charts = escape_charts(samples, quick_prediction(sets[0]), COLUMNS)
         charts += [fitness_chart(sets[0], first.summary.routes)] if is_general(sets[0]) else []
     else:
+        varied = differing(sets)
         labels = [
-            params_text(each.job.params, _set_in(each.job.params, differing(sets)))
+            params_text(each.job.params, _set_in(each.job.params, varied))
             or differences_text(each.job, other.job)
             for each, other in zip(groups, [*groups[1:], first], strict=True)
         ]

@@ -98,7 +98,8 @@ def print_rows(points: Sequence[Params], rows: Sequence[Row]) -> None:
     for title in titles:
         table.add_column(title, justify="left" if title == "engine" else "right", overflow="fold")
     for row in rows:
-        cells = [setting_text(comparable(points[row["point"]]).get(name)) for name in varied]
+        values = comparable(points[row["point"]])
+        cells = [setting_text(name, values[name]) for name in varied]
         cells += [f"{row['escaped']}/{row['runs']}", mean_text(row_summary(row))]
         cells += [row_prediction_text(row), rounded_text(row["mean_paper"])]
         cells += [rounded_text(row["t_deterministic"]), row["engine"]]
