@@ -82,6 +82,11 @@ def verdict(name: str, rows: Sequence[Row]) -> str:
     if best is first:
         return f"fastest at {start}" + ", the least that was tried" * bool(first[name])
     measured, predicted = _measured(first, best), _predicted(first, best)
+    slower = ""
+    if measured and predicted and measured[0] > 0:
+        # The place comes from the predictions, and a few runs may well say otherwise.
+        ratio = 10 ** measured[0]
+        slower, measured = f"; the runs took {with_error(ratio, ratio * measured[1])} times as long", None
     if (main := measured or predicted) is None:
         return place
     if not any(each and -each[0] * math.log(10) > 2 * each[1] for each in (measured, predicted)):
@@ -90,4 +95,4 @@ def verdict(name: str, rows: Sequence[Row]) -> str:
     sentence = f"{place}, {_gain_text(*main, as_factor)} {'sooner than at' if as_factor else 'below'} {start}"
     if measured and predicted:
         return f"{sentence}; predicted {_gain_text(*predicted, as_factor)}" + " sooner" * as_factor
-    return sentence + " (predicted)" * (measured is None)
+    return sentence + " (predicted)" * (measured is None) + slower
