@@ -18,6 +18,7 @@ from sim.model.specs import Value, short_text, value_text
 from sim.notation import decade_text, exact_text, power_text, rounded_text, with_error
 from sim.prediction.result import Prediction, margin_of, margin_text
 
+_MOST_SEEDS = 30
 _UNITS = (("years", 31_557_600), ("days", 86_400), ("hours", 3600), ("minutes", 60))
 
 
@@ -116,6 +117,12 @@ def ratio_text(runs: Runs, other: Runs) -> str:
 def comparison_text(runs: Runs, other: Runs, name: str) -> str:
     here, there = differences_text(job_of(runs), job_of(other)), differences_text(job_of(other), job_of(runs))
     return f"mean ÷ {name} = {ratio_text(runs, other)}, with {here} against {there}"
+
+
+def seeds_text(seeds: Iterable[int]) -> str:
+    found = list(dict.fromkeys(seeds))
+    listed = ", ".join(map(str, found[:_MOST_SEEDS])) + "…" * (len(found) > _MOST_SEEDS)
+    return f"seed{'s' * (len(found) > 1)} {listed}"
 
 
 def job_text(job: Job, runs: int | None = None) -> str:

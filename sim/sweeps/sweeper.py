@@ -29,6 +29,11 @@ def point_seed(seed: int, index: int) -> int:
     return (seed + index * stride) % (MAX_SEED + 1)
 
 
+def follow_first_seed(rows: Sequence[Row]) -> bool:
+    """Whether the first row's seed gives all the others, as it does unless a table had its own."""
+    return all(row["seed"] == point_seed(rows[0]["seed"], row["point"]) for row in rows)
+
+
 def consecutive_seeds(seed: int, count: int) -> tuple[int, ...]:
     return tuple((seed + index) % (MAX_SEED + 1) for index in range(count))
 

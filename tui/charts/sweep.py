@@ -10,11 +10,12 @@ from sim.analytic.paper import scales
 from sim.model.differences import differing, shared
 from sim.model.parameters import SPECS, Params
 from sim.sweeps.points import Row
+from sim.sweeps.sweeper import follow_first_seed
 from sim.sweeps.verdict import curves_in, log10_time, verdict
 from sim.types import Array
 from tui.look import series_role
 from tui.plot.chart import Axis, Chart, Dot, Line, Mark
-from tui.wording import engine_text, params_text
+from tui.wording import engine_text, params_text, seeds_text
 
 # How far, in decades, the axis follows predictions above the simulated points.
 _HEADROOM = 2.0
@@ -174,5 +175,6 @@ def sweep_record(points: Sequence[Params], rows: Sequence[Row]) -> str:
     about = [f"unfinished, {len(rows)} of {len(points)} points"] * (len(rows) < len(points))
     if rows:
         extent = " to ".join(f"{count:,}" for count in dict.fromkeys((counts[0], counts[-1])))
-        about += [f"seed {rows[0]['seed']}", f"{extent} runs a point"]
+        seeds = [row["seed"] for row in (rows[:1] if follow_first_seed(rows) else rows)]
+        about += [seeds_text(seeds), f"{extent} runs a point"]
     return " · ".join([params_text(points[0], shared(points)), *engines, *about])

@@ -3,6 +3,7 @@ import numpy as np
 import sim
 from sim import Params
 from sim.model.presets import PRESETS
+from sim.sweeps.sweeper import point_seed
 from tui.charts.escape_times import Sample, curves_of, histogram_chart, sample_of
 from tui.charts.fitness import fitness_chart
 from tui.charts.sweep import sweep_record
@@ -32,9 +33,20 @@ def test_genotypes_at_one_place_share_a_label():
 
 
 def test_an_unfinished_sweep_says_so():
-    rows = [{"engine": "exact", "seed": 1, "runs": runs, "mean": 5.0} for runs in (12, 800)]
+    rows = [
+        {"point": point, "engine": "exact", "seed": point_seed(1, point), "runs": runs, "mean": 5.0}
+        for point, runs in enumerate((12, 800))
+    ]
     record = sweep_record([Params(r=r) for r in (0, 0.1, 0.2)], rows)
     assert record.endswith("unfinished, 2 of 3 points · seed 1 · 12 to 800 runs a point")
+
+
+def test_a_sweep_names_every_seed_that_a_table_gave():
+    rows = [
+        {"point": point, "engine": "exact", "seed": seed, "runs": 9, "mean": 5.0}
+        for point, seed in enumerate((5, 9))
+    ]
+    assert "· seeds 5, 9 ·" in sweep_record([Params(r=0), Params(r=0.1)], rows)
 
 
 def test_a_long_route_gives_what_changes():

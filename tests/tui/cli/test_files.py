@@ -3,6 +3,7 @@
 import gzip
 import json
 import os
+import re
 import resource
 import signal
 import subprocess
@@ -199,6 +200,8 @@ def test_a_tables_seeds_are_used_and_a_repeated_value_is_named(cli):
         rows[1]["mean"] == cli("run --r 0.02 --seed 9 --model wf --runs 20 --json").json["mean"]
         and rows[0]["seed"] == 5
     )
+    printed = cli("sweep --table t.csv --model wf --runs 2").out
+    assert "seed=" not in printed and re.search(r"r +seed .*\n0.01 +5 .*\n0.02 +9 ", printed)
     assert "r has 0.01 more than once" in cli("sweep --vary r=0.01,0.01 --model wf --runs 2").err
 
 

@@ -25,7 +25,7 @@ from tui.cli.commands.sweep import plot_rows, print_rows
 from tui.cli.pictures import COLUMNS, write_plot
 from tui.cli.report import plain, print_json, print_summary, show, summary_fields, warn
 from tui.look import series_role
-from tui.wording import differences_text, engine_text, params_text, ratio_text, setting_text
+from tui.wording import differences_text, engine_text, params_text, ratio_text, seeds_text, setting_text
 
 _MOST_CURVES = 9
 
@@ -86,7 +86,7 @@ def _fields(group: Pooled) -> dict[str, object]:
     return summary_fields(group.job, group.summary) | parameter_fields(group.job.params) | seeds
 
 
-def _seeds_text(group: Pooled) -> str:
+def _seeds_cell(group: Pooled) -> str:
     return ",".join(map(str, group.seeds)) if len(group.seeds) <= 3 else f"{len(group.seeds)} pooled"
 
 
@@ -114,7 +114,7 @@ def _print_table(groups: Sequence[Pooled]) -> None:
             rounded_text(summary.std, 3),
             rounded_text(summary.median, 3),
             each.job.engine,
-            _seeds_text(each),
+            _seeds_cell(each),
         ]
         table.add_row(*map(plain, cells))
     print(plain(params_text(first.job.params, shared([each.job.params for each in groups]))))
@@ -136,12 +136,10 @@ def _set_in(params: Params, names: Sequence[str]) -> list[str]:
 
 def _plot(arguments: Namespace, groups: Sequence[Pooled]) -> None:
     first, sets = groups[0], [each.job.params for each in groups]
-    seeds = list(dict.fromkeys(seed for each in groups for seed in each.seeds))
+    seeds = seeds_text(seed for each in groups for seed in each.seeds)
     common = params_text(sets[0], shared(sets))
     engines = sorted({engine_text(each.job.engine) for each in groups})
-    record = " · ".join(
-        [common, *engines, f"seeds {', '.join(map(str, seeds[:30]))}" + "…" * (len(seeds) > 30)]
-    )
+    record = " · ".join([common, *engines, seeds])
     if len(groups) > _MOST_CURVES or any(each.times is None for each in groups):
         rows = [summary_row(index, each.job, each.summary) for index, each in enumerate(groups)]
         write_plot(arguments, [sweep_chart("Mean escape time", sets, rows, for_print=True)], record)

@@ -16,7 +16,7 @@ from sim.records.table import read_table
 from sim.sweeps.axes import grid
 from sim.sweeps.file import SweepFile
 from sim.sweeps.points import Row, row_summary
-from sim.sweeps.sweeper import MAX_RUNS_PER_POINT, Sweeper, SweepPlan
+from sim.sweeps.sweeper import MAX_RUNS_PER_POINT, Sweeper, SweepPlan, follow_first_seed
 from sim.sweeps.verdict import curves_in
 from tui.charts.sweep import sweep_chart, sweep_record, verdicts
 from tui.cli.arguments import chosen_values
@@ -93,18 +93,19 @@ def sweep(
 def print_rows(points: Sequence[Params], rows: Sequence[Row]) -> None:
     varied = differing(points)
     fixed = params_text(points[0], shared(points))
-    titles = [*varied, "escaped", "mean", "predicted", "paper", "N infinite", "engine"]
+    own_seeds = [] if follow_first_seed(rows) else ["seed"]
+    titles = [*varied, *own_seeds, "escaped", "mean", "predicted", "paper", "N infinite", "engine"]
     table = Table(box=None, pad_edge=False)
     for title in titles:
         table.add_column(title, justify="left" if title == "engine" else "right", overflow="fold")
     for row in rows:
-        values = comparable(points[row["point"]])
-        cells = [setting_text(name, values[name]) for name in varied]
+        values = comparable(points[row["point"]]) | {"seed": row["seed"]}
+        cells = [setting_text(name, values[name]) for name in (*varied, *own_seeds)]
         cells += [f"{row['escaped']}/{row['runs']}", mean_text(row_summary(row))]
         cells += [row_prediction_text(row), rounded_text(row["mean_paper"])]
         cells += [rounded_text(row["t_deterministic"]), row["engine"]]
         table.add_row(*map(plain, cells))
-    print(plain(f"{fixed} seed={rows[0]['seed']}" if rows else fixed))
+    print(plain(f"{fixed} seed={rows[0]['seed']}" if rows and not own_seeds else fixed))
     show(table)
     notes = ["times in generations", "mean ± standard error", "predicted with its 95% interval"]
     print(
