@@ -81,7 +81,7 @@ class Lanes:
         )
         self._seed, self._columns = job.seed, start.shape[1]
         self._starts = np.ascontiguousarray(start if starts is None else starts, dtype=np.float64)
-        self._ended = np.empty((1024 if general else 8192, self._columns + route_columns(params) + 1))
+        self._ended_shape = 1024 if general else 8192, self._columns + route_columns(params) + 1
         self._budget = self._least_budget = 64 if general else 1000
         self.width = 0
         self.steps = 0
@@ -133,16 +133,18 @@ class Lanes:
 
     def _call(self, capacity: int, trace: States, budget: int) -> States:
         lanes = *self._memory, self.width, min(capacity, self._lanes)
-        runs = self._seed, self.waiting.start, len(self.waiting), self._starts, self._ended
+        # Made for each call, since every unfinished ensemble keeps idle lanes for each worker.
+        ended = np.empty(self._ended_shape)
+        runs = self._seed, self.waiting.start, len(self.waiting), self._starts, ended
         self.width, started, count, steps = self._kernel(*lanes, *runs, trace, budget)
         self.waiting = self.waiting[started:]
         self.steps += steps
-        return self._ended[:count].copy()
+        return ended[:count].copy()
 
     def finish(self, runs: range, stop: Stop = lambda: False) -> States:
         """Simulate these runs to their ends, and return them in run order."""
         self.waiting = runs
-        states = np.empty((len(runs), self._ended.shape[1] - 1))
+        states = np.empty((len(runs), self._ended_shape[1] - 1))
         while self.busy:
             if stop():
                 raise Cancelled

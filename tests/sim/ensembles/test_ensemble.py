@@ -1,4 +1,5 @@
 import os
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -32,6 +33,16 @@ def test_censored_runs_are_never_averaged_in():
     assert (summary.escaped, summary.censored, summary.mean, summary.std) == (2, 1, None, None)
     assert (summary.median, summary.mean_at_least) == (30, 30)
     assert summarise(np.array([10, np.nan]), 50).median is None
+
+
+def test_an_ensemble_that_is_set_aside_keeps_little_more_than_its_runs_under_way():
+    Ensemble(ENDLESS, 100).work(1)
+    ensemble = Ensemble(ENDLESS, 100)
+    tracemalloc.start()
+    ensemble.work(1)
+    kept, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert ensemble.has_work and kept < 50_000
 
 
 def test_an_endless_run_holds_up_neither_a_switch_nor_a_neighbour():
