@@ -91,9 +91,10 @@ async def test_closed_dialogs_leave_no_drawn_lines_behind():
             await user.press("escape")
             await user.until(lambda: "fruit-fly" not in user.screen)
         gc.collect()
-        return sum(type(each) is Strip for each in gc.get_objects())
+        # Not get_objects(): a thread raises SystemError if that list holds a tuple that it is building.
+        return sum(type(each) is Strip for each in gc.get_referrers(Strip))
 
     async with using() as user:
         await user.sees(f"(?s)━ predicted.*{DONE}")
         before = await lines_after(2)
-        assert await lines_after(10) - before < 200
+        assert before > 0 and await lines_after(10) - before < 200
