@@ -81,19 +81,19 @@ def link():
 
 
 def soak():
-    """An hour of keys, or SOAK_MINUTES."""
-    minutes, chooser = float(os.environ.get("SOAK_MINUTES", 60)), random.Random(1)
+    """Two hours of random keys, or SOAK_MINUTES."""
+    minutes, chooser = float(os.environ.get("SOAK_MINUTES", 120)), random.Random(1)
     presses = [UP, DOWN, LEFT, RIGHT, LEFT, RIGHT, *"112345ucymnx", "p\r"]
     with app() as terminal:
         terminal.wait_for(FIRST_RESULTS)
-        terminal.emulating, process, peaks = False, psutil.Process(terminal.process.pid), []
-        for _ in range(4):
-            end, sizes = time.monotonic() + 15 * minutes, []
+        terminal.emulating, process = False, psutil.Process(terminal.process.pid)
+        for start, stop in itertools.pairwise(minutes * part / 8 for part in range(9)):
+            end, sizes = time.monotonic() + 60 * (stop - start), []
             while time.monotonic() < end:
+                del terminal.received[:-4000]
                 terminal.send(chooser.choice(presses))
                 terminal.read(chooser.choice((0.05, 0.3, 1.5)))
-                terminal.received.clear()
+                assert terminal.process.poll() is None, terminal.received.decode(errors="replace")
                 sizes.append(process.memory_info().rss / 1e6)
-            peaks.append(statistics.median(sizes))
-        assert terminal.process.poll() is None, "the app ended"
-    yield f"MB in each quarter of {minutes:g} minutes: {', '.join(f'{peak:.0f}' for peak in peaks)}"
+            median = statistics.median(sizes)
+            yield f"minutes {start:g} to {stop:g}: median {median:.0f} MB, most {max(sizes):.0f} MB"
