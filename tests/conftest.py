@@ -1,3 +1,4 @@
+import itertools
 import json
 import os
 from typing import NamedTuple
@@ -5,6 +6,8 @@ from typing import NamedTuple
 import pytest
 from hypothesis import settings
 
+from sim.engines.kernels import driver
+from sim.engines.kernels.loci import driver as loci
 from tui.cli.main import execute
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
@@ -20,6 +23,15 @@ def private_folders(tmp_path, monkeypatch):
     monkeypatch.setenv("TERM", "xterm-256color")
     monkeypatch.delenv("NO_COLOR", raising=False)
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def no_kernel_is_compiled_twice():
+    """Any caller that passes another type of argument costs users a compilation at every launch."""
+    yield
+    kinds = itertools.product(("wf", "moran", "leap"), (3, 4), (False, True))
+    for kernel in *itertools.starmap(driver.driver_for, kinds), *map(loci.driver_for, ("wf", "moran")):
+        assert len(kernel.signatures) <= 1, kernel.signatures
 
 
 class Result(NamedTuple):

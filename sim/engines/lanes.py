@@ -27,11 +27,15 @@ def _sampler(job: Job) -> str:
     return "leap" if job.approximate and job.params.model == "moran" else job.params.model
 
 
+def _limits(job: Job) -> tuple[float, float, float]:
+    """As floats: for an int numba compiles a second kernel, which takes the first one's place on disk."""
+    return float(job.params.N), float(escape_count(job.params)), float(job.max_time or math.inf)
+
+
 def _two_loci(job: Job, weight: Any, floor: float, ceiling: float) -> tuple[tuple[Any, ...], int]:
     """What the kernel works on, and how many lanes it takes."""
     params = job.params
-    limits = float(params.N), float(escape_count(params)), job.max_time or math.inf
-    setting = at.Setting(forces_of(params), *limits, leap_step(params), float(weight), floor, ceiling)
+    setting = at.Setting(forces_of(params), *_limits(job), leap_step(params), float(weight), floor, ceiling)
     memory = (
         _aligned(at.STATE_SIZE),
         _aligned(at.STREAM_SIZE, np.uint64),
@@ -46,8 +50,8 @@ def _any_valley(job: Job, weights: Any, floor: float, ceiling: float) -> tuple[t
     plan = crossovers(params.loci, params.r * (params.model == "wf"))
     terrain = at.Terrain(
         valley.weights, valley.mutation, valley.mutation.cumsum(axis=1)[:, -1].copy(), params.r, *plan,
-        1.0 * valley.target, bool(valley.may_be_missed), float(params.N), float(escape_count(params)),
-        job.max_time or math.inf, weights + np.zeros(size), floor, ceiling,
+        1.0 * valley.target, bool(valley.may_be_missed), *_limits(job), weights + np.zeros(size),
+        floor, ceiling,
     )  # fmt: skip
     lanes = 1 if params.model == "moran" else at.LANES
     state, work = (
