@@ -81,8 +81,14 @@ class ThreadPool(Pool):
         self.workers = (
             usable_cores() if workers is None else checked_count("workers", workers, 1, MAX_WORKERS)
         )
+        self._in_hand: dict[int, Ensemble] = {}
         for _ in range(self.workers):
             self._spawn(self._work)
+
+    @property
+    def preparing(self) -> bool:
+        """Whether a worker waits for a kernel, be it for an ensemble that is no longer wanted."""
+        return any(ensemble.preparing for ensemble in self._in_hand.copy().values())
 
     def _work(self) -> None:
         while True:
@@ -91,6 +97,7 @@ class ThreadPool(Pool):
                     self._changed.wait()
                 if self._closed or ensemble is None:
                     return
+            self._in_hand[threading.get_ident()] = ensemble
             ensemble.work(self.workers)
             if ensemble.complete:
                 with self._changed:

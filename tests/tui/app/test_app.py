@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import sim
+from sim.engines import lanes
 from sim.model.parameters import PAPERS_NAMES, SPECS
 from sim.records.config import read_config
 from tests.helpers import SAMPLES
@@ -234,3 +235,14 @@ async def test_a_key_zooms_to_the_final_approach_and_back():
 async def test_a_time_past_the_range_of_a_float_still_has_its_curve():
     async with using("--N 1e9 --r 0.2") as user:
         await user.sees(r"(?s)mean +– +10\^3e5 .*Recombination traps it.*━ predicted")
+
+
+@synchronous
+async def test_it_still_says_compiling_after_a_change():
+    async with using("--model wf --runs 300 --seed 7 --workers 1") as user:
+        await user.sees(DONE)
+        with lanes._compiling:
+            for r in 0.03, 0.035:
+                await user.press("right")
+                await user.sees(f"(?s)r +{r} .*0/300 · compiling")
+        await user.sees(DONE)

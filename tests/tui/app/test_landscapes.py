@@ -36,7 +36,7 @@ async def test_a_negative_sd_is_warned_of():
 @synchronous
 async def test_from_a_file_to_its_routes_and_back_from_the_session(cli, tmp_path):
     Path("my file.csv").write_text(TWO_COLUMNS)
-    async with using("--model wf --N 1e5 --mu 1e-3 --runs 50", (120, 40)) as user:
+    async with using("--model wf --N 1e5 --mu 1e-3 --runs 50 --seed 1", (120, 40)) as user:
         await user.press("O", *"my", "tab", "enter")
         await user.sees(r"column 5 +\[b\]drug")
         await user.press("down", "enter", "enter")

@@ -106,7 +106,7 @@ class MainView(View):
         zoomed, by_genotype = self.preferences.zoomed, self.preferences.by_genotype
         crossing = outlook.crossing if outlook and self.bench.futile else None
         state = follower.reason or ("held" if follower.held else "")
-        loading = shown is None or self.bench.ensemble.preparing
+        loading = shown is None or self.bench.pool.preparing
 
         def trajectory(width: int, height: int) -> Chart:
             if crossing is not None and not follower.held:

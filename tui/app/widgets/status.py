@@ -48,12 +48,12 @@ class Status:
     def draw(self, exporting: bool) -> Drawing:
         bench, job, sweeper = self._bench, self._bench.job, self._bench.sweeper
         if sweeper is None:
-            done, ensembles = bench.ensemble.finished, [bench.ensemble]
+            done = bench.ensemble.finished
             parts = [job.params.model, engine_text(job.engine), f"seed {job.seed}"]
             parts += [f"max {exact_text(job.max_time)}"] if job.max_time else []
             parts.append(f"{done:,}/{bench.ensemble.target:,}")
         else:
-            done, ensembles, plan = sweeper.runs_done, sweeper.ensembles, sweeper.plan
+            done, plan = sweeper.runs_done, sweeper.plan
             parts = [f"seed {plan.seed}"]
             parts += [f"{len(sweeper.finished)}/{len(plan.points)} points of {plan.runs:,} runs"] * bool(
                 plan.points
@@ -63,7 +63,7 @@ class Status:
             state, role = "writing the export…", "bold accent"
         elif bench.paused:
             state, role = "paused", "bold warning"
-        elif any(ensemble.preparing for ensemble in ensembles):
+        elif bench.simulating and bench.pool.preparing:
             state, role = "compiling…", "bold warning"
         elif bench.simulating or (sweeper is not None and not sweeper.complete):
             state, role = pace, "accent"
