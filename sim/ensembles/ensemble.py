@@ -51,7 +51,8 @@ class Ensemble:
     @property
     def preparing(self) -> bool:
         """Whether a worker is waiting for the kernel to be compiled or loaded."""
-        return self._preparing_since is not None and time.monotonic() > self._preparing_since + 0.05
+        since = self._preparing_since  # Once, as a worker may clear it at any moment.
+        return since is not None and time.monotonic() > since + 0.05
 
     @property
     def unclaimed(self) -> int:

@@ -190,7 +190,7 @@ class TunnelApp(App[None], inherit_bindings=False):
             del self.store.messages[: len(messages)]
             self.on_tell(Tell(" · ".join(messages)))
         # The first runs, the theory and the first prediction are each worth a frame out of turn.
-        arrived = bench.job, bench.ensemble.finished > 0, bench.outlook and bench.outlook.prediction is None
+        arrived = bench.job, bench.ensemble.finished > 0, bench.outlook is None, bench.predicted
         if arrived != self._arrived:
             self._arrived = arrived
             self._pace.hurry()

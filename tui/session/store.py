@@ -196,9 +196,9 @@ class Store:
         """Does nothing if nothing has changed. A failure leaves the last good file, and a message."""
         if saved is None:
             return
-        history = saved.history
+        history, pinned = saved.history, saved.history.pinned
         progress = [(each.job, each.finished, each.target) for each in history.ensembles]
-        jobs = history.current.job, history.pinned and history.pinned.job
+        jobs = history.current.job, pinned and pinned.job
         state = (
             progress,
             [len(each.finished) for each in history.sweeps],

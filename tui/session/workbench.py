@@ -70,6 +70,11 @@ class Workbench:
         return outlook if outlook is not None and outlook.job == self.job else None
 
     @property
+    def predicted(self) -> bool:
+        outlook = self.outlook  # Once, as another thread may change the job or the outlook at any moment.
+        return outlook is not None and outlook.prediction is not None
+
+    @property
     def simulating(self) -> bool:
         return any(not ensemble.complete for ensemble in self._wanted())
 
@@ -77,7 +82,7 @@ class Workbench:
     def busy(self) -> bool:
         """Whether anything on screen may still change by itself."""
         if self.paused:
-            analysing = self._analyst.busy and not (self.outlook and self.outlook.prediction)
+            analysing = self._analyst.busy and not self.predicted
             return analysing or (self.follower.worker.busy and self.follower.held)
         return self.simulating or any(worker.busy for worker in self._workers)
 
@@ -156,7 +161,7 @@ class Workbench:
 
         def stop_unless_paused() -> bool:
             """A pause holds up only the sharpening, and not the first prediction."""
-            while self.outlook and self.outlook.prediction and not self.unpaused.wait(0.1) and not stop():
+            while self.predicted and not self.unpaused.wait(0.1) and not stop():
                 pass
             return stop()
 
