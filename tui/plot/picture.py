@@ -42,7 +42,8 @@ _STYLE = {
     "pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "tunnel-tui", "legend.fontsize": 8,
 }  # fmt: skip
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_WIDTH, _PANEL_HEIGHT = 6.7, 2.9
+_WIDTH, _PANEL_HEIGHT, _DPI = 6.7, 2.9, 300
+_MOST_COLUMNS = 125
 
 
 def picture_format(path: Path) -> str:
@@ -64,24 +65,36 @@ def picture(charts: Sequence[Chart], record: str, kind: str) -> bytes:
     record = f"{printable(record)} · tunnel-tui {VERSION}"
     # Lines break between the record's parts, where they fit.
     parts = (part if len(part) > 40 else part.replace(" ", "\u00a0") for part in record.split(" · "))
-    footer = textwrap.fill(" · ".join(parts), 125, break_on_hyphens=False).replace("\u00a0", " ")
+    size = _WIDTH, 0.8 + _PANEL_HEIGHT * len(charts)
     with matplotlib.style.context(["default", _STYLE]):
-        figure = matplotlib.figure.Figure((_WIDTH, 0.8 + _PANEL_HEIGHT * len(charts)), layout="constrained")
-        for number, (axes, chart) in enumerate(
-            zip(figure.subplots(len(charts), squeeze=False).flat, charts, strict=True)
-        ):
-            letter = f"({chr(ord('a') + number)}) " * (len(charts) > 1)
-            axes.set_title(textwrap.fill(letter + printable(chart.title), 90), loc="left", fontsize=10)
+        figure = matplotlib.figure.Figure(size, _DPI, layout="constrained")
+        panels = list(zip(figure.subplots(len(charts), squeeze=False).flat, charts, strict=True))
+        for axes, chart in panels:
             _draw(axes, chart)
-        figure.supxlabel(footer, x=0.01, ha="left", fontsize=6.5, color="#444444")
+        figure.draw_without_rendering()  # A title begins where its axes do, which the layout decides.
+        for number, (axes, chart) in enumerate(panels):
+            letter = f"({chr(ord('a') + number)}) " * (len(charts) > 1)
+            _fit(axes.set_title("", loc="left", fontsize=10), letter + printable(chart.title))
+        _fit(figure.supxlabel("", x=0.01, ha="left", fontsize=6.5, color="#444444"), " · ".join(parts))
         # Without a date, the same data give the same file.
         metadata = {
             "png": {"Description": record},
             "svg": {"Description": record, "Date": None},
             "pdf": {"Subject": record, "CreationDate": None},
         }
-        figure.savefig(file := io.BytesIO(), format=kind, dpi=300, metadata=metadata[kind])
+        figure.savefig(file := io.BytesIO(), format=kind, metadata=metadata[kind])
     return file.getvalue()
+
+
+def _fit(label: Any, text: str) -> None:
+    """Break the text into lines that end within the picture, by their width as drawn."""
+    edge, columns = 0.99 * label.figure.bbox.width, _MOST_COLUMNS
+    while columns:
+        lines = textwrap.wrap(text, columns, break_on_hyphens=False)
+        label.set_text("\n".join(lines).replace("\u00a0", " "))
+        if label.get_window_extent().x1 <= edge:
+            return
+        columns = max(map(len, lines)) - 1
 
 
 def _colour(role: str) -> str:
