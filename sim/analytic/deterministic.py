@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -11,9 +11,10 @@ import numpy as np
 import scipy
 
 from sim.analytic.flow import STEP, Flow, change_jacobian
+from sim.errors import Cancelled
 from sim.model.many_loci import moran_drift, offspring
 from sim.model.parameters import Params, is_alike, is_general, valley_of
-from sim.types import Array
+from sim.types import Array, Stop
 
 HORIZON = 1e15
 # Wright-Fisher is iterated; a stretch that is slower than this is integrated instead.
@@ -78,17 +79,31 @@ class _Dynamics:
 Points = list[tuple[float, ...]]
 
 
-@lru_cache(maxsize=16)
-def path(params: Params, level: float) -> Path:
+@dataclass(frozen=True)
+class _Request:
+    params: Params
+    level: float
+    # No part of the cache's key.
+    stop: Stop = field(compare=False)
+
+
+def path(params: Params, level: float, stop: Stop = lambda: False) -> Path:
+    """On eight loci it can take minutes, so it raises Cancelled once `stop()` is true."""
     if level >= 1:  # Only ever approached.
-        return replace(path(params, 1 - 1e-9), crossing=None, stalled=False)
-    dynamics, stalled = _Dynamics(params), False
+        return replace(path(params, 1 - 1e-9, stop), crossing=None, stalled=False)
+    return _followed(_Request(params, level, stop))
+
+
+@lru_cache(maxsize=16)
+def _followed(request: _Request) -> Path:
+    level, stop = request.level, request.stop
+    dynamics, stalled = _Dynamics(request.params), False
     points: Points = [(0.0, *dynamics.start)]
     try:
         for _ in range(4):
             if dynamics.discrete:
-                _iterate(dynamics, points, level)
-            if dynamics.share(points[-1][1:]) >= level or not _integrate(dynamics, points, level):
+                _iterate(dynamics, points, level, stop)
+            if dynamics.share(points[-1][1:]) >= level or not _integrate(dynamics, points, level, stop):
                 break
     except _Stalled:
         stalled = True
@@ -98,28 +113,32 @@ def path(params: Params, level: float) -> Path:
     return Path(t, table[:, 1], x2, crossing, stalled)
 
 
-def escape_time(params: Params) -> float | None:
+def escape_time(params: Params, stop: Stop = lambda: False) -> float | None:
     """When x2 reaches the threshold: a whole number in Wright-Fisher, None if never."""
-    crossing = path(params, params.threshold).crossing
+    crossing = path(params, params.threshold, stop).crossing
     return float(math.ceil(crossing)) if crossing is not None and params.model == "wf" else crossing
 
 
-def _iterate(dynamics: _Dynamics, points: Points, level: float) -> None:
+def _iterate(dynamics: _Dynamics, points: Points, level: float, stop: Stop) -> None:
     t, *x = points[-1]
     for _ in range(_ITERATIONS):
+        if stop():
+            raise Cancelled
         t, x = t + 1, dynamics.after(*x)
         points.append((t, *x))
         if dynamics.share(x) >= level:
             return
 
 
-def _integrate(dynamics: _Dynamics, points: Points, level: float) -> bool:
+def _integrate(dynamics: _Dynamics, points: Points, level: float, stop: Stop) -> bool:
     """Extend the path by the differential equation. True if the map should take over again."""
     evaluations = 0
 
     def velocity(t: float, x: Array) -> Any:
         nonlocal evaluations
         evaluations += 1
+        if stop():
+            raise Cancelled
         if evaluations > dynamics.evaluations:
             raise _Stalled
         change = np.array(dynamics.drift(*x.tolist()))

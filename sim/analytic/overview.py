@@ -10,6 +10,7 @@ from sim.analytic.refined import refined_law
 from sim.model.cautions import cautions
 from sim.model.parameters import Params, is_papers
 from sim.notation import rounded_text
+from sim.types import Stop
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,10 +40,10 @@ def paper_law(params: Params) -> PaperLaw | None:
     return None if found.t_tail is None or found.t_max is None else PaperLaw(params)
 
 
-def analytic_values(params: Params) -> Theory:
+def analytic_values(params: Params, stop: Stop = lambda: False) -> Theory:
     paper, law, refined = scales(params), paper_law(params), refined_law(params)
     warnings = cautions(params) + [caveat.full for caveat in caveats(params)]
-    t_deterministic = deterministic.escape_time(params)
+    t_deterministic = deterministic.escape_time(params, stop)
     if (
         t_deterministic is None
         and not is_papers(params)

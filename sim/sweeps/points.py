@@ -14,6 +14,7 @@ from sim.prediction.cost import counted_pace, is_hopeless, trial
 from sim.prediction.result import Prediction, margin_of
 from sim.reading.cells import is_numeric
 from sim.records.run_log import JOB_COLUMNS, VALLEY_COLUMNS, VERSION_COLUMNS, job_fields, significant
+from sim.types import Stop
 from sim.version import SWEEP_FORMAT_VERSION
 
 # The processor time that a hopeless point gets for its lower bound.
@@ -55,12 +56,12 @@ class Point:
     prediction: Prediction | None
 
 
-def plan_point(index: int, job: Job, runs: int, brief: bool = False) -> Point:
+def plan_point(index: int, job: Job, runs: int, brief: bool, stop: Stop) -> Point:
     """Depends on the arguments alone, so that a resumed or distributed sweep gives the same file."""
     prediction = quick_prediction(job.params)
     if job.max_time is None:
         job = replace(job, max_time=_time_limit(job, runs, prediction, brief))
-    return Point(index, job, runs, analytic_values(job.params), prediction)
+    return Point(index, job, runs, analytic_values(job.params, stop), prediction)
 
 
 def _time_limit(job: Job, runs: int, prediction: Prediction | None, brief: bool) -> float | None:

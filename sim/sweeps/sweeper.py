@@ -12,6 +12,7 @@ from sim.ensembles.pool import Pool
 from sim.model.parameters import Params
 from sim.records.run_log import is_wide
 from sim.sweeps.points import Point, Row, plan_point, point_row
+from sim.types import Stop
 from sim.version import SWEEP_FORMAT_VERSION
 
 MAX_RUNS_PER_POINT = 10**7
@@ -65,8 +66,8 @@ class SweepPlan:
         engine = stepwise_engine(params) if (self.engine, self.version) == ("auto", 1) else self.engine
         return make_job(params, engine, point_seed(self.seed, index) if own is None else own, self.max_time)
 
-    def point(self, index: int) -> Point:
-        return plan_point(index, self.job(index), self.runs, self.brief)
+    def point(self, index: int, stop: Stop = lambda: False) -> Point:
+        return plan_point(index, self.job(index), self.runs, self.brief, stop)
 
 
 class Sweeper:
@@ -92,7 +93,7 @@ class Sweeper:
     def runs_done(self) -> int:
         return len(self.finished) * self.plan.runs + sum(ensemble.finished for ensemble in self.ensembles)
 
-    def advance(self) -> bool:
+    def advance(self, stop: Stop = lambda: False) -> bool:
         """Collect finished points, and plan one more if there is room. Returns whether it planned one."""
         under_way = {}
         for index, (point, ensemble) in self._under_way.items():
@@ -106,7 +107,7 @@ class Sweeper:
         room = len(under_way) < min(_POINTS_UNDER_WAY, _RUNS_UNDER_WAY // self.plan.runs)
         if not room or not self._unplanned:
             return False
-        point = self.plan.point(self._unplanned[0])
+        point = self.plan.point(self._unplanned[0], stop)
         self._under_way = under_way | {point.index: (point, Ensemble(point.job, point.runs))}
         self._unplanned.popleft()
         return True

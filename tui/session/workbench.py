@@ -173,7 +173,7 @@ class Workbench:
     def _tend(self, sweeper: Sweeper | None, stop: Stop) -> None:
         while sweeper is not None and not sweeper.complete and not stop():
             if self.unpaused.wait(0.1):
-                planned = sweeper.advance()
+                planned = sweeper.advance(stop)
                 self._direct()
                 self.pool.wait(0 if planned else 0.1)
 

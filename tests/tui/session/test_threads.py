@@ -1,9 +1,14 @@
-"""What one thread reads, another may clear between any two reads."""
+"""The app's threads: what one reads, another may clear, and slow work gives way."""
+
+import pytest
 
 import sim
 from sim.engines.job import make_job
 from sim.ensembles.ensemble import Ensemble
+from sim.ensembles.pool import ThreadPool
+from sim.errors import Cancelled
 from sim.prediction.outlook import outlooks
+from sim.sweeps.sweeper import Sweeper, SweepPlan
 from tui.session.history import History
 from tui.session.store import Saved, Store
 from tui.session.workbench import Workbench
@@ -39,3 +44,16 @@ def test_a_pin_may_go_while_the_session_is_saved():
     Store().close(Saved(history, "auto", {}))
     found = Store().last_session(take_over=False).history
     assert found.current.job == JOB and found.pinned is None
+
+
+@pytest.mark.parametrize("model", ["wf", "moran"])
+def test_the_infinite_population_gives_way_to_new_parameters(model):
+    params = sim.Params(N=1000, loci=3, mu=1.23e-3, model=model)
+    sweeper = Sweeper(SweepPlan((params,), 10, 1))
+    with ThreadPool(1) as pool:
+        for work in (sweeper.advance, lambda stop: next(outlooks(sweeper.job(0), pool, stop))):
+            with pytest.raises(Cancelled):
+                work(iter([False] * 20 + [True]).__next__)
+        # Neither the point nor half a path is kept in place of the whole.
+        assert sweeper.advance()
+        assert next(outlooks(sweeper.job(0), pool, lambda: False)).infinite.x2[-1] >= 0.5 - 1e-9
