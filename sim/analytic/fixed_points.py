@@ -177,8 +177,11 @@ def _found_by_newton(params: Params, flow: Flow, node: SaddleNode | None) -> tup
             np.allclose(state, each.state, rtol=1e-3, atol=1e-11 * (state.max() > 0.5)) for each in found
         ):
             found.append(FixedPoint(tuple(state.tolist()), bool(flow.eigenvalues(*state)[0] < 0)))
-    if params.back_mu == 0:
-        found.append(FixedPoint((0.0, 0.0, 1.0), bool(flow.eigenvalues(0.0, 0.0, 1.0)[0] < 0)))
+    growth = float(flow.eigenvalues(0.0, 0.0, 1.0)[0])
+    # The peak lies about back_mu / -growth from pure AB, where rounding can hide it from Newton.
+    hidden = params.back_mu < -1e-6 * growth and not any(each.stable and each.x2 > 1 - 1e-4 for each in found)
+    if params.back_mu == 0 or hidden:
+        found.append(FixedPoint((0.0, 0.0, 1.0), growth < 0))
     return tuple(sorted(found, key=lambda point: point.x2))
 
 

@@ -16,7 +16,7 @@ def _dot(x: float, y: float, stable: bool) -> Dot:
 
 def _least_x2(params: Params) -> float:
     node = saddle_node(params)
-    least = min(fixed_points(params)[0].x2 / 5, (node.x2 if node else params.mu) / 100)
+    least = min([(node.x2 if node else params.mu) / 100, *(point.x2 / 5 for point in fixed_points(params))])
     return 10.0 ** math.floor(math.log10(max(least, 1e-30)))
 
 
@@ -52,7 +52,7 @@ def bifurcation_chart(params: Params) -> Chart:
         Line(r, np.where(stable, np.nan, height), "n1", "unstable"),
     ]
     points = fixed_points(params)
-    if points[-1].stable and points[-1].x2 > 0.9:
+    if points and points[-1].stable and points[-1].x2 > 0.9:
         # The peak at AB hardly moves with r, so the branch above passes it by in a single step.
         lines.append(Line([0, r_end], [math.log10(points[-1].x2)] * 2, "n0"))
     return Chart(

@@ -128,6 +128,15 @@ def test_the_infinite_population_on_unequal_loci(model):
     assert sim.theory(above).t_deterministic is None
 
 
+@pytest.mark.parametrize("model", ["moran", "wf"])
+@pytest.mark.parametrize("back_mu", [1e-300, 1e-20, 1e-15, 1e-12, 1e-8])
+def test_the_peak_is_found_however_slight_the_back_mutation(model, back_mu):
+    for values in ({"sd": 0, "sd_b": 1}, {"sd_b": 0.2, "r": 0.5}):
+        with_it, without = (Params(model=model, mu_b=1e-6, back_mu=each, **values) for each in (back_mu, 0))
+        stable = [[each.x2 for each in fixed_points(params) if each.stable] for params in (with_it, without)]
+        assert stable[0] == approx(stable[1], rel=1e-4) and stable[0][-1] == approx(1)
+
+
 @pytest.mark.parametrize("values", [{"loci": 3}, {"sd": -0.02, "sd_b": 1}, {"start": "00=0.7,10=0.3"}])
 def test_the_infinite_population_is_the_limit_of_large_ones(values):
     params = Params(model="wf", N=10**12, mu=1e-3, r=0.01, **values)

@@ -130,3 +130,11 @@ async def test_a_large_screen_sketches_the_valley_and_has_all_of_help():
         await user.press("?")
         await user.sees("A population without chance")
         assert [word for word in WORDS if f" {word} " not in user.screen] == []
+
+
+@synchronous
+async def test_fixed_points_that_rounding_hides_are_said_to_be_so():
+    flat = "--model wf --mu 1e-7 --mu-b 1.2e-8 --back-mu 5.5e-12 --sd 1 --sd-b 0 --sb 0 --r 0"
+    async with using(f"{flat} --runs 1 --max-time 10 --seed 1", (120, 40)) as user:
+        await user.press("3")
+        await user.sees(r"(?s)Fixed points against r.*too slow to tell.*1e-9┤")

@@ -87,6 +87,8 @@ class LandscapeView(View):
                 rows.append(
                     fact("● stable" if point.stable else "○ unstable", rounded_text(point.x2), width, look)
                 )
+            if not fixed_points(params):
+                rows += wrapped("The flow is too slow to tell them from rounding.", "warning", width, look)
             explanation = [BLANK, *wrapped(_EXPLANATION, "muted", width, look)]
             return Drawing(
                 "Infinite population", rows=tuple(rows + explanation * (len(rows + explanation) <= height))
