@@ -1,15 +1,14 @@
 """The trajectory of an infinite population, from the start to a given share of the target."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import scipy
 
+from sim.analytic import lsoda
 from sim.analytic.flow import STEP, Flow, change_jacobian
 from sim.errors import Cancelled
 from sim.model.many_loci import moran_drift, offspring
@@ -21,10 +20,6 @@ HORIZON = 1e15
 _ITERATIONS = 4000
 _SLOW_GROWTH = 2e-3
 _MAX_EVALUATIONS = 40_000
-
-
-# The solver gives up only where the drift is lost in rounding, and the path then simply ends.
-warnings.filterwarnings("ignore", "lsoda", UserWarning)
 
 
 @dataclass(frozen=True)
@@ -158,11 +153,10 @@ def _integrate(dynamics: _Dynamics, points: Points, level: float, stop: Stop) ->
         event.terminal, event.direction = True, 1
     start, *state = points[-1]
     try:
-        solution = scipy.integrate.solve_ivp(
+        solution = lsoda.solve(
             velocity,
             (start, HORIZON),
             state,
-            "LSODA",
             rtol=1e-9,
             atol=dynamics.tolerance,
             events=events,

@@ -1,4 +1,7 @@
+import contextlib
+import gc
 import math
+import tracemalloc
 
 import mpmath
 import numpy as np
@@ -9,9 +12,11 @@ from pytest import approx
 
 import sim
 from sim import Params
+from sim.analytic import lsoda
 from sim.analytic.fixed_points import fixed_points, r_star
 from sim.analytic.flow import Flow
 from sim.analytic.paper import caveats
+from sim.errors import Cancelled
 from sim.model.parameters import changed
 from sim.prediction.choice import quick_prediction
 from sim.sweeps.points import theory_fields
@@ -63,6 +68,26 @@ def test_deterministic_times():
     }
     assert times["moran"] == approx([133.968, 166.016, 246.196], abs=6e-4)
     assert times["wf"] == [140, 176, 276]
+
+
+@pytest.mark.parametrize("cancelled", [False, True])
+def test_the_solver_keeps_none_of_its_work(cancelled):
+    def velocity(t, x):
+        if cancelled and t > 0.5:
+            raise Cancelled
+        return -x
+
+    def solve():
+        with pytest.raises(Cancelled) if cancelled else contextlib.nullcontext():
+            assert lsoda.solve(velocity, (0, 1), np.ones(256), rtol=1e-9).y[0, -1] == approx(1 / math.e, 1e-5)
+        gc.collect()
+
+    solve()
+    tracemalloc.start()
+    solve()
+    kept, most = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert kept < 20_000 and most > 500_000
 
 
 def test_a_slow_wright_fisher_passage_is_right_to_one_generation():
