@@ -8,3 +8,8 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 # Asked now and then during long work, which gives up with Cancelled once the answer is yes.
 Stop = Callable[[], bool]
+
+
+def never() -> bool:
+    """The `Stop` of work that nobody interrupts."""
+    return False

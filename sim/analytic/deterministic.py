@@ -13,7 +13,7 @@ from sim.analytic.flow import STEP, Flow, change_jacobian
 from sim.errors import Cancelled
 from sim.model.many_loci import moran_drift, offspring
 from sim.model.parameters import Params, is_alike, is_general, valley_of
-from sim.types import Array, Stop
+from sim.types import Array, Stop, never
 
 HORIZON = 1e15
 # Wright-Fisher is iterated; a stretch that is slower than this is integrated instead.
@@ -82,7 +82,7 @@ class _Request:
     stop: Stop = field(compare=False)
 
 
-def path(params: Params, level: float, stop: Stop = lambda: False) -> Path:
+def path(params: Params, level: float, stop: Stop = never) -> Path:
     """On eight loci it can take minutes, so it raises Cancelled once `stop()` is true."""
     if level >= 1:  # Only ever approached.
         return replace(path(params, 1 - 1e-9, stop), crossing=None, stalled=False)
@@ -108,7 +108,7 @@ def _followed(request: _Request) -> Path:
     return Path(t, table[:, 1], x2, crossing, stalled)
 
 
-def escape_time(params: Params, stop: Stop = lambda: False) -> float | None:
+def escape_time(params: Params, stop: Stop = never) -> float | None:
     """When x2 reaches the threshold: a whole number in Wright-Fisher, None if never."""
     crossing = path(params, params.threshold, stop).crossing
     return float(math.ceil(crossing)) if crossing is not None and params.model == "wf" else crossing

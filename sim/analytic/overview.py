@@ -10,7 +10,7 @@ from sim.analytic.refined import refined_law
 from sim.model.cautions import cautions
 from sim.model.parameters import Params, is_papers
 from sim.notation import rounded_text
-from sim.types import Stop
+from sim.types import Stop, never
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,14 +40,14 @@ def paper_law(params: Params) -> PaperLaw | None:
     return None if found.t_tail is None or found.t_max is None else PaperLaw(params)
 
 
-def analytic_values(params: Params, stop: Stop = lambda: False) -> Theory:
+def analytic_values(params: Params, stop: Stop = never) -> Theory:
     paper, law, refined = scales(params), paper_law(params), refined_law(params)
     warnings = cautions(params) + [caveat.full for caveat in caveats(params)]
     t_deterministic = deterministic.escape_time(params, stop)
     if (
         t_deterministic is None
         and not is_papers(params)
-        and deterministic.path(params, params.threshold).stalled
+        and deterministic.path(params, params.threshold, stop).stalled
     ):
         warnings.append("an infinite population is trapped, or too slow for its path to be followed")
     elif t_deterministic is None:

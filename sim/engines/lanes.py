@@ -15,7 +15,7 @@ from sim.errors import Cancelled
 from sim.model.many_loci import crossovers
 from sim.model.parameters import escape_count, is_general, valley_of
 from sim.model.rates import forces_of
-from sim.types import Array, Stop
+from sim.types import Array, Stop, never
 
 # A kernel cannot be interrupted, so each call is sized to take about this long.
 SLICE_SECONDS = 0.02
@@ -145,7 +145,7 @@ class Lanes:
         self.steps += steps
         return ended[:count].copy()
 
-    def finish(self, runs: range, stop: Stop = lambda: False) -> States:
+    def finish(self, runs: range, stop: Stop = never) -> States:
         """Simulate these runs to their ends, and return them in run order."""
         self.waiting = runs
         states = np.empty((len(runs), self._ended_shape[1] - 1))

@@ -13,7 +13,7 @@ from sim.errors import Cancelled
 from sim.model.genotypes import genotype_name
 from sim.model.parameters import Params, escape_count, is_general
 from sim.notation import rounded_text
-from sim.types import Array, Stop
+from sim.types import Array, Stop, never
 
 _TIME_SLOTS = 512
 # A slot keeps the least and the greatest of three counts, so thinning always gets below this.
@@ -118,7 +118,7 @@ def thinned_by_age(points: Array) -> Array:
     return _extremes_only(points, (48 * np.log2(t[-1] - t + 1)).astype(np.int64))
 
 
-def whole_trajectory(job: Job, run: int, stop: Stop = lambda: False) -> Trajectory:
+def whole_trajectory(job: Job, run: int, stop: Stop = never) -> Trajectory:
     replay = Replay(job, run)
     while not replay.finished:
         if stop():

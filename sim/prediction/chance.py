@@ -17,7 +17,7 @@ from sim.prediction.grid.solution import sums_on
 from sim.prediction.methods.chain import chain_sums, within_memory
 from sim.prediction.methods.lattice import start_weights
 from sim.prediction.result import NotApplicable, Prediction, in_means, law_of, margin_of
-from sim.types import Array
+from sim.types import Array, never
 
 # A chance, and the ends of its interval.
 Chance = tuple[float, float, float]
@@ -92,7 +92,7 @@ def _solved_chance(prediction: Prediction, params: Params, t: float) -> Chance:
         grids = ladder(params, allele_level(params) if prediction.details["unlinked"] else None)
         finest, found = SPACINGS.index(prediction.details["spacing"]), []
         for grid in map(grids.grid, SPACINGS[finest - 1 : finest + 1]):
-            sums, _ = sums_on(grid, lambda: False, _stage_rate(t, grid.discrete)[1])
+            sums, _ = sums_on(grid, never, _stage_rate(t, grid.discrete)[1])
             found.append(_staged(sums, 1.0 * ~grid.dead, grid.start, t, grid.discrete))
     log_chance, correction = found[-1]
     margin = 1.5 * abs(log_chance - found[0][0]) + correction**2 + margin_of(prediction) + 0.01

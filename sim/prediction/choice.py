@@ -40,7 +40,7 @@ from sim.prediction.result import (
     widened,
 )
 from sim.prediction.traps.barrier import HIGHEST_BARRIER, barrier_height, ends_at_edge, predict_barrier
-from sim.types import Stop
+from sim.types import Stop, never
 
 # An answer is good with its mean within the first, and its survival curve within the second.
 _GOOD_MEAN, _GOOD_LAW = 0.04, 0.03
@@ -131,7 +131,7 @@ def quick_prediction(params: Params) -> Prediction | None:
         with contextlib.suppress(NotApplicable):
             return _described(params, predict_branching(params))
         return None
-    found = [*_unsampled(params, _BRIEF, _GOOD_MEAN, lambda: False)]
+    found = [*_unsampled(params, _BRIEF, _GOOD_MEAN, never)]
     return _described(params, found[-1]) if found else None
 
 
@@ -220,7 +220,7 @@ def predictions(
     precision = checked_number("precision", precision, 1e-3, 1)
     seconds = checked_number("seconds", seconds, 0.1, 1e7)
     job = any_valley.simplest(job)
-    params, found, patient, stop = job.params, None, stop is None, stop or (lambda: False)
+    params, found, patient, stop = job.params, None, stop is None, stop or never
     if method == "auto" and is_general(params):
         answers = any_valley.answers(job, pool, precision, seconds, stop, with_runs=patient)
     elif method == "auto":

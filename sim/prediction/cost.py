@@ -13,7 +13,7 @@ from sim.errors import Cancelled
 from sim.model.parameters import Params, escape_count, is_general
 from sim.prediction.result import Prediction
 from sim.prediction.traps.barrier import TRAPPING, barrier_height
-from sim.types import Stop
+from sim.types import Stop, never
 
 # Runs are hopeless if one is expected to take this long, in seconds and in generations.
 _HOPELESS_SECONDS = 0.5
@@ -124,7 +124,7 @@ def nominal_log10_seconds(job: Job, prediction: Prediction) -> float:
     return generations + math.log10(nominal_pace(job, 10 ** min(generations, 300)))
 
 
-def measured_log10_seconds(job: Job, prediction: Prediction, stop: Stop = lambda: False) -> float:
+def measured_log10_seconds(job: Job, prediction: Prediction, stop: Stop = never) -> float:
     """The same from a short trial on this machine, which loads or compiles the kernel."""
     lanes, simulated, ended = Lanes(replace(job, seed=0)), 0.0, 0
     lanes.waiting, began = range(10**8), time.thread_time()

@@ -46,7 +46,8 @@ class Outlook:
 
 def outlooks(job: Job, pool: Pool, stop: Stop) -> Iterator[Outlook]:
     params, uncut = job.params, replace(job, max_time=None)
-    yield (now := Outlook(job, paper_law(params), escape_time(params, stop), path(params, params.threshold)))
+    infinite = path(params, params.threshold, stop)
+    yield (now := Outlook(job, paper_law(params), escape_time(params, stop), infinite))
     with contextlib.suppress(NotApplicable):
         for found in predictions(uncut, pool, "auto", _PRECISION, _SHARPEN_SECONDS, stop):
             yield (now := replace(now, prediction=found, predicted=measure_law(params, found.quantile)))

@@ -12,7 +12,7 @@ from sim.ensembles.pool import Pool
 from sim.model.parameters import Params
 from sim.records.run_log import is_wide
 from sim.sweeps.points import Point, Row, plan_point, point_row
-from sim.types import Stop
+from sim.types import Stop, never
 from sim.version import SWEEP_FORMAT_VERSION
 
 MAX_RUNS_PER_POINT = 10**7
@@ -66,7 +66,7 @@ class SweepPlan:
         engine = stepwise_engine(params) if (self.engine, self.version) == ("auto", 1) else self.engine
         return make_job(params, engine, point_seed(self.seed, index) if own is None else own, self.max_time)
 
-    def point(self, index: int, stop: Stop = lambda: False) -> Point:
+    def point(self, index: int, stop: Stop = never) -> Point:
         return plan_point(index, self.job(index), self.runs, self.brief, stop)
 
 
@@ -93,7 +93,7 @@ class Sweeper:
     def runs_done(self) -> int:
         return len(self.finished) * self.plan.runs + sum(ensemble.finished for ensemble in self.ensembles)
 
-    def advance(self, stop: Stop = lambda: False) -> bool:
+    def advance(self, stop: Stop = never) -> bool:
         """Collect finished points, and plan one more if there is room. Returns whether it planned one."""
         under_way = {}
         for index, (point, ensemble) in self._under_way.items():

@@ -18,6 +18,7 @@ from sim.sweeps.figures import (
     figure_points,
     fitted_slope,
 )
+from sim.types import never
 from tui.charts.figures import figure1_record, figure1_title, figure2_panel, figure3_chart, slope_sentences
 from tui.charts.sweep import sweep_record
 from tui.charts.trajectory import trajectory_chart
@@ -58,7 +59,7 @@ def _single_runs(arguments: Namespace) -> None:
     with chosen_pool(arguments) as pool, chosen_output(arguments, arguments.out) as output, progress(None):
         seed = checked_seed(arguments.seed or (output and run_log.recorded(output, FIGURE1_HEADER, "seed")))
         jobs = figure1_jobs(seed, arguments.engine, arguments.max_time)
-        runs = pool.map(whole_trajectory, [(job, 0) for job in jobs], lambda: False)
+        runs = pool.map(whole_trajectory, [(job, 0) for job in jobs], never)
         if output is not None:
             text = "".join(figure1_rows(job, run) for job, run in zip(jobs, runs, strict=True))
             run_log.resume_text(output, FIGURE1_HEADER, text)
