@@ -60,6 +60,7 @@ def picture(charts: Sequence[Chart], record: str, kind: str) -> bytes:
     logging.getLogger("matplotlib").setLevel(logging.ERROR)
     # Late, since it takes half a second to load.
     import matplotlib.figure
+    import matplotlib.layout_engine
     import matplotlib.style
 
     record = f"{printable(record)} · tunnel-tui {VERSION}"
@@ -67,11 +68,12 @@ def picture(charts: Sequence[Chart], record: str, kind: str) -> bytes:
     parts = (part if len(part) > 40 else part.replace(" ", "\u00a0") for part in record.split(" · "))
     size = _WIDTH, 0.8 + _PANEL_HEIGHT * len(charts)
     with matplotlib.style.context(["default", _STYLE]):
-        figure = matplotlib.figure.Figure(size, _DPI, layout="constrained")
+        layout = matplotlib.layout_engine.ConstrainedLayoutEngine()
+        figure = matplotlib.figure.Figure(size, _DPI, layout=layout)
         panels = list(zip(figure.subplots(len(charts), squeeze=False).flat, charts, strict=True))
         for axes, chart in panels:
             _draw(axes, chart)
-        figure.draw_without_rendering()  # A title begins where its axes do, which the layout decides.
+        layout.execute(figure)  # A title begins where its axes do, which the layout decides.
         for number, (axes, chart) in enumerate(panels):
             letter = f"({chr(ord('a') + number)}) " * (len(charts) > 1)
             _fit(axes.set_title("", loc="left", fontsize=10), letter + printable(chart.title))
