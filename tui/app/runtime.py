@@ -7,6 +7,9 @@ import threading
 import time
 
 _TRIM_SECONDS = 20.0
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+# numpy asks for huge pages from this size on, which a heap would keep. A lower limit slows the predictions.
+_LARGE_BYTES = 4 << 20
 
 
 def keep_keys_quick() -> None:
@@ -26,12 +29,16 @@ def keep_keys_quick() -> None:
 
 def keep_memory_level() -> None:
     """glibc has a heap for each thread, and each keeps the most that it ever held, unless it is trimmed."""
-    if (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)) is None:
+    library = ctypes.CDLL(None)
+    if not hasattr(library, "malloc_trim"):
         return
+    # Trimming reaches the holes in a thread's heap, but not its end. Unset, these let that grow to 64 MB.
+    for threshold in _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD:
+        library.mallopt(threshold, _LARGE_BYTES)
 
     def trim_for_ever() -> None:
         while True:
             time.sleep(_TRIM_SECONDS)
-            trim(ctypes.c_size_t(0))
+            library.malloc_trim(ctypes.c_size_t(0))
 
     threading.Thread(target=trim_for_ever, name="trimming", daemon=True).start()
