@@ -39,6 +39,8 @@ class Setting(NamedTuple):
     escape: float
     max_time: float
     leap_step: float
+    # Leaps are shorter where the mean fitness is far below this.
+    fittest: float
     # Rare-event sampling stops runs on the score n2 + single_weight·n1.
     single_weight: float
     floor: float

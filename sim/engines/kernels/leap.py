@@ -29,6 +29,8 @@ _LARGE_CLASS = 200.0
 # Here the noise is so small that even the error of one Runge-Kutta step would show.
 _HUGE_POPULATION = 1e9
 _SHORTEST_STEP = 1e-4
+# The most that the logarithm of a rare class may gain in one step.
+_MOST_GROWTH = 0.5
 
 # Not literals, for each of which numba would compile the step anew.
 _WITH_NOISE: Any = np.bool_(True)
@@ -174,6 +176,15 @@ def _safe_span(setting: Setting, counts: Counts, drift: float, flux: float) -> f
     return max(span, min(_SHORTEST_STEP, 1.0 / math.sqrt(flux + 1.0)))
 
 
+@inlined
+def _growth_span(setting: Setting, counts: Counts) -> float:
+    """Among unfit individuals, a fit class outgrows any fixed step, also if it has yet to arise."""
+    forces = setting.forces
+    singles = model.fitness_of(forces.sd) * counts[1] + model.fitness_of(forces.sd_b) * counts[2]
+    growth = setting.fittest * setting.N / (counts[0] + singles + (1.0 + forces.sb) * counts[3]) - 1.0
+    return _MOST_GROWTH / growth if growth > 0.0 else math.inf
+
+
 @called
 def _single_event(setting: Setting, counts: Counts, point: float, genotypes: int) -> Counts:
     for pair in range(3 * genotypes - 6):
@@ -197,7 +208,7 @@ def step(setting: Setting, state: Array, streams: Words, width: int, genotypes: 
             if _classes(pair, genotypes)[1] == 3:
                 drift += forth - back
                 flux += forth + back
-        span = _safe_span(setting, counts, drift, flux)
+        span = min(_safe_span(setting, counts, drift, flux), _growth_span(setting, counts))
         left = setting.max_time - state[at.TIME + i]
         if total * span < _FEW_EVENTS:
             span = -log(next_uniform(streams, i)) / total
