@@ -4,7 +4,7 @@ import warnings
 from functools import partial
 
 from tests.verification import claims, engines, predictions, rare, refined, skipping, valleys
-from tests.verification.cases import drawn_unequal
+from tests.verification.cases import drawn_unequal, drawn_unfit
 
 # A part yields its column titles, and then (passed, *cells) for each row.
 PARTS = {
@@ -25,6 +25,7 @@ PARTS = {
     "unequal": partial(predictions.random_sets, drawn_unequal, 60),
     "unequal-skip": partial(skipping.skip, drawn_unequal, 24),
     "unequal-leap": valleys.unequal_leap,
+    "unfit-leap": partial(valleys.unequal_leap, drawn_unfit, 24),
     "unequal-traps": valleys.unequal_traps,
     "loci": valleys.predictions_on_more_loci,
 }

@@ -62,6 +62,16 @@ def drawn_unequal(rng, **ranges):
                 return params
 
 
+def drawn_unfit(rng, **ranges):
+    """Nearly everyone starts in a class with a tenth of the wild type's fitness or far less."""
+    costs = {name: rng.choice([1 - spread(rng, 1e-6, 0.1), 1], p=[0.8, 0.2]) for name in ("sd", "sd_b")}
+    fit = spread(rng, 1e-4, 0.03)
+    starts = ["10", "01", {"10": 0.7, "01": 0.3}, {"00": fit, "10": 1 - fit}, {"01": 1 - fit, "11": fit}]
+    while True:
+        with contextlib.suppress(InputError):
+            return changed(drawn(rng, **ranges), {**costs, "start": rng.choice(starts), "genotypes": 4})
+
+
 def drawn_valley(rng, sizes, mutation, rates, asexual=False, rugged=0.5):
     """Three to five loci: a uniform valley, or a random landscape whose wild type is a peak."""
     base, loci = drawn(rng, sizes, mutation, rates, asexual), rng.choice([3, 3, 4, 5])

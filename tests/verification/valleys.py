@@ -30,12 +30,12 @@ def published():
         yield max(each) < 4, kind, str(len(each)), f"{max(each):.1f}"
 
 
-def unequal_leap():
+def unequal_leap(draw=drawn_unequal, count=16):
     """Mean within 1% and spread within 3%, beyond three standard errors."""
     yield "sets", "mean: rms, worst", "its sampling error", "spread: worst"
     rng, rows = np.random.default_rng(3), []
-    while len(rows) < 16:
-        params = drawn_unequal(rng, sizes=(2e3, 1e5), mutation=(1e-4, 1e-2), rates=(3e-3, 1))
+    while len(rows) < count:
+        params = draw(rng, sizes=(2e3, 1e5), mutation=(1e-4, 1e-2), rates=(3e-3, 1))
         few = params.threshold * params.N < 100
         if params.model == "wf" or few or (truth := direct_runs(params, runs=3000, seed=len(rows))) is None:
             continue

@@ -108,6 +108,8 @@ def _exchange(
     # Index 0 of a pair of rates leads into the second class, index 1 into the first.
     rare, common, inward = (second, first, 0) if counts[second] <= counts[first] else (first, second, 1)
     n, both = counts[rare], counts[rare] + counts[common]
+    if both == 0.0:
+        return counts
     drift = forth - back if inward == 0 else back - forth
     halfway = min(max(n + 0.5 * span * drift, 1e-3), both)
     midpoint = _moved(counts, common, rare, halfway - n)

@@ -98,7 +98,7 @@ def _after(
     mean1 = span.per_end * (n1 + N * x1) + span.per_line * (arrivals[1] + 2.0 * lines1)
     mean2 = span2.per_end * (n2 + N * x2) + span2.per_line * (arrivals[2] + 2.0 * lines2)
     taken = plan.toll * plan.paired * span.length
-    if abs(taken) * (mean1 + mean2 + span.scatter) > 1e-5:
+    if not quiet and abs(taken) * (mean1 + mean2 + span.scatter) > 1e-5:
         first = taken * (mean2 if plan.four else 2.0 * (mean1 + span.scatter))
         x1, x2 = x1 * exp(-first * span.fading), x2 * exp(-taken * mean1 * span2.fading)
         mean1, mean2 = (

@@ -172,8 +172,10 @@ def safe_length(plan: Plan, most: float, hazard: float) -> float:
 
 
 @called
-def span_of(setting: Setting, plan: Plan, length: float) -> Span:
+def span_of(setting: Setting, plan: Plan, asked: float) -> Span:
     """Exact for a rare class, whose selection only rescales its drift."""
+    # Only a class that stays absent is asked for longer, and its law would then overflow.
+    length = min(asked, plan.longest)
     strength, noise = plan.cost * length, plan.noise
     kept, duration = exp(-strength), length * exprel(-strength)
     # Given its two ends, a path is the same for an advantage as for an equal cost.
@@ -194,4 +196,4 @@ def span_of(setting: Setting, plan: Plan, length: float) -> Span:
         duration /= before
     ancestors = setting.N / (noise * duration) - plan.inflow / noise * (1.0 if plan.four else 0.5)
     waste = noise / (18.0 / length / length + plan.cost * plan.cost)
-    return Span(length, before, after, ancestors, per_end, per_line, scatter, waste, exprel(-strength))
+    return Span(asked, before, after, ancestors, per_end, per_line, scatter, waste, exprel(-strength))

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from pytest import approx
 from scipy import stats
@@ -87,6 +87,14 @@ def test_leaping_matches_the_chain():
     assert leaped.std == approx(exact.details["std"], rel=0.03)
 
 
+@pytest.mark.parametrize("sd", [0.99, 1])
+def test_leaps_keep_up_with_a_mutant_among_the_unfit(sd):
+    """Within 2%: the sampling error is 0.3%, and a step that ignores the mean fitness is 60% off."""
+    params = Params(N=10**4, mu=3e-3, sd=sd, start="Ab")
+    leaped, exact = (sim.simulate(params, 600, seed=3, engine=name).summary for name in ("leap", "exact"))
+    assert leaped.mean == approx(exact.mean, rel=0.02)
+
+
 def test_leaping_has_no_drift_error_to_speak_of_at_the_largest_size():
     params = Params(N=10**12)
     times = sim.simulate(params, 2000, seed=7).t_escape
@@ -136,6 +144,32 @@ def test_max_time_censors_and_changes_nothing_else(params, engine):
     )
 )
 def test_counts_are_whole_and_sum_to_n_at_any_extreme(params):
+    check_counts(params)
+
+
+@given(
+    st.builds(
+        Params,
+        N=st.sampled_from([50, 10**4, 10**8, 10**12]),
+        mu=st.sampled_from([1e-12, 1e-3, 0.5]),
+        mu_b=st.sampled_from([1e-30, 1e-3, 0.5]),
+        back_mu=st.sampled_from([0, 0.5]),
+        sd=st.sampled_from([-10, 0, 0.999, 1]),
+        sd_b=st.sampled_from([-10, -1e-6, 0.1, 1]),
+        sb=st.sampled_from([-0.999, 0, 10]),
+        r=st.sampled_from([0, 1]),
+        start=st.sampled_from([None, "Ab", "aB", "Ab=0.5 aB=0.5", "aB=0.9 AB=0.1"]),
+        model=st.sampled_from(["moran", "wf"]),
+    )
+)
+@example(Params(N=10**12, mu=1e-3, back_mu=0.5, start="aB"))
+@example(Params(N=10**12, mu=3e-12, mu_b=1e-30, sd=1, sd_b=-4e-6, sb=0, r=1))
+@pytest.mark.filterwarnings("ignore:.* is an advantage")
+def test_counts_are_sound_for_unequal_loci_and_from_any_start(params):
+    check_counts(params)
+
+
+def check_counts(params):
     engines = ["exact"] * (params.model == "wf" or params.mu > 1e-30) + ["leap"] * (params.model == "moran")
     for engine in [*engines, "skip"]:
         limit = 1e15 if engine == "skip" else 1000
