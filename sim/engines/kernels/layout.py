@@ -39,7 +39,7 @@ class Setting(NamedTuple):
     escape: float
     max_time: float
     leap_step: float
-    # Leaps are shorter where the mean fitness is far below this.
+    # The greatest fitness, by which leaps are shortened in an unfit population. 0 if they never are.
     fittest: float
     # Rare-event sampling stops runs on the score n2 + single_weight·n1.
     single_weight: float

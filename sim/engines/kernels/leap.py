@@ -29,8 +29,8 @@ _LARGE_CLASS = 200.0
 # Here the noise is so small that even the error of one Runge-Kutta step would show.
 _HUGE_POPULATION = 1e9
 _SHORTEST_STEP = 1e-4
-# The most that the logarithm of a rare class may gain in one step.
-_MOST_GROWTH = 0.5
+# What a class may gain in a step from others being unfit. The spread comes out too wide by a third of it.
+_MOST_GROWTH = 0.05
 
 # Not literals, for each of which numba would compile the step anew.
 _WITH_NOISE: Any = np.bool_(True)
@@ -183,7 +183,7 @@ def _growth_span(setting: Setting, counts: Counts) -> float:
     """Among unfit individuals, a fit class outgrows any fixed step, also if it has yet to arise."""
     forces = setting.forces
     singles = model.fitness_of(forces.sd) * counts[1] + model.fitness_of(forces.sd_b) * counts[2]
-    growth = setting.fittest * setting.N / (counts[0] + singles + (1.0 + forces.sb) * counts[3]) - 1.0
+    growth = setting.fittest * (setting.N / (counts[0] + singles + (1.0 + forces.sb) * counts[3]) - 1.0)
     return _MOST_GROWTH / growth if growth > 0.0 else math.inf
 
 
