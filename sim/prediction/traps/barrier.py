@@ -85,13 +85,19 @@ def barrier_height(params: Params) -> float:
     return max(params.N * climb[0], 0) if climb else 0.0
 
 
+def _starts_past_it(params: Params) -> bool:
+    """Whether an infinite population gets over the steepest climb, if only into a later trap."""
+    followed, climb = path(params, _level(params)), _steepest_climb(params)
+    return followed.crossing is not None or (climb is not None and followed.x2[-1] > climb[2].x2)
+
+
 @lru_cache(maxsize=64)
 @np.errstate(all="ignore")
 def predict_barrier(params: Params, vouched: bool = True) -> Prediction:
     """Without a barrier there is no error estimate, so that a `vouched` answer is refused."""
     if params.mu < 1e-30:
         raise NotApplicable(f"barrier needs mu of at least 1e-30, not {params.mu}")
-    if not starts_wild(params) and path(params, params.threshold).crossing is not None:
+    if not starts_wild(params) and _starts_past_it(params):
         raise NotApplicable("barrier is for a population that starts in its trap: use method auto")
     flow, level, mu = Flow(params), _level(params), min(mutation_rates(params))
     log_mean = slow_manifold.log_mean_time(params)
