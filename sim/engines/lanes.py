@@ -13,7 +13,7 @@ from sim.engines.kernels import layout as at
 from sim.engines.states import States, route_columns, start_state
 from sim.errors import Cancelled
 from sim.model.many_loci import crossovers
-from sim.model.parameters import costs, escape_count, is_general, is_papers, valley_of
+from sim.model.parameters import escape_count, is_general, is_papers, valley_of
 from sim.model.rates import forces_of
 from sim.types import Array, Stop, never
 
@@ -35,8 +35,8 @@ def _limits(job: Job) -> tuple[float, float, float]:
 def _two_loci(job: Job, weight: Any, floor: float, ceiling: float) -> tuple[tuple[Any, ...], int]:
     """What the kernel works on, and how many lanes it takes."""
     params = job.params
-    # The paper's model has no need of it, since its wild type stays common.
-    fittest = 0.0 if is_papers(params) else max(1.0, 1.0 + params.sb, 1.0 - min(costs(params)))
+    # The paper's model must keep its stream, and can, since its wild type stays common.
+    fittest = 0.0 if is_papers(params) else float(valley_of(params).fitness.max())
     leaps = leap_step(params), fittest
     setting = at.Setting(forces_of(params), *_limits(job), *leaps, float(weight), floor, ceiling)
     memory = (
