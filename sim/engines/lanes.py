@@ -88,14 +88,18 @@ def _jumping(job: Job, weight: Any, floor: float, ceiling: float) -> _Rig:
 
     params, valley, size = job.params, job.model.valley, 2**job.params.loci
     ground = jump.Ground(
-        valley.weights, valley.mutation, valley.mutation.cumsum(axis=1)[:, -1].copy(), 1.0 * valley.target,
+        valley.weights, valley.mutation, valley.mutation.cumsum(axis=1)[:, -1].copy(),
+        (1 - valley.mutation).cumprod(axis=1)[:, -1].copy(), 1.0 * valley.target,
         params.r, *crossover_patterns(params.loci, params.r, job.model.discrete), job.model.discrete,
         params.genotypes == 3, bool(valley.may_be_missed), *_limits(job),
+        np.arange(size, dtype=np.uint16), np.zeros(size + 1, np.uint16),
     )  # fmt: skip
     state, work, notes = np.zeros((at.COUNTS, 1)), np.zeros((jump.ROWS, size)), np.zeros(jump.NOTES)
     notes[jump.MOST_STEPS] = math.inf
     streams, routes = _aligned(at.STREAM_SIZE, np.uint64), np.zeros((1, size), np.int64)
-    memory = ground, state, streams, work, notes, routes, (reports := np.zeros((64, jump.NOTES + size)))
+    kept = jump.Kept(np.zeros((size, jump.STAY, size)), np.zeros((size, jump.PEAK_EXIT + 1)))
+    reports = np.zeros((64, jump.NOTES + size))
+    memory = ground, state, streams, work, kept, notes, routes, reports
     return _Rig(driver(), memory, 1, len(reports), 4, max(4096 // size // max(len(ground.masks), 1), 8))
 
 

@@ -18,7 +18,7 @@ from sim.model.parameters import Params
 GENERATION_SECONDS, EVENT_SECONDS, LEAP_SECONDS, _SPAN_SECONDS = 2e-8, 8e-9, 6e-7, 2e-7
 _LOCI_EVENT_SECONDS, _GENOTYPE_SECONDS, _CROSSOVER_SECONDS = 1e-7, 1e-8, 2e-10
 # A step of the jump engine, for each genotype and for each of its crossovers, and the steps of a plain run.
-_JUMP_STEP_SECONDS, _JUMP_GENOTYPE_SECONDS, _JUMP_PATTERN_SECONDS, _JUMP_STEPS = 3e-6, 4e-7, 5e-8, 200
+_JUMP_STEP_SECONDS, _JUMP_GENOTYPE_SECONDS, _JUMP_PATTERN_SECONDS, _JUMP_STEPS = 5e-6, 2.5e-7, 1.5e-8, 200
 # A sweep to n copies at the growth rate g adds up to about this many times n/g individuals × generations.
 _SWEEP_AREA = 1.5
 # Where a run is all sweep, the targets average this share of the threshold.

@@ -1,6 +1,7 @@
 """Jump runs that also tell where each population stayed. Each takes a limited number of steps."""
 
 from dataclasses import dataclass, fields, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -77,8 +78,20 @@ class Survey:
         return self.reports[:, report.NOTES :]
 
 
+@lru_cache(maxsize=1)
+def _idle(job: Job, brief: Brief) -> list[Surveyor]:
+    """They keep what they have worked out about each genotype, which can cost more than a round's runs."""
+    return []
+
+
 def _surveyed(job: Job, brief: Brief, runs: range, stop: Stop) -> Survey:
-    states, reports = Surveyor(job, *brief).survey(runs, stop)
+    idle = _idle(job, brief)
+    try:
+        surveyor = idle.pop()
+    except IndexError:
+        surveyor = Surveyor(job, *brief)
+    states, reports = surveyor.survey(runs, stop)
+    idle.append(surveyor)
     return Survey(tabulated(job, states), reports)
 
 

@@ -50,6 +50,7 @@ PARTS = {
     "loci": valleys.predictions_on_more_loci,
     "jump": jumping.against_exact_runs,
     "jump-table": jumping.against_the_table,
+    "jump-sound": jumping.soundness,
     "jump-reach": jumping.reach,
     "jump-by": jumping.predictions_of_the_table,
     "jump-predict": jumping.predictions_at_real_rates,

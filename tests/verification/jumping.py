@@ -1,5 +1,6 @@
 """The jump engine against exact runs, against independent values, and over the range of real organisms."""
 
+import itertools
 import json
 import math
 import os
@@ -14,11 +15,13 @@ import sim
 from sim import InputError, Params
 from sim.engines.job import make_job
 from sim.engines.lanes import Lanes
+from sim.model.compiled import valley_of
 from tests.helpers.statistics import routes_distance, rugged, runs_distance
 from tui.wording import job_flags
 
 TOLERANCE, RUNS = 0.02, 4000
 KINDS = ("rough", "tied", "flat", "tunnel", "odd ends", "frequent")
+REAL_KINDS = ("valley", "rough", "tied")
 
 
 def _spread(random, low, high):
@@ -128,10 +131,39 @@ def _real(random, kind):
     return Params(**values, loci=loci, sd=sd, sb=_spread(random, -3, -0.5))
 
 
+def real_case(number):
+    return _real(np.random.default_rng([number, 2028]), REAL_KINDS[number % 3])
+
+
+def wild_steps(params, steps):
+    """Those of so many in which an allele grows 300 times more than its number and drift allow."""
+    lanes, bits, count = Lanes(make_job(params, "jump", 1)), valley_of(params).bits, 0
+    for run in itertools.count():
+        lanes.waiting, parts = range(run, run + 1), []
+        while lanes.busy and lanes.steps < steps:
+            parts.append(lanes.trace(200))
+        if not parts:
+            return count
+        path = np.concatenate(parts)
+        spans, mutants = np.diff(path[:, 0])[:, None], path[:, 1:] @ bits
+        # A founder is put in a step after it arose. A span of 0 is below the clock's last digit.
+        drift = 2 * np.maximum(spans, np.roll(spans, 1)) + 50
+        for carriers in mutants, params.N - mutants:
+            is_wild = carriers[1:] > 300 * (carriers[:-1] + params.N * params.mu * spans + drift)
+            count += int(np.sum(is_wild & (carriers[1:] < 0.999 * params.N) & (spans > 0)))
+
+
+def soundness(sets=200):
+    """Where exact runs are out of reach, a step that has gone astray still shows."""
+    yield "sets", "steps in each", "steps in which an allele comes out of nothing"
+    count = sum(wild_steps(real_case(number), 5000) for number in range(sets))
+    yield not count, str(sets), "5,000", str(count)
+
+
 def reach(sets=60):
     """How long a run takes, on 3 to 8 loci with N from 1e4 to 1e9, mu from 1e-10 to 1e-6 and r up to 0.1."""
     yield "kind", "sets", "under 5 ms", "5 to 50 ms", "longer"
-    for number, kind in enumerate(("valley", "rough", "tied")):
+    for number, kind in enumerate(REAL_KINDS):
         random, seconds = np.random.default_rng([number, 2027]), []
         for _ in range(sets):
             lanes, ended = Lanes(make_job(_real(random, kind), "jump", 1)), 0
@@ -162,10 +194,10 @@ def predictions_of_the_table():
         yield passed, kind, str(len(gaps) // 3), *figures, f"{quick:.0%}"
 
 
-def answer_to(params):
+def answer_to(params, **limit):
     """Quartiles within ±10%, the trap that holds those that are missing, or a failure."""
     try:
-        found = sim.predict(params, seconds=10, seed=1)
+        found = sim.predict(params, seed=1, **limit)
     except InputError:
         return "refused"
     quartiles = found.quantiles["0.25"], found.median, found.quantiles["0.75"]
@@ -177,18 +209,23 @@ def answer_to(params):
 
 
 def predictions_at_real_rates(sets=200):
-    """Over the range of `reach`, with `--seconds 10`."""
-    outcomes, kinds = ("quartiles", "trap", "loose", "refused"), ("valley", "rough", "tied")
-    yield "kind", "sets", *outcomes, "seconds: median, worst"
-    for first, kind in enumerate(kinds):
-        answers, seconds = Counter(), []
-        for number in range(first, sets, len(kinds)):
-            began = time.monotonic()
-            answers[answer_to(_real(np.random.default_rng([number, 2028]), kind))] += 1
+    """Over the range of `reach`, with `--seconds 10`. Where that fails, again with the usual seconds."""
+    outcomes = "quartiles", "trap", "loose", "refused"
+    yield "kind", "sets", "answered in 10 s", *outcomes, "seconds: median, worst", "worst refusal"
+    for first, kind in enumerate(REAL_KINDS):
+        answers, seconds, quick, refusals = Counter(), [], 0, [0]
+        for number in range(first, sets, len(REAL_KINDS)):
+            for limit in {"seconds": 10}, {}:
+                began = time.monotonic()
+                if (answer := answer_to(real_case(number), **limit)) in outcomes[:2]:
+                    quick += bool(limit)
+                    break
+            answers[answer] += 1
             seconds.append(time.monotonic() - began)
+            refusals += seconds[-1:] * (answer == "refused")
         passed = answers["quartiles"] + answers["trap"] >= 0.95 * len(seconds)
-        times = f"{np.median(seconds):.1f}, {max(seconds):.1f}"
-        yield passed, kind, str(len(seconds)), *(str(answers[each]) for each in outcomes), times
+        times = f"{np.median(seconds):.1f}, {max(seconds):.0f}", f"{max(refusals):.0f} s"
+        yield passed, kind, str(len(seconds)), str(quick), *(str(answers[each]) for each in outcomes), *times
 
 
 def small_chances(sets=30):

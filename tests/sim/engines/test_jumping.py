@@ -14,6 +14,7 @@ from sim.engines.lanes import Lanes
 from sim.ensembles.ensemble import Ensemble
 from sim.ensembles.pool import ThreadPool
 from tests.helpers.statistics import routes_distance, rugged, runs_distance, valleys
+from tests.verification.jumping import real_case, wild_steps
 from tui.charts.trajectory import trajectory_chart
 
 pytestmark = pytest.mark.filterwarnings("ignore:.* is an advantage")
@@ -89,6 +90,29 @@ def test_nearly_neutral_mutants_fix_at_kimuras_rate_in_few_steps(cost):
     lanes = Lanes(make_job(params, "jump", 1))
     assert lanes.finish(range(4000))[:, 0].mean() == approx(sim.predict(params, "branching").mean, rel=0.05)
     assert lanes.steps < 4000 * 300
+
+
+@pytest.mark.parametrize("number", [1, 13, 17, 24])
+def test_no_allele_comes_out_of_nothing(number):
+    """In these, recombination feeds alleles from genotypes that are held or dormant."""
+    assert wild_steps(real_case(number), 6000) == 0
+
+
+def test_a_founder_ripens_though_steps_are_kept_short():
+    lanes = Lanes(make_job(Params(loci=6, N=9 * 10**8, mu=2e-7, r=7e-4, sd=0, sb=0.06), "jump", 1))
+    lanes.attempt(range(3), 3000)
+    assert not lanes.busy
+
+
+def test_a_run_over_ties_is_quick_and_does_not_depend_on_the_runs_before_it():
+    """Each genotype's wait is worked out once, so a visit takes one step."""
+    job = make_job(Params(landscape=[1] * 14 + [0.9, 1.1], N=10**5, mu=1e-10, r=1e-4), "jump", 1)
+    together = Lanes(job).finish(range(20))
+    assert np.array_equal(together, [Lanes(job).finish(range(run, run + 1))[0] for run in range(20)])
+    closed = Params(landscape="abc=1 Abc=1 aBc=0 abC=0 aBC=0 ABc=0.8 AbC=0 ABC=1.1", N=10**4, mu=1e-9, r=0)
+    lanes = Lanes(make_job(closed, "jump", 1))
+    lanes.finish(range(200))
+    assert lanes.steps < 200 * 90
 
 
 def test_a_peak_that_recombination_holds_ends_its_runs_as_trapped(cli):

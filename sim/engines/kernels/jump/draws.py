@@ -8,10 +8,11 @@ from sim.engines.kernels.draws import binomial
 from sim.engines.kernels.elementary import exp, exprel, log
 from sim.engines.kernels.jit import called
 from sim.engines.kernels.jump import layout as at
+from sim.engines.kernels.jump.focus import followed, is_single
 from sim.engines.kernels.jump.layout import Ground
 from sim.engines.kernels.jump.lineages import drawn, exposure, survivors
 from sim.engines.kernels.jump.spans import DRIFT
-from sim.engines.kernels.jump.units import course, fit_alleles, is_single
+from sim.engines.kernels.jump.units import course, fit_alleles
 from sim.engines.kernels.streams import Words, next_uniform
 from sim.types import Array
 
@@ -73,7 +74,7 @@ def leap(ground: Ground, work: Array, streams: Words, leader: int, unlinked: boo
     drifts = noise * span <= 1.5 * DRIFT * ground.N
     damping = exprel(-2.0 * noise * span / ground.N) if drifts else 1.0
     rest = 0.0
-    for genotype in range(len(counts)):
+    for genotype in followed(ground):
         if genotype == leader:
             continue
         if not unlinked:
@@ -111,8 +112,8 @@ def _follow_alleles(ground: Ground, work: Array, streams: Words, leader: int, sp
         is_free = work[at.KIND, genotype] != at.HELD and not is_single(genotype, leader)
         counts[genotype] = 0.0 if is_free else means[genotype]
     for _ in range(2):
-        fit_alleles(ground, counts, work[at.OTHERS], leader)
-    for genotype in range(len(counts)):
+        fit_alleles(ground, work, counts, work[at.OTHERS], leader)
+    for genotype in followed(ground):
         if work[at.KIND, genotype] == at.FREE and not is_single(genotype, leader):
             counts[genotype] = _unit(ground, work, streams, genotype, span, 1.0)
     _rounded(ground, counts, streams, 1.0)

@@ -9,9 +9,10 @@ import numpy as np
 from sim.engines.kernels import layout as lane
 from sim.engines.kernels.jit import called, inlined, kernel
 from sim.engines.kernels.jump import layout as at
-from sim.engines.kernels.jump.layout import Ground
+from sim.engines.kernels.jump.layout import Ground, Kept
+from sim.engines.kernels.jump.outlook import begin
 from sim.engines.kernels.jump.spans import FOR_EVER
-from sim.engines.kernels.jump.step import begin, step
+from sim.engines.kernels.jump.step import step
 from sim.engines.kernels.loci.routes import pack, visit
 from sim.engines.kernels.streams import Words, start_stream
 from sim.model import lineages
@@ -70,9 +71,9 @@ def _record(state: Array, work: Array, row: Array) -> None:
 @cache
 def driver() -> Callable[..., tuple[int, int, int, int]]:
     def advance_jump(
-        ground: Ground, state: Array, streams: Words, work: Array, notes: Array, routes: Array,
-        reports: Array, width: int, capacity: int, seed: int, first_run: int, waiting: int, starts: Array,
-        ended: Array, trace: Array, budget: int,
+        ground: Ground, state: Array, streams: Words, work: Array, kept: Kept, notes: Array,
+        routes: Array, reports: Array, width: int, capacity: int, seed: int, first_run: int, waiting: int,
+        starts: Array, ended: Array, trace: Array, budget: int,
     ) -> tuple[int, int, int, int]:  # fmt: skip
         size, started, count, steps = len(ground.weights), 0, 0, 0
         while steps < budget and count < len(ended) and (width > 0 or started < waiting):
@@ -86,11 +87,11 @@ def driver() -> Callable[..., tuple[int, int, int, int]]:
                     work[at.COUNT, genotype] = start[1 + genotype]
                 for entry in range(at.STEPS, at.NOTES):
                     notes[entry] = 0.0
-                notes[at.LAST_SPAN] = 1.0
+                notes[at.LAST_SPAN], notes[at.TOOK_OVER] = 1.0, 0.0
                 visit(state, routes, 0, _commonest(work[at.COUNT], ground.weights))
                 start_stream(streams, 0, seed, run)
                 begin(ground, work, notes, int(state[lane.LEADER, 0]), 0.0)
-            step(ground, state, streams, work, notes, routes)
+            step(ground, state, streams, work, notes, kept, routes)
             steps += 1
             notes[at.STEPS] += 1.0
             has_ended = _has_ended(ground, state, work, notes, routes)

@@ -2,28 +2,38 @@
 
 A genotype's count n changes by a·n + I in a generation, with the variance (2b − a)·n. The growth rate a has
 all that happens to its own members: selection, and loss to mutation and recombination. The inflow I has all
-that others give rise to. Both come from the model's own map or rates, with no subtraction of large terms, so
-a genotype keeps its digits at any rarity.
+that others give rise to. Both come from the model's own map or rates, with no subtraction of terms larger
+than the genotype's own share, so it keeps its digits at any rarity.
 
 A pattern of crossovers with the chance q takes the loci of a mask from one parent and the rest from another.
 With L and R the shares of all genotypes that match g on either side, the offspring has the share q·L·R of g.
 Of that, q·x·(L + R − x) has a parent g, and the rest, q·(L − x)·(R − x), is inflow.
 """
 
-from sim.engines.kernels.jit import called
+from sim.engines.kernels.jit import called, inlined
 from sim.engines.kernels.jump import layout as at
+from sim.engines.kernels.jump.focus import followed
 from sim.engines.kernels.jump.layout import Ground
 from sim.model.lineages import establishment, wright_fisher_noise
 from sim.types import Array
 
+# What is left of a difference of equal numbers.
+_ROUNDING = 4e-15
+
 
 @called
-def _sum_halves(shares: Array, mask: int, left: Array, right: Array) -> None:
+def _sum_halves(ground: Ground, shares: Array, mask: int, left: Array, right: Array) -> None:
     for genotype in range(len(shares)):
         left[genotype] = right[genotype] = 0.0
-    for genotype in range(len(shares)):
+    for genotype in followed(ground):
         left[genotype & ~mask] += shares[genotype]
         right[genotype & mask] += shares[genotype]
+
+
+@inlined
+def _reaches_all(ground: Ground, mask: int) -> bool:
+    """A single crossover does. More of them are applied only to the genotypes that are followed."""
+    return mask | mask - 1 == len(ground.genotypes) - 1
 
 
 @called
@@ -33,50 +43,47 @@ def _recombine(ground: Ground, work: Array, shares: Array) -> None:
         broken[genotype] = joined[genotype] = 0.0
     for pattern in range(len(ground.masks)):
         mask, chance = ground.masks[pattern], ground.chances[pattern]
-        _sum_halves(shares, mask, left, right)
-        for genotype in range(len(shares)):
+        _sum_halves(ground, shares, mask, left, right)
+        for genotype in ground.genotypes if _reaches_all(ground, mask) else followed(ground):
             own = shares[genotype]
             one, other = left[genotype & ~mask] - own, right[genotype & mask] - own
             broken[genotype] += chance * max(1.0 - own - one - other, 0.0)
-            joined[genotype] += chance * ground.N * one * other
+            joined[genotype] += chance * ground.N * max(one, 0.0) * max(other, 0.0)
 
 
 @called
 def mean_fitness(ground: Ground, work: Array) -> float:
     total = 0.0
-    for genotype in range(len(ground.weights)):
+    for genotype in followed(ground):
         total += ground.weights[genotype] * work[at.MEAN, genotype]
     return total / ground.N
 
 
 @called
 def _wright_fisher(ground: Ground, work: Array, fitness: float) -> None:
-    """OWN is the share that a genotype's own members leave before recombination, and OTHERS the rest."""
-    size, own, others, kept = len(ground.weights), work[at.OWN], work[at.OTHERS], work[at.GROWTH]
+    """OTHERS is a genotype's share after selection, and OWN that after mutation."""
+    size, shares, others = len(ground.weights), work[at.OWN], work[at.OTHERS]
+    per_fitness, per_head = 1.0 / fitness, 1.0 / (fitness * ground.N)
     for genotype in range(size):
-        kept[genotype], others[genotype] = ground.weights[genotype] / fitness, 0.0
-        own[genotype] = kept[genotype] * work[at.MEAN, genotype] / ground.N
+        shares[genotype] = others[genotype] = ground.weights[genotype] * work[at.MEAN, genotype] * per_head
     for locus in range(ground.mutation.shape[1]):
         bit = 1 << locus
         forth, back = ground.mutation[0, locus], ground.mutation[bit, locus]
-        for wild in range(size):
-            if not wild & bit:
-                mutant = wild | bit
-                gained, lost = forth * (own[wild] + others[wild]), back * (own[mutant] + others[mutant])
-                others[wild] = (1.0 - forth) * others[wild] + lost
-                others[mutant] = (1.0 - back) * others[mutant] + gained
-                own[wild] *= 1.0 - forth
-                own[mutant] *= 1.0 - back
-                kept[wild] *= 1.0 - forth
-                kept[mutant] *= 1.0 - back
+        for pair in ground.genotypes[: size // 2]:
+            wild = pair + (pair & -bit)
+            mutant = wild + (bit & 0xFFFF)
+            one, other = shares[wild], shares[mutant]
+            shares[wild] = (1.0 - forth) * one + back * other
+            shares[mutant] = (1.0 - back) * other + forth * one
+    _recombine(ground, work, shares)
     for genotype in range(size):
-        own[genotype] += others[genotype]
-    _recombine(ground, work, own)
-    for genotype in range(size):
+        arrived = shares[genotype] - others[genotype] * ground.unmutated[genotype]
+        arrived = arrived if arrived > _ROUNDING * shares[genotype] else 0.0
+        kept = ground.weights[genotype] * per_fitness * ground.unmutated[genotype]
         intact = 1.0 - work[at.BROKEN, genotype]
-        work[at.BROKEN, genotype] *= kept[genotype]
-        work[at.GROWTH, genotype] = growth = kept[genotype] * intact - 1.0
-        work[at.INFLOW, genotype] = intact * ground.N * others[genotype] + work[at.JOINED, genotype]
+        work[at.BROKEN, genotype] *= kept
+        work[at.GROWTH, genotype] = growth = kept * intact - 1.0
+        work[at.INFLOW, genotype] = intact * ground.N * arrived + work[at.JOINED, genotype]
         work[at.NOISE, genotype] = wright_fisher_noise(growth)
 
 
@@ -88,13 +95,13 @@ def _moran(ground: Ground, work: Array, fitness: float) -> None:
         shares[genotype] = work[at.MEAN, genotype] / ground.N
     _recombine(ground, work, shares)
     for genotype in range(size):
-        inflow, birth = work[at.JOINED, genotype], ground.weights[genotype] / fitness
-        for locus in range(loci):
-            source = genotype ^ 1 << locus
-            inflow += ground.mutation[source, locus] * work[at.MEAN, source]
+        birth = ground.weights[genotype] / fitness
         work[at.GROWTH, genotype] = birth - 1.0 - ground.mutability[genotype] - work[at.BROKEN, genotype]
-        work[at.INFLOW, genotype] = inflow
+        work[at.INFLOW, genotype] = work[at.JOINED, genotype]
         work[at.NOISE, genotype] = birth + ground.r * (loci - 1) - 0.5 * work[at.BROKEN, genotype]
+    for source in followed(ground):
+        for locus in range(loci):
+            work[at.INFLOW, source ^ 1 << locus] += ground.mutation[source, locus] * work[at.MEAN, source]
 
 
 @called
@@ -124,17 +131,19 @@ def find_values(ground: Ground, work: Array, leader: int, recombining: bool) -> 
     left_value, right_value = work[at.LEFT_VALUE], work[at.RIGHT_VALUE]
     for genotype in range(size):
         onward[genotype] = 0.0
-        for locus in range(ground.mutation.shape[1]):
-            onward[genotype] += ground.mutation[genotype, locus] * value[genotype ^ 1 << locus]
+    for locus in range(ground.mutation.shape[1]):
+        for genotype in ground.genotypes:
+            onward[genotype] += ground.mutation[genotype, locus] * value[(genotype ^ 1 << locus) & 0xFFFF]
     for pattern in range(len(ground.masks) if recombining else 0):
         mask, chance = ground.masks[pattern], ground.chances[pattern]
-        _sum_halves(shares, mask, left, right)
+        _sum_halves(ground, shares, mask, left, right)
+        among = ground.genotypes if _reaches_all(ground, mask) else followed(ground)
         for genotype in range(size):
             left_value[genotype] = right_value[genotype] = 0.0
-        for genotype in range(size):
+        for genotype in among:
             left_value[genotype & ~mask] += value[genotype] * right[genotype & mask]
             right_value[genotype & mask] += value[genotype] * left[genotype & ~mask]
-        for genotype in range(size):
+        for genotype in among:
             one, other = genotype & ~mask, genotype & mask
             as_left = left_value[one] - value[genotype] * right[other]
             as_right = right_value[other] - value[genotype] * left[one]

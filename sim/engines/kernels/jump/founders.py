@@ -16,10 +16,11 @@ import math
 from sim.engines.kernels.elementary import exprel, log, log1p
 from sim.engines.kernels.jit import called
 from sim.engines.kernels.jump import layout as at
+from sim.engines.kernels.jump.focus import followed, is_single
 from sim.engines.kernels.jump.layout import Ground
 from sim.engines.kernels.jump.lineages import reaching
 from sim.engines.kernels.jump.spans import HOLDING, advantage, ceiling
-from sim.engines.kernels.jump.units import course, is_single
+from sim.engines.kernels.jump.units import course
 from sim.types import Array
 
 # The most overlap and tunnelling that whole fates may leave out.
@@ -27,19 +28,19 @@ _OVERLAP, _TUNNELLING = 0.02, 0.05
 
 
 @called
-def founding(ground: Ground, work: Array) -> tuple[float, float]:
-    """The rate of dormant units' founders, and of all that would spread from absence."""
-    dormant = spreading = 0.0
-    for genotype in range(len(ground.weights)):
+def founding(ground: Ground, work: Array) -> float:
+    """Sets the rates of dormant units' founders. Returns that of all that would spread from absence."""
+    spreading = 0.0
+    for genotype in followed(ground):
         inflow, work[at.HAZARD, genotype] = work[at.UNIT_INFLOW, genotype], 0.0
         if inflow > 0.0 and work[at.KIND, genotype] == at.DORMANT:
             growth, exposed, _ = course(ground, work, genotype, work[at.SPAN, genotype])
             lasts = (1.0 + growth * exposed) / (1.0 + work[at.NOISE, genotype] * exposed)
             work[at.HAZARD, genotype] = inflow * (work[at.FIXES, genotype] or lasts)
-            dormant += work[at.HAZARD, genotype]
+            spreading += work[at.HAZARD, genotype]
         elif work[at.KIND, genotype] == at.FREE and work[at.UNIT_COUNT, genotype] == 0.0:
             spreading += inflow * work[at.VALUE, genotype]
-    return dormant, dormant + spreading
+    return spreading
 
 
 @called

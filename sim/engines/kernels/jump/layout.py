@@ -11,6 +11,8 @@ class Ground(NamedTuple):
     weights: Array
     mutation: Array
     mutability: Array
+    # The chance that no locus mutates.
+    unmutated: Array
     target: Array
     r: float
     # For each pattern of crossovers: the loci that come from the second parent, and its chance or rate.
@@ -23,6 +25,17 @@ class Ground(NamedTuple):
     N: float
     escape: float
     max_time: float
+    # All of them, in a type without a sign, which spares each index a test.
+    genotypes: Array
+    # Those that a step follows, and in the last place their number. The kernel writes it: see `focus`.
+    followed: Array
+
+
+class Kept(NamedTuple):
+    """For each genotype, the rows and the notes of a population that rests on it: see `rests`."""
+
+    work: Array
+    notes: Array
 
 
 # Rows of `work`, which has a column for each genotype.
@@ -41,14 +54,14 @@ class Ground(NamedTuple):
     PLANNED_GROWTH,
     # Its chance to fix if it has a whole fate, and else 0. The rate of its founders before they were hurried.
     FIXES, TRUE_HAZARD,
+    # Scratch.
+    OWN, OTHERS, LEFT, RIGHT, LEFT_VALUE, RIGHT_VALUE, EXPECTED,
     # The time for which it has led in this run, apart from the longest wait.
     STAY,
     # For a founder under way: the time until its lineage is put in, and its age then. DUE is 0 without one.
     DUE, RIPE_AGE,
     # Whether it is on the leader's plateau.
     TIED,
-    # Scratch.
-    OWN, OTHERS, LEFT, RIGHT, LEFT_VALUE, RIGHT_VALUE, EXPECTED,
 ) = range(33)  # fmt: skip
 ROWS = 33
 
@@ -63,10 +76,12 @@ HELD, FREE, DORMANT = 0.0, 1.0, 2.0
     MEETING_SIZE,
     # The longest step while a rare fluctuation has to be waited for, or 0, and the step at which that began.
     WATCH, WATCHED_FROM,
-    # On a plateau: the greatest rate of leaving it so far.
-    PEAK_EXIT,
     # Whether whole fates have failed under this leader, and whether its mutants have done building up.
     DRIFTS_BY_STEPS, SETTLED,
+    # At rest, whether alleles are the units. Of the rare exits: the greatest bound, and the pace of it.
+    UNLINKED, BOUND, BOUND_PACE,
+    # On a plateau: the greatest rate of leaving it so far. Whether the leader has just taken over whole.
+    PEAK_EXIT, TOOK_OVER,
     # What a survey asks: the most steps in a run, whether to hurry, and a time.
     MOST_STEPS, HURRIED, ASKED_TIME,
     # The run's steps so far, whether a trap holds it, its leader at the asked time, and its likelihood ratio.
@@ -75,7 +90,7 @@ HELD, FREE, DORMANT = 0.0, 1.0, 2.0
     LONGEST_MEAN, LONGEST_DRAWN, LONGEST_ON, REST,
     # Its leader in the last step, and the step at which it last came to a new one.
     LAST_LEADER, LAST_NEWS,
-) = range(22)  # fmt: skip
-NOTES = 22
+) = range(26)  # fmt: skip
+NOTES = 26
 # Values of TRAPPED: it stays at least until its clock, or for good.
 SO_FAR, FOR_GOOD = 1.0, 2.0

@@ -6,10 +6,11 @@ from sim.engines.kernels.jit import called, inlined
 from sim.engines.kernels.jump import layout as at
 from sim.engines.kernels.jump import spans
 from sim.engines.kernels.jump.balance import FEW_FOUNDERS
+from sim.engines.kernels.jump.focus import follow_all, is_single
 from sim.engines.kernels.jump.forces import find_values
 from sim.engines.kernels.jump.layout import Ground
 from sim.engines.kernels.jump.spans import FOR_EVER
-from sim.engines.kernels.jump.units import is_single, set_units
+from sim.engines.kernels.jump.units import set_units
 from sim.types import Array
 
 # Mutants build up as powers of the leader's age. A step is at most this share of it where founders matter,
@@ -72,6 +73,7 @@ def _choose_units(
 ) -> tuple[bool, float]:
     """Whether alleles are the units, and the longest step."""
     near = spans.near_threshold(ground, work)
+    follow_all(ground)
     set_units(ground, work, leader, False, notes[at.LAST_SPAN])
     longest = min(spans.sort_units(ground, work, notes, leader, False), near)
     loss, selection = spans.cycling(ground, work, leader)
@@ -113,6 +115,7 @@ def plan(ground: Ground, work: Array, notes: Array, leader: int, left: float) ->
     if longest < FOR_EVER and spans.cycling(ground, work, leader)[0] * longest > _MIXING:
         longest *= _FINER
     longest *= _fineness(ground, leader) if longest < FOR_EVER else 1.0
+    longest = min(longest, spans.until_ripe(work))
     if notes[at.WATCH] > 0.0:
         longest = min(longest, notes[at.WATCH])
     notes[at.SETTLED] = has_met and _is_settled(ground, work, leader, notes[at.AGE])

@@ -11,31 +11,43 @@ of that share.
 from sim.engines.kernels.jit import called
 from sim.engines.kernels.jump import layout as at
 from sim.engines.kernels.jump.layout import Ground
-from sim.engines.kernels.jump.spans import FOR_EVER, HOLDING
+from sim.engines.kernels.jump.spans import FOR_EVER, HOLDING, ceiling
 from sim.types import Array
 
 _LEAVING_PER_MIXING = 0.1
+# Units that are drawn step by step cannot be sped up. They may have this share of the ways out.
+_NEGLIGIBLE = 0.02
 # TIED has these, and 0 off the plateau. What the population's arrival brings along is no part of its stay.
 _UNSEEN, _SEEN, _ARRIVAL = 1.0, 2.0, 3.0
 
 
 @called
 def find_plateau(ground: Ground, work: Array, notes: Array, leader: int) -> None:
-    """The genotypes that single mutations join to the leader, with no step that selection holds."""
+    """The genotypes that single mutations join to the leader, with no step that selection holds.
+
+    There is none to speak of if one of them is a target or has a fitter neighbour, since it is soon left.
+    """
     tied = work[at.TIED]
     if tied[leader]:
         return
     for genotype in range(len(tied)):
         tied[genotype] = 0.0
     tied[leader], grown, notes[at.PEAK_EXIT] = _ARRIVAL, True, 0.0
-    limit = HOLDING * work[at.NOISE, leader] / ground.N
+    limit = HOLDING * (0.5 if ground.discrete else 1.0 + ground.r * (ground.mutation.shape[1] - 1)) / ground.N
+    is_open = False
     while grown:
         grown = False
         for genotype in range(len(tied)):
             for locus in range(ground.mutation.shape[1] if tied[genotype] else 0):
                 other = genotype ^ 1 << locus
-                if not tied[other] and abs(ground.weights[other] / ground.weights[genotype] - 1.0) < limit:
+                own, others = ground.weights[genotype], ground.weights[other]
+                if abs(others - own) >= limit * max(own, others):
+                    is_open = is_open or (others > own and ground.mutation[genotype, locus] > 0.0)
+                elif not tied[other]:
                     tied[other], grown = _UNSEEN, True
+                is_open = is_open or ground.target[genotype] > 0.0
+    for genotype in range(len(tied) if is_open else 0):
+        tied[genotype] = _ARRIVAL * (genotype == leader)
 
 
 @called
@@ -47,16 +59,29 @@ def plateau_size(work: Array) -> int:
 
 
 @called
+def _success(ground: Ground, work: Array, genotype: int) -> float:
+    """About the chance that a lineage of a unit that is not held takes over, or leads to one that does."""
+    growing = max(work[at.UNIT_GROWTH, genotype], 0.0) / (work[at.NOISE, genotype] + 1e-30)
+    return max(work[at.VALUE, genotype], growing) + 1.0 / ceiling(ground, genotype)
+
+
+@called
 def speed_up(ground: Ground, work: Array, notes: Array, leader: int) -> float:
     """The factor for this step, from its hazards."""
     members, leaving, mixing, ready = plateau_size(work), 0.0, 1.0, True
-    has_moved = False
+    has_moved, unsped = False, 0.0
     for genotype in range(len(ground.weights)):
         has_moved = has_moved or work[at.TIED, genotype] == _SEEN
     for genotype in range(len(ground.weights)):
         if not work[at.TIED, genotype]:
-            leaving += work[at.HAZARD, genotype]
-            ready = ready and (work[at.KIND, genotype] != at.FREE or work[at.UNIT_INFLOW, genotype] == 0.0)
+            success = _success(ground, work, genotype)
+            if work[at.KIND, genotype] == at.FREE:
+                unsped += work[at.UNIT_INFLOW, genotype] * success
+                ready = ready and work[at.UNIT_COUNT, genotype] * success < _NEGLIGIBLE**2
+            elif work[at.KIND, genotype] == at.DORMANT:
+                leaving += min(work[at.HAZARD, genotype], work[at.UNIT_INFLOW, genotype] * success)
+            else:
+                leaving += work[at.HAZARD, genotype]
             continue
         # Recombination may hold down the way out of a genotype until that one leads.
         is_common = genotype == leader or (
@@ -64,11 +89,11 @@ def speed_up(ground: Ground, work: Array, notes: Array, leader: int) -> float:
         )
         if is_common and (has_moved or work[at.TIED, genotype] == _UNSEEN):
             work[at.TIED, genotype] = _SEEN
-        ready = ready and work[at.TIED, genotype] == _SEEN and not ground.target[genotype]
+        ready = ready and work[at.TIED, genotype] == _SEEN
     for locus in range(ground.mutation.shape[1]):
         mixing = min(mixing, ground.mutation[0, locus], ground.mutation[1 << locus, locus])
     notes[at.PEAK_EXIT] = max(notes[at.PEAK_EXIT], leaving) if has_moved else leaving
-    if not ready:
+    if not ready or unsped > _NEGLIGIBLE * leaving:
         return 1.0
     return min(
         max(_LEAVING_PER_MIXING * mixing / (members - 1) / (notes[at.PEAK_EXIT] + 1e-300), 1.0), FOR_EVER

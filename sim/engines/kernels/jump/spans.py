@@ -13,8 +13,8 @@ import numpy as np
 from sim.engines.kernels.elementary import exp, log, log1p
 from sim.engines.kernels.jit import called, inlined
 from sim.engines.kernels.jump import layout as at
+from sim.engines.kernels.jump.focus import followed, is_single
 from sim.engines.kernels.jump.layout import Ground
-from sim.engines.kernels.jump.units import carriers, is_single
 from sim.types import Array
 
 # In one step: the most that a lineage grows, in e-folds, and that a genotype's share changes.
@@ -92,8 +92,6 @@ def sort_units(ground: Ground, work: Array, notes: Array, leader: int, unlinked:
                 reach,
                 np.floor(ripe) if ground.discrete else ripe,
             )
-        if work[at.DUE, genotype] > 0.0:
-            longest = min(longest, work[at.DUE, genotype])
         is_supplied = count > 0.0 or work[at.UNIT_INFLOW, genotype] > _FREQUENT * noise
         if genotype != leader and is_supplied and (is_single(genotype, leader) or not unlinked):
             change = abs(growth * count + work[at.UNIT_INFLOW, genotype])
@@ -102,6 +100,16 @@ def sort_units(ground: Ground, work: Array, notes: Array, leader: int, unlinked:
                 changes = max(changes, change) if unlinked else changes + change
     allowed = _CHANGE if work[at.COUNT, leader] > _CONTESTED * ground.N else _CLOSE_CHANGE
     return min(longest, allowed * ground.N / changes) if changes > 0.0 else longest
+
+
+@called
+def until_ripe(work: Array) -> float:
+    """The time until the next founder's lineage is put in."""
+    soonest = FOR_EVER
+    for genotype in range(work.shape[1]):
+        if work[at.DUE, genotype] > 0.0:
+            soonest = min(soonest, work[at.DUE, genotype])
+    return soonest
 
 
 @called
@@ -172,7 +180,9 @@ def adjust_meeting_size(ground: Ground, work: Array, notes: Array, leader: int) 
     loci, size = ground.mutation.shape[1], notes[at.MEETING_SIZE]
     shares, lives, chance = work[at.LEFT], work[at.RIGHT], 0.0
     for locus in range(loci):
-        single, count = leader ^ 1 << locus, carriers(work[at.COUNT], leader, 1 << locus)
+        single, count = leader ^ 1 << locus, 0.0
+        for genotype in followed(ground):
+            count += work[at.COUNT, genotype] * ((genotype ^ leader) >> locus & 1)
         noise = work[at.NOISE, single] + 1e-30
         own = min(size, noise / max(-advantage(ground, work, single, leader, False), 1e-300))
         own = own if ground.mutation[leader, locus] > 0.0 else 0.0

@@ -20,10 +20,10 @@ hopeless too, it ends as trapped, unless it leaves by a known way long before th
 from sim.engines.kernels.elementary import exp, log
 from sim.engines.kernels.jit import called
 from sim.engines.kernels.jump import layout as at
+from sim.engines.kernels.jump.focus import followed, is_single
 from sim.engines.kernels.jump.layout import Ground
 from sim.engines.kernels.jump.lineages import reaching
 from sim.engines.kernels.jump.spans import DRIFT, advantage, ceiling, longest_life
-from sim.engines.kernels.jump.units import is_single
 from sim.types import Array
 
 _MOST_THETA = 0.5
@@ -31,6 +31,8 @@ _MOST_THETA = 0.5
 _SLACK = 0.05
 # The share of a barrier that is trusted.
 _TRUSTED = 0.5
+# Beyond this height e^(−B) is 0, even where only that share of it is trusted.
+_SHEER = 1500.0
 
 
 @called
@@ -50,6 +52,8 @@ def _fixation(ground: Ground, work: Array, genotype: int, leader: int, unlinked:
     growth, noise = advantage(ground, work, genotype, leader, unlinked), work[at.NOISE, genotype] + 1e-30
     top, inflow = ceiling(ground, genotype), work[at.UNIT_INFLOW, genotype]
     alpha, theta, back = -growth * top / noise, inflow / noise, 0.0
+    if alpha > _SHEER + 20.0 * (theta + ground.N * ground.mutability[leader] / noise):
+        return 0.0, True
     for locus in range(ground.mutation.shape[1]):
         other = leader ^ 1 << locus
         gap = (advantage(ground, work, other, leader, unlinked) - growth) * top / noise
@@ -90,6 +94,8 @@ def _barrier(ground: Ground, work: Array, genotype: int, leader: int) -> tuple[f
                     attempts, fastest = attempts * min(theta, 1.0), max(fastest, cost)
         if joined * broken / deficit <= ceiling(ground, genotype) / ground.N:
             loose = max(loose, height - scale * gain * broken / deficit * joined)
+        if loose >= min(height, _SHEER):  # Smaller shares have less height.
+            break
         share *= 0.75
     direct = work[at.INFLOW, genotype] * deficit * scale / ground.N * exp(-_TRUSTED * tight)
     # Alleles that are free are followed anyway.
@@ -99,15 +105,12 @@ def _barrier(ground: Ground, work: Array, genotype: int, leader: int) -> tuple[f
 
 @called
 def add_rare_exits(
-    ground: Ground, work: Array, leader: int, unlinked: bool, span: float
-) -> tuple[float, float, float]:
-    """Those of held units, where a step is too long to draw them.
-
-    Returns their total rate, the greatest that is only a bound, and the rate of its fluctuations.
-    """
-    total = bound = pace = 0.0
+    ground: Ground, work: Array, notes: Array, leader: int, unlinked: bool, span: float
+) -> None:
+    """Those of held units, where a step is too long to draw them. The greatest mere bound goes to BOUND."""
+    notes[at.BOUND] = notes[at.BOUND_PACE] = 0.0
     outlives_mutants = ground.r > 0.0 and 0.0 < longest_life(ground, work, leader) < span
-    for genotype in range(len(ground.weights)):
+    for genotype in followed(ground):
         if work[at.KIND, genotype] != at.HELD or genotype == leader or work[at.UNIT_INFLOW, genotype] == 0.0:
             continue
         outlasts_drift = span * work[at.NOISE, genotype] > DRIFT * ceiling(ground, genotype)
@@ -117,14 +120,12 @@ def add_rare_exits(
         if growth >= 0.0:  # It was sorted by earlier forces, and is free in the next step.
             continue
         if not is_single(genotype, leader) and growth + work[at.BROKEN, genotype] > 0.0:
-            (rate, own_pace), is_known = _barrier(ground, work, genotype, leader), False
+            (rate, pace), is_known = _barrier(ground, work, genotype, leader), False
         elif not outlasts_drift:
             continue
         else:
-            (rate, is_known), own_pace = _fixation(ground, work, genotype, leader, unlinked), -growth
+            (rate, is_known), pace = _fixation(ground, work, genotype, leader, unlinked), -growth
         if is_known:
             work[at.HAZARD, genotype] = rate
-            total += rate
-        elif rate > bound:
-            bound, pace = rate, own_pace
-    return total, bound, pace
+        elif rate > notes[at.BOUND]:
+            notes[at.BOUND], notes[at.BOUND_PACE] = rate, pace

@@ -9,6 +9,7 @@ proportional fitting.
 
 from sim.engines.kernels.jit import called, inlined
 from sim.engines.kernels.jump import layout as at
+from sim.engines.kernels.jump.focus import followed, is_single
 from sim.engines.kernels.jump.layout import Ground
 from sim.engines.kernels.jump.lineages import without_success
 from sim.model.lineages import establishment
@@ -19,17 +20,18 @@ _SURE = 3.0
 
 
 @inlined
-def is_single(genotype: int, leader: int) -> bool:
-    difference = genotype ^ leader
-    return difference != 0 and difference & (difference - 1) == 0
+def _is_apart(work: Array, genotype: int, leader: int) -> bool:
+    """Whether it is absent and could spread whole. It is then a unit of its own, and no part of an allele."""
+    is_free = work[at.KIND, genotype] != at.HELD
+    return is_free and work[at.UNIT_COUNT, genotype] == 0.0 and not is_single(genotype, leader)
 
 
 @called
-def carriers(counts: Array, leader: int, bit: int) -> float:
+def _carriers(ground: Ground, work: Array, counts: Array, leader: int, bit: int) -> float:
     """Of the allele that the leader lacks."""
     total = 0.0
-    for genotype in range(len(counts)):
-        if (genotype ^ leader) & bit:
+    for genotype in followed(ground):
+        if (genotype ^ leader) & bit and not _is_apart(work, genotype, leader):
             total += counts[genotype]
     return total
 
@@ -38,17 +40,18 @@ def carriers(counts: Array, leader: int, bit: int) -> float:
 def _set_allele(ground: Ground, work: Array, leader: int, locus: int) -> None:
     bit = 1 << locus
     single, carrying, fitness, total, founding = leader ^ bit, 0.0, 0.0, 0.0, 0.0
-    for genotype in range(len(ground.weights)):
+    for genotype in followed(ground):
         weighted = ground.weights[genotype] * work[at.MEAN, genotype]
         total += weighted
         if (genotype ^ leader) & bit:
-            carrying += work[at.MEAN, genotype]
-            fitness += weighted
+            if not _is_apart(work, genotype, leader):
+                carrying += work[at.MEAN, genotype]
+                fitness += weighted
             if work[at.KIND, genotype] == at.DORMANT and genotype != single:
                 founding += work[at.INFLOW, genotype] * work[at.VALUE, genotype]
     fitness = fitness / carrying if carrying > 0.0 else ground.weights[single]
     growth = fitness * ground.N / total - 1.0 - ground.mutation[single, locus]
-    work[at.UNIT_COUNT, single] = carriers(work[at.COUNT], leader, bit)
+    work[at.UNIT_COUNT, single] = _carriers(ground, work, work[at.COUNT], leader, bit)
     work[at.UNIT_GROWTH, single] = growth
     work[at.UNIT_INFLOW, single] = ground.mutation[leader, locus] * (ground.N - carrying)
     # A founder's rate is proportional to the count of each allele that it carries.
@@ -60,7 +63,7 @@ def _set_allele(ground: Ground, work: Array, leader: int, locus: int) -> None:
 @called
 def set_units(ground: Ground, work: Array, leader: int, unlinked: bool, span: float) -> None:
     sweeping = False
-    for genotype in range(len(ground.weights)):
+    for genotype in followed(ground):
         count, mean, broken = work[at.COUNT, genotype], work[at.MEAN, genotype], work[at.BROKEN, genotype]
         # What recombination takes from a single or common genotype mostly comes back, and with it its noise.
         returning = 0.0
@@ -80,35 +83,37 @@ def set_units(ground: Ground, work: Array, leader: int, unlinked: bool, span: fl
         for locus in range(ground.mutation.shape[1]):
             _set_allele(ground, work, leader, locus)
     # Once a sweep is sure, a success is no longer what the run waits for.
-    for genotype in range(len(ground.weights)):
+    for genotype in followed(ground):
         established = work[at.UNIT_COUNT, genotype] * work[at.UNIT_GROWTH, genotype]
         sweeping = sweeping or (genotype != leader and established > _SURE * work[at.NOISE, genotype])
-    for genotype in range(len(ground.weights) if sweeping else 0):
-        work[at.UNIT_ONWARD, genotype] = 0.0
+    if sweeping:
+        for genotype in ground.genotypes:
+            work[at.UNIT_ONWARD, genotype] = 0.0
 
 
 @called
-def fit_alleles(ground: Ground, counts: Array, wanted: Array, leader: int) -> None:
+def fit_alleles(ground: Ground, work: Array, counts: Array, wanted: Array, leader: int) -> None:
     """One round, which is exact in linkage equilibrium. `counts` adds up to N before and after."""
     for locus in range(ground.mutation.shape[1]):
         bit = 1 << locus
-        carrying, goal = carriers(counts, leader, bit), min(wanted[leader ^ bit], ground.N)
+        carrying, goal = _carriers(ground, work, counts, leader, bit), min(wanted[leader ^ bit], ground.N)
         if not 0.0 < carrying < ground.N:
             continue
         up, down = goal / carrying, (ground.N - goal) / (ground.N - carrying)
-        for genotype in range(len(counts)):
-            counts[genotype] *= up if (genotype ^ leader) & bit else down
+        for genotype in followed(ground):
+            if not _is_apart(work, genotype, leader):
+                counts[genotype] *= up if (genotype ^ leader) & bit else down
 
 
 @called
 def fill_with_leader(ground: Ground, counts: Array, leader: int) -> None:
     """The leader takes what is left of N, unless the others have outgrown it."""
     counts[leader] = rest = 0.0
-    for genotype in range(len(counts)):
+    for genotype in followed(ground):
         rest += counts[genotype]
     room = ground.N * (1.0 - 0.25 / len(counts))
     if rest > room:
-        for genotype in range(len(counts)):
+        for genotype in followed(ground):
             counts[genotype] *= room / rest
     counts[leader] = ground.N - min(rest, room)
 
@@ -133,7 +138,7 @@ def _set_onward(work: Array, genotype: int, onward: float) -> None:
 def find_means(ground: Ground, work: Array, leader: int, unlinked: bool, span: float) -> None:
     """A dormant unit has the exposure of its lineages until they are ripe."""
     means = work[at.MEAN]
-    for genotype in range(len(means)):
+    for genotype in followed(ground):
         count, inflow, mean = work[at.UNIT_COUNT, genotype], work[at.UNIT_INFLOW, genotype], 0.0
         if (count > 0.0 or inflow > 0.0) and genotype != leader:
             is_dormant = work[at.KIND, genotype] == at.DORMANT
@@ -146,4 +151,4 @@ def find_means(ground: Ground, work: Array, leader: int, unlinked: bool, span: f
             means[genotype] = mean
     fill_with_leader(ground, means, leader)
     if unlinked:
-        fit_alleles(ground, means, work[at.UNIT_MEAN], leader)
+        fit_alleles(ground, work, means, work[at.UNIT_MEAN], leader)
