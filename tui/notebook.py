@@ -1,6 +1,8 @@
 """Our charts as matplotlib figures."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import sim
@@ -37,7 +39,7 @@ Charted = tuple[Sequence[Chart], str]
 def figure(data: Any, chart: str | None = None, *, by: Any = None, generation_time: str | None = None) -> Any:
     """A matplotlib figure of parameters, runs, a list of ensembles, a trajectory or a sweep's rows."""
     clock = clock_of(generation_time)
-    times = [] if by is None else clock.horizons(by, lambda message: None)
+    times = [] if by is None else clock.horizons(by, partial(warnings.warn, stacklevel=2))
     if hasattr(data, "to_dict") and hasattr(data, "columns"):
         data = data.to_dict("records")
     items = (

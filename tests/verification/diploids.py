@@ -6,9 +6,10 @@ and a heterozygote 1 + h·(e_i + e_j). After selection, each individual's gamete
 
 import numpy as np
 
-import sim
 from sim import Params
 from sim.analytic.paper import scales
+from sim.prediction.choice import quick_prediction
+from sim.prediction.shared.result import margin_of
 
 RUNS, TOLERANCE = 1000, 0.15
 
@@ -42,7 +43,8 @@ def recipe(sets=12):
             sweep = np.log(2 * N * h * sb) / (h * sb)
             if not 6 * sweep < scales(haploid).t_tail < 12_000 or N * h * sd < 5:
                 continue
-            if 5 * sweep < (mean := sim.predict(haploid).mean) < 12_000:
+            found = quick_prediction(haploid)
+            if found and margin_of(found) < 0.03 and 5 * sweep < (mean := found.mean) < 12_000:
                 ratios.append(mean / diploid_times(params, h, random).mean())
         passed = h < 0.25 or np.abs(np.log(ratios)).max() < TOLERANCE + 2 / np.sqrt(RUNS)
         yield passed, f"{h:g}", str(sets), f"{np.median(ratios):.2f}, {min(ratios):.2f}, {max(ratios):.2f}"

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from operator import itemgetter
 
 import numpy as np
@@ -10,7 +11,7 @@ from rich.panel import Panel
 from rich.table import Table
 
 from sim.analytic.paper import caveats
-from sim.engines.job import check_horizon, checked_max_time, checked_seed, make_job, too_slow_for_moran
+from sim.engines.job import checked_max_time, checked_seed, make_job, too_slow_for_moran
 from sim.ensembles.runs import mean_text
 from sim.model.cautions import cautions
 from sim.model.differences import comparable, differing, shared
@@ -110,9 +111,11 @@ def sweep(
             framed(arguments, terminal, chart, min(height, terminal.height - 4)) for chart, height in maps
         ]
 
-    max_time = checked_max_time(arguments.max_time)
-    if runs and horizons:  # Before any file is touched.
-        check_horizon(max(horizons), max_time)
+    # Made before any file is touched, since it may be refused.
+    plan = SweepPlan(
+        tuple(points), runs, 0, arguments.engine, checked_max_time(arguments.max_time),
+        brief=is_sweep and arguments.runs is None, seeds=tuple(seeds), horizons=horizons,
+    )  # fmt: skip
     with (
         chosen_pool(arguments) as pool,
         chosen_output(arguments, arguments.out) as output,
@@ -122,18 +125,7 @@ def sweep(
         file = SweepFile(output, points, bool(horizons) or not runs) if output else None
         # The file records the first row's seed as the sweep's, so rows without one must follow from that.
         first = str(seeds[0]) if seeds and seeds[0] is not None else None
-        seed = checked_seed(arguments.seed or first or (file and file.seed))
-        brief = is_sweep and arguments.runs is None
-        plan = SweepPlan(
-            tuple(points),
-            runs,
-            seed,
-            arguments.engine,
-            max_time,
-            brief,
-            seeds=tuple(seeds),
-            horizons=horizons,
-        )
+        plan = replace(plan, seed=checked_seed(arguments.seed or first or (file and file.seed)))
         plan = file.continued(plan) if file else plan
         sweeper = Sweeper(plan, file.resume(plan) if file else ())
         written = len(sweeper.finished)
