@@ -12,7 +12,7 @@ it is chosen, and part `jump` of the benchmark shows what is gained.
 import numpy as np
 
 from sim.engines.two_loci_scales import PAPERS_MU, skip_doubt
-from sim.engines.workload import Run, moran_events
+from sim.engines.workload import Run, moran_events, target_growth
 from sim.model.compiled import model_of, valley_of
 from sim.model.lineages import establishment
 from sim.model.many_loci import crossover_patterns
@@ -73,4 +73,7 @@ def jump_pays(params: Params) -> bool:
     if model.discrete:
         return stay > (_LONG_STAY if is_rare else _ENDLESS_STAY)
     events = stay * moran_events(params, Run(stay))
+    if is_rare and params.N * valley_of(params).mu.max() < 1:
+        # One sweep follows another. Each takes 2·N/s events, and they share the target's advantage.
+        events += 2 * params.N * params.loci**2 / min(target_growth(params), 1)
     return events > (_MANY_EVENTS if params.N >= _LARGE else _ENDLESS_EVENTS)

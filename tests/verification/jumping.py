@@ -203,9 +203,16 @@ def answer_to(params, **limit):
     quartiles = found.quantiles["0.25"], found.median, found.quantiles["0.75"]
     if sum(each.held for each in found.peaks) > 0 and not all(quartiles):
         return "trap"
-    # Where the law is near exponential, its lower quartile is off by 4.6 times as much as its share.
-    error = found.details.get("quartile_error", 4.6 * found.details["ks_error"])
-    return "quartiles" if all(quartiles) and error is not None and error <= 0.1 else "loose"
+    if not all(quartiles):
+        return "loose"
+    error = found.details["quartile_error"] if "quartile_error" in found.details else _by_its_band(found)
+    return "quartiles" if error is not None and error <= 0.1 else "loose"
+
+
+def _by_its_band(found):
+    """Half the span of times at which the band about its law passes a quartile."""
+    shares, error = np.array([0.25, 0.5, 0.75]), min(found.details["ks_error"], 0.24)
+    return math.expm1(np.log(found.quantile(shares + error) / found.quantile(shares - error)).max() / 2)
 
 
 def predictions_at_real_rates(sets=200):

@@ -36,6 +36,7 @@ from sim.genotypes import genotype_name
 from sim.model.features import ANY_VALLEY
 from sim.notation import rounded_text
 from sim.prediction.methods.branching.residents import walk_peaks
+from sim.prediction.methods.direct import DIRECT
 from sim.prediction.shared.method import PATIENT, Method, Question
 from sim.prediction.shared.mixture import SHARE_ERROR, Mixture, SampledChances
 from sim.prediction.shared.result import (
@@ -68,6 +69,8 @@ _SUFFICIENT = 400
 _FEW = 70
 # Until the runs are ample, a chance needs so narrow an interval, and quartiles so small a margin.
 _NARROW, _SHARP = 0.046, 0.04
+# A quartile with this margin, in a law with so small an error, lies in a gap: more runs would not place it.
+_IN_A_GAP, _SETTLED = 0.5, 0.04
 # Hurried runs are made for a chance below this.
 _SMALL = 0.05
 _QUARTILES = np.array([0.25, 0.5, 0.75])
@@ -137,6 +140,8 @@ def _is_enough(question: Question, found: Survey, best: Prediction) -> bool:
     if best.method != "jump" or (is_ample and question.interactive):
         return True
     has_its_mean = is_beyond_runs(best) or margin_of(best) <= allowed
+    if is_ample and has_its_mean and quantile_margin(best) > _IN_A_GAP and law_of(best).error < _SETTLED:
+        return True
     return has_its_mean and quantile_margin(best) <= (allowed if is_ample else min(allowed, _SHARP))
 
 
@@ -271,9 +276,11 @@ def _leads(question: Question, known: Prediction | None) -> bool:
         return False
     if question.by is not None:
         return True
-    return not _has_good_law(known) and (
-        job.engine == "jump" or question.interactive or other_traps(job.params)
-    )
+    if _has_good_law(known):
+        return False
+    if job.engine == "jump" or question.interactive or other_traps(job.params):
+        return True
+    return known is None and not (DIRECT.cost(question, known) or math.inf) <= PATIENT
 
 
 JUMP = Method("jump", ANY_VALLEY, _answers, lambda *_: None, sampled=True, compares=True, leads=_leads)

@@ -160,6 +160,7 @@ def test_a_run_that_goes_on_and_on_holds_up_no_other_job():
     [
         ({"loci": 3, "N": 10**7, "mu": 1e-8, "sd": 0, "r": 0.01, "model": "wf"}, "jump"),
         ({"loci": 4, "N": 10**9, "mu": 1e-9}, "jump"),
+        ({"landscape": [1, 1.2, 0, 1.4, 1.1, 1.1, 1.1, 1.5], "N": 10**5, "mu": 3e-9, "r": 0}, "jump"),
         ({"loci": 3, "N": 10**6, "mu": 1e-3, "model": "wf"}, "exact"),
         ({"loci": 3, "N": 50, "mu": 1e-8, "model": "wf"}, "exact"),
         ({"N": 10**4, "mu": 1e-9, "sd": -0.01, "model": "wf"}, "jump"),
