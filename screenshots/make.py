@@ -49,6 +49,7 @@ SHOTS = {
         "--landscape mic.csv --fitness-scale log2 --strength 0.03 --model wf --N 1e9 --mu 1e-9 --r 0",
         [("3", DONE)],
     ),
+    "tumour": (LARGE, "--preset tumour", [("", DONE), ("i", "escaped")]),
     "prediction": (LARGE, "--preset trapped", [("", r"(?s)conditioned on success.*±[1-4]%")]),
     "figure1": (LARGE, "", [("5y", "(?s)individuals.*individuals")]),
     "figure2": (LARGE, "", [("5" + DOWN, "points of"), ("", DONE)]),

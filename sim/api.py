@@ -16,7 +16,7 @@ from sim.analytic.refined import refined_law
 from sim.engines.job import MAX_RUNS, Job, checked_max_time, checked_seed, make_job
 from sim.ensembles.cluster import open_pool
 from sim.ensembles.ensemble import Ensemble
-from sim.ensembles.runs import Runs
+from sim.ensembles.runs import Runs, waits_of
 from sim.ensembles.trajectory import Trajectory, whole_trajectory
 from sim.errors import InputError, either, quoted
 from sim.model.cautions import cautions
@@ -27,8 +27,8 @@ from sim.prediction.choice import best_prediction
 from sim.prediction.shared.result import DEFAULT_PRECISION, DEFAULT_SECONDS, Prediction
 from sim.questions.chances import asked_prediction, measured_chances
 from sim.questions.quantity import Quantity, effort_for
-from sim.questions.sensitivity import elasticities
-from sim.questions.solving import checked_goal, solved
+from sim.questions.sensitivity import elasticities, of_interest
+from sim.questions.solving import asked_horizon, checked_goal, solved
 from sim.records import config
 from sim.sweeps.axes import axis_of, grid
 from sim.sweeps.reader import read_results
@@ -160,7 +160,7 @@ def chance(
     """A row for each time: the chance of escape by then, as predicted for parameters or measured in runs."""
     times = _horizons([] if by is None else by, generation_time)
     if isinstance(source, Runs):
-        return measured_chances(source.t_escape, source.max_time, times)
+        return measured_chances(waits_of(source), source.max_time, times)
     job = make_job(source, seed=seed)
     _caution(job)
     with open_pool(workers, client) as pool:
@@ -181,7 +181,7 @@ def solve(
     client: Any = None,
 ) -> list[dict[str, Any]]:
     """A row for each value of this parameter that gives the `mean`, or the `chance` of escape `by` a time."""
-    clock, horizon = clock_of(generation_time), _horizon(by, generation_time)
+    clock, horizon = clock_of(generation_time), asked_horizon(params, _horizon(by, generation_time), chance)
     goal = checked_goal(horizon, chance, clock.generations("mean", mean))
     _caution(job := make_job(params, seed=seed))
     with open_pool(workers, client) as pool:
@@ -206,7 +206,7 @@ def sensitivity(
 ) -> list[dict[str, Any]]:
     """A row for each parameter, by falling size: d ln(mean)/d ln(value), or the same for the chance `by`."""
     _caution(job := make_job(params, seed=seed))
-    quantity = Quantity(params, _horizon(by, generation_time), job.seed, effort_for(seconds))
+    quantity = of_interest(Quantity(params, _horizon(by, generation_time), job.seed, effort_for(seconds)))
     with open_pool(workers, client) as pool:
         return [{"name": name} | each._asdict() for name, each in elasticities(quantity, pool).items()]
 

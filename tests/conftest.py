@@ -43,7 +43,7 @@ def no_kernel_is_compiled_twice():
     kinds = itertools.product(("wf", "moran", "leap"), (3, 4), (False, True))
     for kernel in (
         *itertools.starmap(driver.driver_for, kinds),
-        *map(loci.driver_for, ("wf", "moran")),
+        *map(loci.driver_for, ("wf", "moran", "changing")),
         jump(),
     ):
         assert len(kernel.signatures) <= 1, kernel.signatures

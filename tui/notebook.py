@@ -75,8 +75,8 @@ def _of_params(params: Params, chart: str, times: Sequence[float], clock: Clock)
     if chart == "fitness":
         return [fitness_chart(params, ())], record
     if chart == "flow":
-        if model_of(params).has_routes:
-            raise InputError("the chart flow is for two loci: take fitness")
+        if model_of(params).has_routes or model_of(params).changes:
+            raise InputError("the chart flow is for two loci and a constant size: take fitness")
         return [drift_chart(params, False), bifurcation_chart(params)], record
     if not times:
         found = sim.predict(params, seed=0)
@@ -106,7 +106,7 @@ def _of_trajectory(run: Trajectory, log: bool) -> Charted:
             title, job.params, run, COLUMNS, log, job.params.landscape is not None, trapped, False
         )
     else:
-        infinite = path(job.params, job.params.threshold)
+        infinite = None if job.model.changes else path(job.params, job.params.threshold)
         found = trajectory_chart(title, job.params, run, infinite, log, skips=job.sampler.skips)
     return [found], job_text(job)
 

@@ -16,7 +16,8 @@ from sim.ensembles.runs import Runs, job_of
 from sim.genotypes import genotype_name
 from sim.landscapes.rows import listed
 from sim.model.compiled import target_text, valley_of
-from sim.model.differences import comparable, differing
+from sim.model.differences import comparable, differing, shared
+from sim.model.epochs import place_of
 from sim.model.parameters import OF_LANDSCAPE, SPECS, Params, as_typed, in_effect
 from sim.model.specs import Value, short_text, value_text
 from sim.notation import decade_text, exact_text, power_text, rounded_text, with_error
@@ -72,6 +73,8 @@ def stay_text(peak: Peak, clock: Clock) -> str:
 
 def prediction_text(prediction: Prediction) -> str:
     """The time in generations, and how far to trust it."""
+    if prediction.escape_chance is not None and not has_mean(prediction):
+        return f"chance of escape {chance_words(vars(prediction), 'escape_')[0]} ({prediction.method})"
     if not has_mean(prediction):
         median = f"median {median_text(prediction)} generations" if prediction.median else "no median"
         return f"{median} ({prediction.method}, no mean)"
@@ -97,6 +100,10 @@ def chance_words(row: Mapping[str, Any], prefix: str = "") -> tuple[str, str]:
     ends = f"{rounded_text(low, 3)} to {rounded_text(high, 3)}"
     if chance is None:
         return ("–", "") if high is None else (ends, "runs were censored sooner")
+    if ends == "1 to 1" and prefix.endswith("escape_"):
+        return "1", "all but certain"
+    if low and high > 3 * low and prefix.endswith("escape_"):
+        return ends, "only bounds"
     return (
         (rounded_text(chance, 3), f"95% interval {ends}") if low else (f"at most {rounded_text(high, 3)}", "")
     )
@@ -107,9 +114,19 @@ def chance_cell(row: Mapping[str, Any], prefix: str = "") -> str:
     return f"{chance} ({interval.removeprefix('95% interval ')})" if interval.startswith("95%") else chance
 
 
-def doubling_text(found: Doubling, amount: str) -> str:
+def given_escape_words(row: Mapping[str, Any], prefix: str = "") -> str:
+    """A predicted mean among the populations that escape, and how far to trust it."""
+    mean, low, high = (row[f"{prefix}mean_given_escape{end}"] for end in ("", "_low", "_high"))
+    if mean is None:
+        return "–"
+    margin = math.log(high / low) / 2
+    return f"{estimate_text(math.log10(mean), margin, 4)} {margin_text(margin)}"
+
+
+def doubling_text(found: Doubling) -> str:
     ratio = rounded_text(found.ratio, 2)
     doubt = f" ({margin_text(found.margin)})" if found.margin > _CLEAR_MARGIN else ""
+    amount = "chance" if found.is_chance else "time"
     return f"{'twice' if found.factor > 1 else 'half'} this: {ratio}× the {amount}{doubt}"
 
 
@@ -149,6 +166,14 @@ def params_text(params: Params, names: Iterable[str] | None = None) -> str:
     return " ".join(f"{name}={setting_text(name, values.get(name))}" for name in said)
 
 
+def shared_text(sets: Sequence[Params]) -> str:
+    """What they have in common. An epoch's value that varies is a star."""
+    said, epochs = params_text(sets[0], shared(sets)), sets[0].epochs
+    for index, name in filter(None, map(place_of, differing(sets))):
+        epochs = epochs.with_value(index, name, "*")
+    return said.replace(setting_text("epochs", sets[0].epochs), setting_text("epochs", epochs))
+
+
 def ends_text(params: Params) -> str:
     """A landscape's start, if it is not the wild type, and its target, in the file's letters and in ours."""
     key, valley = params.landscape.key, valley_of(params)
@@ -178,6 +203,8 @@ def with_reading(text: str, sets: Iterable[Params], between: str = "\n") -> str:
 def setting_text(name: str, value: Value) -> str:
     """Genotypes and rates are joined by commas, as a flag takes them."""
     text = short_text(value)
+    if name == "epochs" and value:
+        return f"'{text}'"
     return text.replace(" ", ",") if name in SPECS and SPECS[name].is_list else text
 
 
@@ -189,7 +216,7 @@ def differences_text(job: Job, other: Job) -> str:
     ]
     names = differing([job.params, other.params])
     names = [name for name in names if job.params.landscape or name not in OF_LANDSCAPE]
-    return " ".join([*params_text(job.params, names).split(), *words])
+    return " ".join(filter(None, [params_text(job.params, names), *words]))
 
 
 @lru_cache(maxsize=4)

@@ -45,6 +45,8 @@ def paper_law(params: Params) -> PaperLaw | None:
 def analytic_values(params: Params, stop: Stop = never) -> Theory:
     paper, law, refined = scales(params), paper_law(params), refined_law(params)
     warnings = cautions(params) + [caveat.full for caveat in caveats(params)]
+    if model_of(params).changes:
+        return Theory(*(None,) * 9, tuple(warnings))
     t_deterministic = deterministic.escape_time(params, stop)
     if (
         t_deterministic is None

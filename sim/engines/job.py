@@ -44,7 +44,7 @@ class Job:
 
     @property
     def may_be_trapped(self) -> bool:
-        return self.sampler.sees_traps or self.model.valley.may_be_missed
+        return self.sampler.sees_traps or self.model.may_be_missed
 
     @property
     def doubts(self) -> list[str]:

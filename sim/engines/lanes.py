@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from sim.engines.job import Job
 from sim.engines.kernels import layout as at
 from sim.engines.kernels.jump import layout as jump
-from sim.engines.states import ByClass, ByGenotype, ByMergedGenotype, States, route_columns
+from sim.engines.phases import crossovers_in, phases_of
+from sim.engines.states import ByClass, ByEpoch, ByGenotype, ByMergedGenotype, States, route_columns
 from sim.engines.two_loci_scales import leap_step
 from sim.errors import Cancelled
 from sim.model.compiled import escape_count, valley_of
@@ -67,16 +68,23 @@ def _two_loci(job: Job, weight: Any, floor: float, ceiling: float) -> _Rig:
 def _any_valley(job: Job, weights: Any, floor: float, ceiling: float) -> _Rig:
     from sim.engines.kernels.loci.driver import driver_for
 
-    params, valley, size = job.params, valley_of(job.params), job.params.genotypes
-    plan = crossovers(params.loci, params.r if job.model.discrete else 0.0)
+    params, valley, size, model = job.params, valley_of(job.params), job.params.genotypes, job.model
+    plan = crossovers_in(model.schedule) if model.discrete else crossovers(params.loci, 0.0)
     terrain = at.Terrain(
         valley.weights, valley.mutation, valley.mutation.cumsum(axis=1)[:, -1].copy(), params.r, *plan,
-        1.0 * valley.target, bool(valley.may_be_missed), *_limits(job), weights + np.zeros(size),
+        1.0 * valley.target, bool(model.may_be_missed), *_limits(job), weights + np.zeros(size),
         floor, ceiling,
     )  # fmt: skip
-    lanes = at.LANES if job.model.discrete else 1
+    lanes, more_rows = at.LANES if model.discrete else 1, at.CHANGING_ROWS * model.changes
+    if model.changes:
+        by_lane: dict[str, Any] = {
+            name: _aligned(getattr(terrain, name).size * lanes).reshape(*getattr(terrain, name).shape, lanes)
+            for name in ("weights", "mutation", "chances")
+        }
+        phases, phase_of = phases_of(model.schedule), np.zeros(lanes, np.uint32)
+        terrain = terrain._replace(**by_lane, phases=phases, phase_of=phase_of)
     state, work = (
-        _aligned(rows * lanes).reshape(rows, lanes)
+        _aligned((rows + more_rows) * lanes).reshape(-1, lanes)
         for rows in (at.COUNTS + size, at.SPARE_ROWS + 3 * size + len(plan.sums))
     )
     memory = terrain, state, _aligned(at.STREAM_SIZE, np.uint64), work, np.zeros((lanes, size), np.int64)
@@ -105,7 +113,7 @@ def _jumping(job: Job, weight: Any, floor: float, ceiling: float) -> _Rig:
 
 # They import their kernels late: numba takes a second to load, and neither the first frame nor a prediction
 # needs it.
-_RIGS = {ByClass: _two_loci, ByGenotype: _any_valley, ByMergedGenotype: _jumping}
+_RIGS = {ByClass: _two_loci, ByGenotype: _any_valley, ByEpoch: _any_valley, ByMergedGenotype: _jumping}
 
 
 class Lanes:

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from sim.engines import workload
-from sim.engines.states import ByClass, ByGenotype, ByMergedGenotype
+from sim.engines.states import ByClass, ByEpoch, ByGenotype, ByMergedGenotype
 from sim.engines.two_loci_scales import MIN_EXACT_MU, ends_at_once, leap_pays, skip_doubt, skip_pays
 from sim.engines.waits import jump_doubt, jump_pays
 from sim.engines.workload import EVENT_SECONDS, GENERATION_SECONDS, LEAP_SECONDS, Run
 from sim.errors import InputError, either, quoted
 from sim.model.compiled import model_of
-from sim.model.features import ANY_VALLEY, MORAN, TWO_LOCI, WRIGHT_FISHER, Scope
+from sim.model.features import ANY_SCHEDULE, ANY_VALLEY, MORAN, TWO_LOCI, WRIGHT_FISHER, Scope
 from sim.model.parameters import Params
 
 # The jump engine's relative error in time. Part `jump` of the verification holds it.
@@ -86,6 +86,10 @@ SAMPLERS = (
         "exact", ANY_VALLEY.only(MORAN), "moran", ByGenotype, workload.loci_step_seconds,
         workload.loci_moran_pace, least_mu=MIN_EXACT_MU,
     ),
+    Sampler(
+        "exact", ANY_SCHEDULE, "changing", ByEpoch, workload.changing_step_seconds,
+        lambda params, _: workload.changing_step_seconds(params),
+    ),
 )  # fmt: skip
 ENGINES = ("auto", "exact", "leap", "skip", "jump")
 
@@ -105,7 +109,7 @@ def sampler_for(engine: str, params: Params) -> Sampler:
     if engine not in ENGINES:
         raise InputError(f"engine must be {either(ENGINES)}, not {quoted(engine)}")
     if not (able := _able(params)):
-        raise InputError(f"no engine can run {ANY_VALLEY.lacks(model_of(params).features)}")
+        raise InputError(f"no engine can run {model_of(params).features[0]}")
     if engine == "auto":
         return _first_that_pays([each for each in able if not each.doubt(params)], params)
     for sampler in able:

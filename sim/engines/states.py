@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sim.engines.kernels.layout import ROUTE_BASE, ROUTE_DIGITS
+from sim.engines.kernels.layout import CHANGING_ROWS, ROUTE_BASE, ROUTE_DIGITS
 from sim.model.compiled import model_of
 from sim.model.parameters import Params
 from sim.types import Array
@@ -74,6 +74,22 @@ class ByMergedGenotype(ByGenotype):
         if self._params.genotypes == 3:
             start[0, 2:4] = start[0, 2:4].sum(), 0
         return start
+
+
+class ByEpoch(ByGenotype):
+    """In a population that changes, its turn and its age follow the counts."""
+
+    def start(self) -> States:
+        return np.pad(super().start(), ((0, 0), (0, CHANGING_ROWS)))
+
+    def turns(self, states: States) -> Array:
+        return states[:, 1 + len(self._valley.start)]
+
+    def ages(self, states: States) -> Array:
+        return states[:, 2 + len(self._valley.start)]
+
+    def routes(self, states: States) -> Array:
+        return super().routes(states)[:, CHANGING_ROWS:]
 
 
 def unpacked_route(columns: Array) -> list[int]:

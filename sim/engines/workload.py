@@ -77,6 +77,12 @@ def loci_step_seconds(params: Params) -> float:
     return _GENOTYPE_SECONDS * params.genotypes + _CROSSOVER_SECONDS * crossovers
 
 
+def changing_step_seconds(params: Params) -> float:
+    """The size is one more draw, and draws of a few individuals take longer."""
+    recombines = any(each.valley.r for each in model_of(params).schedule.phases)
+    return _GENOTYPE_SECONDS * (params.genotypes + 3) + _CROSSOVER_SECONDS * params.genotypes**2 * recombines
+
+
 def jump_step_seconds(params: Params) -> float:
     patterns = len(crossover_patterns(params.loci, params.r, model_of(params).discrete)[0])
     return _JUMP_STEP_SECONDS + 2**params.loci * (_JUMP_GENOTYPE_SECONDS + _JUMP_PATTERN_SECONDS * patterns)

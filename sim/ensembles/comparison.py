@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sim.engines.job import Job
-from sim.ensembles.routes import Ways
-from sim.ensembles.runs import Runs, Summary, summarise, ways_of
+from sim.ensembles.outcomes import Ways, share_of
+from sim.ensembles.runs import Runs, Summary, summarise, waits_of, ways_of
 from sim.types import Array
 
 
@@ -46,6 +46,7 @@ class Pooled:
     job: Job
     seeds: list[int]
     summary: Summary
+    # As `waits_of` gives them.
     times: Array | None
     # If it is a single ensemble from a log.
     runs: Runs | None = None
@@ -63,17 +64,35 @@ def pooled(results: Iterable[Result]) -> list[Pooled]:
     return [_as_one(list(group.values())) for group in groups.values()]
 
 
+def _pooled_fates(parts: list[Summary]) -> Summary:
+    runs, escaped, extinct = (
+        sum(getattr(each, name) for each in parts) for name in ("runs", "escaped", "extinct")
+    )
+    found = Summary(runs, escaped, extinct=extinct)
+    if any(each.escape_chance is None for each in parts):
+        return found
+    chance, chance_se = share_of(escaped, runs)
+    mean = sum(each.escaped * (each.mean_given_escape or 0) for each in parts) / (escaped or 1)
+    error = math.hypot(*(each.escaped * (each.mean_given_escape_se or 0) for each in parts)) / (escaped or 1)
+    return replace(
+        found, escape_chance=chance, escape_chance_se=chance_se, mean_given_escape=mean or None,
+        mean_given_escape_se=error or None,
+    )  # fmt: skip
+
+
 def _as_one(parts: list[Result]) -> Pooled:
     job, seeds = parts[0].job, [each.job.seed for each in parts]
     whole = [each.runs for each in parts if each.runs]
     if len(whole) == len(parts):
-        times = np.concatenate([runs.t_escape for runs in whole])
-        summary = summarise(times, job.max_time, sum(map(ways_of, whole), Ways()))
+        times = np.concatenate([waits_of(runs) for runs in whole])
+        summary = summarise(job, times, sum(map(ways_of, whole), Ways()))
         return Pooled(job, seeds, summary, times, whole[0] if len(whole) == 1 else None)
     summaries = [each.summary for each in parts if each.summary.runs]
     if len(summaries) < 2:
         return Pooled(job, seeds, (summaries or [parts[0].summary])[0], None)
     runs, escaped = sum(each.runs for each in summaries), sum(each.escaped for each in summaries)
+    if job.model.changes:
+        return Pooled(job, seeds, _pooled_fates(summaries), None)
     mean = sum(each.runs * (each.mean or each.mean_at_least or 0) for each in summaries) / runs
     if escaped < runs:
         return Pooled(job, seeds, Summary(runs, escaped, mean_at_least=mean), None)

@@ -1,21 +1,16 @@
-"""Which way the runs went: the commonest genotypes in turn, with loops erased.
+"""Which way the runs went: the commonest genotypes in turn, with loops erased."""
 
-A share p of n escapes has the binomial standard error √(p(1 − p)/n).
-"""
-
-import math
 from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
 from sim.engines.states import unpacked_route
+from sim.ensembles.outcomes import Outcome, Ways, share_of
 from sim.genotypes import genotype_name
 from sim.types import Array
 
 ROUTES_LISTED = 10
-# Runs by their route, and by whether they escaped.
-Ways = Counter[tuple[str, bool]]
 
 
 @dataclass(frozen=True)
@@ -42,15 +37,17 @@ def end_of(route: str) -> str:
 
 
 def routes_among(ways: Ways, escaped: bool) -> Counter[str]:
-    return Counter({route: runs for (route, did), runs in ways.items() if did == escaped})
+    """Of the runs that escaped, or of those that still wait."""
+    found: Counter[str] = Counter()
+    for (route, outcome, _), runs in ways.items():
+        if route and outcome != Outcome.EXTINCT and (outcome == Outcome.ESCAPED) == escaped:
+            found[route] += runs
+    return found
 
 
 def commonest(counts: Counter[str], total: int | None = None) -> tuple[Share, ...]:
     total, ranked = total or counts.total(), sorted(counts.items(), key=lambda each: (-each[1], each[0]))
-    return tuple(
-        Share(name, runs, runs / total, math.sqrt(runs * (total - runs) / total**3))
-        for name, runs in ranked[:ROUTES_LISTED]
-    )
+    return tuple(Share(name, runs, *share_of(runs, total)) for name, runs in ranked[:ROUTES_LISTED])
 
 
 def ends(routes: Counter[str]) -> Counter[str]:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from enum import IntEnum
 from functools import cached_property
 from typing import Any
 
@@ -11,46 +10,39 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sim.engines.job import Job
-from sim.engines.states import N0, N1, N2, States, T, route_columns
-from sim.ensembles.routes import Share, Ways, commonest, end_of, ends, route_names, routes_among
+from sim.engines.states import N0, N1, N2, ByEpoch, States, T, route_columns
+from sim.ensembles.outcomes import Outcome, Reach, Ways, by_outcome, changing_outcomes, outcomes, reach_of
+from sim.ensembles.routes import Share, commonest, end_of, ends, route_names, routes_among
+from sim.model.compiled import model_of
 from sim.model.parameters import Params, in_effect
+from sim.model.schedule import Schedule
 from sim.model.specs import short_text
 from sim.notation import rounded_text, with_error
 from sim.types import Array
 
-# A table of runs has the lumped state at each one's end, then these. The packed route, if any, is the rest.
-OUTCOME, ROUTE = 4, 5
-
-
-class Outcome(IntEnum):
-    """Sessions store these numbers."""
-
-    ESCAPED = 0
-    # It had not escaped by the max time.
-    CENSORED = 1
-    # With no max time: it passed the target by for good, or a trap holds it.
-    TRAPPED = 2
+# A table of runs has the lumped state at each one's end, then these. The packed route, if any, comes next. In
+# a population that changes, the last column has the number of epochs that the run finished.
+OUTCOME, ROUTE, TURN = 4, 5, -1
 
 
 def table_width(params: Params) -> int:
-    return ROUTE + route_columns(params)
-
-
-def outcomes(job: Job, n2: Array) -> Array:
-    """Of runs that ended with these counts of the target."""
-    otherwise = Outcome.TRAPPED if job.max_time is None else Outcome.CENSORED
-    return np.where(n2 >= job.model.escape_count, Outcome.ESCAPED, otherwise)
+    return ROUTE + route_columns(params) + model_of(params).changes
 
 
 def tabulated(job: Job, ends: States) -> Array:
     rows = job.rows
     lumped = rows.lumped(ends)
+    if isinstance(rows, ByEpoch):
+        return np.column_stack([lumped, changing_outcomes(job, ends), rows.routes(ends), rows.turns(ends)])
     return np.column_stack([lumped, outcomes(job, lumped[:, N2]), rows.routes(ends)])
 
 
 @dataclass(frozen=True, repr=False)
 class Summary:
-    """If any run was censored there is no mean or spread, only `mean_at_least`."""
+    """If any run was censored there is no mean or spread, only `mean_at_least`.
+
+    Where populations can die out there is neither, but there are `escape_chance` and `mean_given_escape`.
+    """
 
     runs: int
     escaped: int
@@ -64,12 +56,24 @@ class Summary:
     targets: tuple[Share, ...] = ()
     # The genotypes that led in the other runs at their end. These are shares of all runs.
     waiting: tuple[Share, ...] = ()
+    # In a population that changes. The chance and the mean are None if any run was censored.
+    extinct: int = 0
+    escape_chance: float | None = None
+    escape_chance_se: float | None = None
+    mean_given_escape: float | None = None
+    mean_given_escape_se: float | None = None
+    epochs: tuple[Reach, ...] = ()
+    # Those of the censored whose size did not reach an `until_size`.
+    stalled: int = 0
 
     @property
     def censored(self) -> int:
-        return self.runs - self.escaped
+        return self.runs - self.escaped - self.extinct
 
     def __repr__(self) -> str:
+        if self.epochs:
+            counts = f"{self.escaped:,} of {self.runs:,} runs escaped, {self.extinct:,} extinct"
+            return f"<{counts}: mean given escape {given_escape_text(self)}>"
         rest = f"std {rounded_text(self.std, 3)}, median {rounded_text(self.median, 3)}"
         return f"<{self.escaped:,} of {self.runs:,} runs escaped: mean {mean_text(self)}, {rest}>"
 
@@ -77,23 +81,53 @@ class Summary:
 def mean_text(summary: Summary) -> str:
     if summary.mean_at_least is not None:
         return f"≥ {rounded_text(summary.mean_at_least)}" if summary.mean_at_least else "–"
-    return (
-        with_error(summary.mean, summary.mean_se)
-        if summary.mean and summary.mean_se
-        else rounded_text(summary.mean)
-    )
+    return _estimate_text(summary.mean, summary.mean_se)
 
 
-def summarise(t_escape: Array, max_time: float | None, ways: Ways | None = None) -> Summary:
-    """Statistics of escape times, in which NaN marks a run that did not escape."""
-    found = _of_times(t_escape, max_time)
-    if not ways:
-        return found
+def _estimate_text(value: float | None, error: float | None) -> str:
+    return with_error(value, error) if value and error else rounded_text(value)
+
+
+def given_escape_text(summary: Summary) -> str:
+    return _estimate_text(summary.mean_given_escape, summary.mean_given_escape_se)
+
+
+def escape_chance_text(found: Summary | Reach) -> str:
+    """Censored runs leave only bounds. With no escape, or nothing else, the rule of three gives one."""
+    if not found.runs:
+        return "–"
+    if found.escape_chance is None:
+        ends = found.escaped, found.runs - found.extinct
+        return " to ".join(rounded_text(each / found.runs, 3) for each in ends)
+    if found.escaped in (0, found.runs) and found.runs > 3:
+        bound = float(f"{3 / found.runs:.1g}")
+        return f"over {rounded_text(1 - bound, 9)}" if found.escaped else f"under {rounded_text(bound)}"
+    return _estimate_text(found.escape_chance, found.escape_chance_se)
+
+
+def summarise(job: Job, waits: Array, ways: Ways) -> Summary:
+    """`waits` are as `waits_of` gives them."""
+    found = of_times(np.where(np.isinf(waits), np.nan, waits), job.max_time)
+    if job.model.changes:
+        found = _with_fates(found, job.model.schedule, waits[np.isfinite(waits)], ways)
     routes, waiting = routes_among(ways, True), commonest(ends(routes_among(ways, False)), found.runs)
     return replace(found, routes=commonest(routes), targets=commonest(ends(routes)), waiting=waiting)
 
 
-def _of_times(t_escape: Array, max_time: float | None) -> Summary:
+def _with_fates(found: Summary, schedule: Schedule, escapes: Array, ways: Ways) -> Summary:
+    epochs = tuple(reach_of(ways, index) for index in range(len(schedule)))
+    given = of_times(escapes, None) if epochs[0].escape_chance is not None else Summary(0, 0)
+    if schedule.is_mortal:
+        found = replace(found, mean=None, mean_se=None, std=None, mean_at_least=None)
+    return replace(
+        found, extinct=epochs[0].extinct, escape_chance=epochs[0].escape_chance,
+        escape_chance_se=epochs[0].escape_chance_se, mean_given_escape=given.mean,
+        mean_given_escape_se=given.mean_se, epochs=epochs, stalled=by_outcome(ways)[Outcome.STALLED],
+    )  # fmt: skip
+
+
+def of_times(t_escape: Array, max_time: float | None) -> Summary:
+    """Statistics of escape times, in which NaN marks a run that did not escape."""
     runs, censored = len(t_escape), np.isnan(t_escape)
     escaped = runs - int(censored.sum())
     if runs == 0:
@@ -122,6 +156,8 @@ class Runs:
 
     def __repr__(self) -> str:
         job = f"{self.params}, {self.engine}, seed {self.seed}"
+        if self._job.model.changes:
+            return f"<{len(self):,} runs of {job}: chance of escape {escape_chance_text(self.summary)}>"
         return f"<{len(self):,} runs of {job}: mean {mean_text(self.summary)}>"
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
@@ -129,6 +165,8 @@ class Runs:
         names = ["run", "escaped", "t_escape", "n0", "n1", "n2"]
         if self.route is not None:
             names += ["route", "reached"]
+        if self._job.model.changes:
+            names += ["outcome", "t_end", "epoch", "cycle"]
         job: dict[str, Any] = {
             name: value if np.isscalar(value) else short_text(value)
             for name, value in in_effect(self.params).items()
@@ -159,7 +197,10 @@ class Runs:
 
     @property
     def outcome(self) -> NDArray[np.str_]:
-        """`escaped`, `censored` at `max_time`, or, without one, `trapped` for good."""
+        """`escaped`, `censored` at `max_time`, or, without one, `trapped` for good.
+
+        In a population that changes, also `extinct`, or `stalled` short of an `until_size`.
+        """
         return np.array([each.name.lower() for each in Outcome])[self._table[:, OUTCOME].astype(np.int8)]
 
     @property
@@ -170,6 +211,21 @@ class Runs:
     def t_escape(self) -> Array:
         """In generations. NaN where the run did not escape."""
         return np.where(self.escaped, self._table[:, T], np.nan)
+
+    @property
+    def t_end(self) -> Array:
+        """When it ended, in whatever way. NaN where it is trapped."""
+        return np.where(self._table[:, OUTCOME] == Outcome.TRAPPED.value, np.nan, self._table[:, T])
+
+    @property
+    def epoch(self) -> NDArray[np.int64]:
+        """The one in which it ended, from 1."""
+        return _turns(self) % len(self._job.model.schedule) + 1
+
+    @property
+    def cycle(self) -> NDArray[np.int64]:
+        """The pass through the epochs in which it ended, from 1."""
+        return _turns(self) // len(self._job.model.schedule) + 1
 
     @property
     def n0(self) -> NDArray[np.int64]:
@@ -186,7 +242,8 @@ class Runs:
     @cached_property
     def route(self) -> Array | None:
         """The genotypes that were the commonest in turn, on more loci or on a landscape."""
-        return route_names(self._table[:, ROUTE:], self.params.loci) if self._job.model.has_routes else None
+        packed = self._table[:, ROUTE : ROUTE + route_columns(self.params)]
+        return route_names(packed, self.params.loci) if self._job.model.has_routes else None
 
     @property
     def reached(self) -> Array | None:
@@ -197,12 +254,26 @@ class Runs:
 
     @cached_property
     def summary(self) -> Summary:
-        return summarise(self.t_escape, self.max_time, ways_of(self))
+        return summarise(self._job, waits_of(self), ways_of(self))
+
+
+def _turns(runs: Runs) -> NDArray[np.int64]:
+    return (table_of(runs)[:, TURN] * job_of(runs).model.changes).astype(np.int64)
+
+
+def waits_of(runs: Runs) -> Array:
+    """The escape times, with infinity where a run died out, and NaN where it ended in any other way."""
+    return np.where(table_of(runs)[:, OUTCOME] == Outcome.EXTINCT.value, np.inf, runs.t_escape)
 
 
 def ways_of(runs: Runs) -> Ways:
-    pairs = () if runs.route is None else zip(runs.route.tolist(), runs.escaped.tolist(), strict=True)
-    return Ways(pair for pair in pairs if pair[0])
+    """Empty where the times say all."""
+    model = job_of(runs).model
+    if not (model.has_routes or model.changes):
+        return Ways()
+    routes = [""] * len(runs) if runs.route is None else runs.route.tolist()
+    endings = table_of(runs)[:, OUTCOME].astype(int), model.schedule.furthest_at(_turns(runs))
+    return Ways(zip(routes, *(each.tolist() for each in endings), strict=True))
 
 
 def job_of(runs: Runs) -> Job:

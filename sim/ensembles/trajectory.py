@@ -9,15 +9,16 @@ from numpy.typing import NDArray
 
 from sim.engines.job import Job
 from sim.engines.lanes import Lanes
-from sim.engines.states import N0, N2, States
+from sim.engines.states import N0, N2, ByEpoch, States
+from sim.ensembles.outcomes import Outcome
+from sim.ensembles.runs import OUTCOME, tabulated
 from sim.ensembles.takeovers import MOST_SWEEP_ROWS, sweep_rows
 from sim.errors import Cancelled
 from sim.genotypes import genotype_name
-from sim.model.compiled import escape_count
 from sim.notation import rounded_text
 from sim.types import Array, Stop, never
 
-_TIME_SLOTS = 512
+_TIME_SLOTS, _KEPT_BORDERS = 512, 16
 # A slot keeps the least and the greatest of three counts, so thinning always gets below this.
 MAX_POINTS = 6 * _TIME_SLOTS + 8
 
@@ -38,6 +39,8 @@ class Trajectory:
     counts: dict[str, NDArray[np.int64]] | None = None
 
     _job: InitVar[Job | None] = None
+    # In a population that changes: the number of epochs that are over.
+    epochs_over: NDArray[np.int64] | None = None
 
     def __post_init__(self, _job: Job | None) -> None:
         object.__setattr__(self, "_job", _job)
@@ -45,6 +48,7 @@ class Trajectory:
     def __iter__(self) -> Iterator[dict[str, float]]:
         """A row for each state, so that `pandas.DataFrame` takes them as they are."""
         columns = {"t": self.t, "n0": self.n0, "n1": self.n1, "n2": self.n2, **(self.counts or {})}
+        columns |= {} if self.epochs_over is None else {"epochs_over": self.epochs_over}
         for values in zip(*(each.tolist() for each in columns.values()), strict=True):
             yield {"run": self.run} | dict(zip(columns, values, strict=True))
 
@@ -54,11 +58,11 @@ class Trajectory:
 
 
 def points_of(job: Job, states: States) -> Array:
-    """Lumped, and where runs have routes, followed by each genotype's count."""
+    """Lumped, and where runs have routes, followed by each genotype's count. Any turn comes last."""
     rows = job.rows
-    return (
-        np.hstack([rows.lumped(states), rows.counts(states)]) if job.model.has_routes else rows.lumped(states)
-    )
+    counts = [rows.counts(states)] if job.model.has_routes else []
+    turns = [rows.turns(states)] if isinstance(rows, ByEpoch) else []
+    return np.column_stack([rows.lumped(states), *counts, *turns])
 
 
 class Replay:
@@ -66,7 +70,8 @@ class Replay:
         self.job, self.run = job, run
         self._lanes = Lanes(job)
         self._lanes.waiting = range(run, run + 1)
-        self._points = points_of(job, job.rows.start())
+        self._states = job.rows.start()
+        self._points = points_of(job, self._states)
         self._thinned = False
         self._recent = self._points
         self._ending = self._points if keep_approach else None
@@ -75,19 +80,25 @@ class Replay:
     def finished(self) -> bool:
         return not self._lanes.busy
 
+    @property
+    def outcome(self) -> Outcome | None:
+        return Outcome(tabulated(self.job, self._states[-1:])[0, OUTCOME]) if self.finished else None
+
     def advance(self) -> None:
         """Go on for some tens of milliseconds at most."""
-        self._recent = points_of(self.job, self._lanes.trace())
+        self._states = self._lanes.trace()
+        self._recent = points_of(self.job, self._states)
         points = np.concatenate([self._points, self._recent])
         self._thinned = self._thinned or len(points) > MAX_POINTS
         thin = _thin_around_sweeps if self.job.engine == "jump" else _thin
+        thin = _thin_around_borders if self.job.model.changes else thin
         self._points = thin(points) if self._thinned else points
         if self._ending is not None:
             self._ending = thinned_by_age(np.concatenate([self._ending, self._recent]))
 
     def approach(self) -> Trajectory | None:
         """The crossing itself, once it has happened."""
-        if self._ending is None or self._ending[-1, N2] < escape_count(self.job.params):
+        if self._ending is None or self.outcome != Outcome.ESCAPED:
             return None
         points = final_approach(self._ending)
         if self.job.sampler.skips and len(points) > 2 and points[0, N2] == 0 and points[1, N2] > 1:
@@ -110,8 +121,9 @@ class Replay:
 
 def trajectory_of(job: Job, run: int, points: Array) -> Trajectory:
     n0, n1, n2, *each = points[:, 1:].T.astype(np.int64)
+    turns = each.pop() if job.model.changes else None
     counts = {genotype_name(genotype, job.params.loci): count for genotype, count in enumerate(each)}
-    return Trajectory(run, points[:, 0].copy(), n0, n1, n2, counts or None, job)
+    return Trajectory(run, points[:, 0].copy(), n0, n1, n2, counts or None, job, turns)
 
 
 def final_approach(points: Array) -> Array:
@@ -168,6 +180,13 @@ def _time_slots(t: Array, most: int) -> NDArray[np.int64]:
 
 def _thin(points: Array) -> Array:
     return points[_extreme_rows(points, _time_slots(points[:, 0], _TIME_SLOTS))]
+
+
+def _thin_around_borders(points: Array) -> Array:
+    """The first few between epochs are kept."""
+    borders = np.flatnonzero(np.diff(points[:, -1]))[:_KEPT_BORDERS] + 1
+    slots = _time_slots(points[:, 0], _TIME_SLOTS - _KEPT_BORDERS)
+    return points[np.union1d(_extreme_rows(points, slots), borders)]
 
 
 def _thin_around_sweeps(points: Array) -> Array:

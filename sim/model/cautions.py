@@ -2,6 +2,7 @@
 
 from sim.genotypes import genotype_name
 from sim.model.compiled import valley_of
+from sim.model.epochs import ENDS
 from sim.model.parameters import DEFAULTS, Params, given, has_own_r
 from sim.notation import exact_text, rounded_text
 
@@ -16,6 +17,8 @@ def cautions(params: Params) -> list[str]:
         for name in ("sd", "sd_b")
         if (cost := getattr(params, name) or 0) < 0
     ]
+    if params.epochs and not params.repeat and (ends := sorted(params.epochs[-1].keys() & ENDS)):
+        found.append(f"the last epoch has no end without --repeat, so its {ends[0]} is not used")
     if params.landscape is None:
         return found
     if params.landscape.doubt:

@@ -1,10 +1,11 @@
 """Parameters as users give them, compiled once into the model that everything else works from."""
 
 import math
-from dataclasses import fields
+from collections.abc import Mapping
+from dataclasses import fields, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,8 +13,11 @@ import sim.genotypes as named
 from sim.landscapes.landscape import fitnesses
 from sim.landscapes.questions import Options
 from sim.model import features as has
+from sim.model.epochs import ENDS, Epoch
 from sim.model.features import Scope
+from sim.model.schedule import Phase, Schedule
 from sim.model.valley import Valley, whole_counts
+from sim.types import Array
 
 if TYPE_CHECKING:  # Params checks itself against its model.
     from sim.model.parameters import Params
@@ -23,6 +27,7 @@ _ACCOUNTED_FOR = {
     *("N", "mu", "back_mu", "sd", "sb", "r", "threshold", "model", "genotypes"),
     *("mu_b", "sd_b", "loci", "mu_loci", "start", "target"),
     *("landscape", "fitness_column", "fitness_scale", "strength", *Options._fields),
+    *("growth", "size", "epochs", "repeat"),
 }
 
 
@@ -36,6 +41,7 @@ def _features(params: "Params") -> tuple[str, ...]:
             for each in fields(params)
             if each.name not in _ACCOUNTED_FOR
         },
+        has.CHANGING: (params.growth, params.size, params.epochs) != (None, None, None),
         has.LANDSCAPE: params.landscape is not None,
         has.MORE_LOCI: params.loci > 2,
         has.OTHER_TARGET: params.target not in (None, letters.upper()),
@@ -62,10 +68,11 @@ class Model:
         self.has_routes = not {has.LANDSCAPE, has.MORE_LOCI, has.OTHER_TARGET}.isdisjoint(self.features)
         # Whether there are just two loci, which could change places.
         self.symmetric = not self.has_routes and has.UNEQUAL_LOCI not in self.features
+        self.changes = has.CHANGING in self.features
         self.starts_wild = has.CHOSEN_START not in self.features
 
     def fits(self, scope: Scope) -> bool:
-        return scope.features.issuperset(self.features)
+        return scope.lacks(self.features) is None
 
     def misfit(self, scope: Scope) -> str | None:
         """Why it does not fit, in words that follow the name of an engine or a method."""
@@ -74,27 +81,65 @@ class Model:
 
     @cached_property
     def escape_count(self) -> int:
-        """ceil(threshold·N), on the decimal that the user wrote: 0.07 of 100 is 7, not 8."""
-        return math.ceil(Fraction(repr(self._params.threshold)) * self._params.N)
+        return _escape_count(self._params.threshold, self._params.N)
 
     @cached_property
     def valley(self) -> Valley:
         params = self._params
         size, landscape = 2**params.loci, params.landscape
-        if landscape is None:
-            fitness = np.array([1.0, *[1 - params.sd] * (size - 2), 1 + params.sb])
-            fitness[2] = fitness[2] if params.sd_b is None else 1 - params.sd_b
-            target = np.arange(size) == size - 1
-        else:
-            fitness = np.array(fitnesses(landscape, params.strength))
-            measured = np.array(landscape.values, float)
-            target = measured == (np.nanmin if landscape.scale == "inverse" else np.nanmax)(measured)
         if params.target is not None:
             target = np.isin(np.arange(size), named.parse_genotypes(params.target, params.loci))
-        mu = np.array(params.mu_loci or [params.mu] * params.loci)
-        mu[1] = params.mu_b or mu[1]
+        elif landscape is None:
+            target = np.arange(size) == size - 1
+        else:
+            measured = np.array(landscape.values, float)
+            target = measured == (np.nanmin if landscape.scale == "inverse" else np.nanmax)(measured)
         shares = named.parse_shares(params.start, params.loci) if params.start else {0: 1.0}
-        return Valley(fitness, mu, params.back_mu, params.r, whole_counts(shares, params.N, size), target)
+        start, values = whole_counts(shares, params.size or params.N, size), vars(params)
+        return Valley(_fitness(values), _mutation_rates(values), params.back_mu, params.r, start, target)
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        """A constant population has one phase."""
+        epochs, repeats = self._params.epochs or [Epoch({})], self._params.repeat
+        phases = (self._phase(each, repeats or place < len(epochs)) for place, each in enumerate(epochs, 1))
+        return Schedule(tuple(phases), repeats)
+
+    def _phase(self, epoch: Epoch, ends: bool) -> Phase:
+        values = (
+            vars(self._params) | dict(epoch) | ({"landscape": epoch.landscape} if epoch.landscape else {})
+        )
+        valley = replace(
+            self.valley, fitness=_fitness(values), mu=_mutation_rates(values), back_mu=values["back_mu"],
+            r=values["r"],
+        )  # fmt: skip
+        limits = (float(epoch.get(name, math.inf) if ends else math.inf) for name in ENDS)
+        escape = _escape_count(self._params.threshold, values["N"])
+        return Phase(valley, values["N"], escape, values["growth"], *limits)
+
+    @cached_property
+    def may_be_missed(self) -> bool:
+        """Whether a population can pass the target by, with no way back."""
+        return all(each.valley.may_be_missed for each in self.schedule.phases)
+
+
+def _escape_count(threshold: float, N: int) -> int:
+    """ceil(threshold·N), on the decimal that the user wrote: 0.07 of 100 is 7, not 8."""
+    return math.ceil(Fraction(repr(threshold)) * N)
+
+
+def _fitness(values: Mapping[str, Any]) -> Array:
+    if values["landscape"] is not None:
+        return np.array(fitnesses(values["landscape"], values["strength"]))
+    fitness = np.array([1.0, *[1 - values["sd"]] * (2 ** values["loci"] - 2), 1 + values["sb"]])
+    fitness[2] = fitness[2] if values["sd_b"] is None else 1 - values["sd_b"]
+    return fitness
+
+
+def _mutation_rates(values: Mapping[str, Any]) -> Array:
+    mu = np.array(values["mu_loci"] or [values["mu"]] * values["loci"])
+    mu[1] = values["mu_b"] or mu[1]
+    return mu
 
 
 model_of = lru_cache(maxsize=256)(Model)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from sim.model.parameters import SPECS, Params, as_typed, given, in_effect
+from sim.model.parameters import SPECS, Params, as_typed, epoch_values, given, in_effect
 
 
 def comparable(params: Params) -> dict[str, Any]:
@@ -11,7 +11,14 @@ def comparable(params: Params) -> dict[str, Any]:
     unsaid = {"loci": params.loci, "strength": params.strength if params.landscape else None}
     # However it was asked for: by name, by number or not at all.
     column = {"fitness_column": params.landscape.column or None} if params.landscape else {}
-    return dict.fromkeys(SPECS) | unsaid | in_effect(params) | column
+    return (
+        dict.fromkeys(SPECS)
+        | unsaid
+        | {"repeat": params.repeat}
+        | in_effect(params)
+        | column
+        | epoch_values(params)
+    )
 
 
 def differing(sets: Iterable[Params]) -> list[str]:
@@ -25,16 +32,20 @@ def differing(sets: Iterable[Params]) -> list[str]:
     among = dict.fromkeys(("sd", "sb", "sd_b"), plain) | {
         "genotypes": [each for each in plain if each["loci"] == 2]
     }
-    return [
+    names = [
         name for name in SPECS if name in chosen and len({each[name] for each in among.get(name, values)}) > 1
     ]
+    if "epochs" in names and len({tuple(map(tuple, each.epochs or ())) for each in sets}) == 1:
+        within = [name for name in epoch_values(sets[0]) if len({each[name] for each in values}) > 1]
+        names[names.index("epochs") : names.index("epochs") + 1] = within or ["epochs"]
+    return names
 
 
 def shared(sets: Sequence[Params]) -> list[str]:
-    """The parameters that have one value in all of these to which they apply."""
+    """The parameters that have one value in all of these to which they apply, and epochs of one form."""
     values, varied = [comparable(each) for each in sets], differing(sets)
     return [
         name
         for name in as_typed(sets[0])
-        if name not in varied and len({each[name] for each in values} - {None}) < 2
+        if name not in varied and (name == "epochs" or len({each[name] for each in values} - {None}) < 2)
     ]

@@ -76,6 +76,11 @@ def crossover_patterns(loci: int, r: float, discrete: bool) -> tuple[Array, Arra
     return masks[kept], chances[kept]
 
 
+def crossover_chances(loci: int, r: float, masks: Array) -> Array:
+    """Of these patterns in Wright-Fisher."""
+    return crossovers(loci, r).chances[masks // 2] if r else np.zeros(len(masks))
+
+
 def _by_genotype(values: Array, like: Array) -> Array:
     return values.reshape(-1, *[1] * (like.ndim - 1))
 

@@ -15,8 +15,10 @@ from sim.errors import InputError
 from sim.landscapes.landscape import SCALES
 from sim.landscapes.questions import Options, TooLarge
 from sim.landscapes.sources import as_landscape, read
-from sim.model.compiled import escape_count, model_of, target_text, valley_of
+from sim.model.compiled import model_of, target_text, valley_of
+from sim.model.epochs import as_epochs, epoch_specs, name_in_epoch, place_of, with_columns
 from sim.model.features import PAPERS
+from sim.model.schedule import check_ends
 from sim.model.specs import Spec, as_list, as_words
 from sim.notation import checked_number, plain_name
 
@@ -145,6 +147,22 @@ class Params:
         None, "part", "the part of a landscape to take", "loci like 1,2,5, or the cube START..TARGET",
         compare=False, convert=as_list, unset="all of it",
     )  # fmt: skip
+    growth: float | None = _declare(
+        None, "growth", "fitness w leaves (1 + growth)·w offspring, and N is a ceiling",
+        "a number above -1, up to 1000", low=_ABOVE_MINUS_ONE, high=1000, step=0.01, unset="size is N",
+    )  # fmt: skip
+    size: int | None = _declare(
+        None, "size", "the number of individuals at time 0", "a whole number from 1 to N",
+        low=1, high=1e12, whole=True, unset="N",
+    )  # fmt: skip
+    epochs: Any = _declare(  # noqa: RUF009
+        None, "epochs", "phases in turn, each with its own values and its end",
+        "like 'growth=1 generations=7; N=1e7 generations=1'",
+        convert=lambda given: as_epochs(given, SPECS), unset="none",
+    )  # fmt: skip
+    repeat: bool = _declare(
+        False, "repeat", "after the last epoch comes the first again", "true or false", is_switch=True,
+    )  # fmt: skip
 
     def __post_init__(self, _implied: dict[str, Any] | None) -> None:
         values = {name: getattr(self, name) for name in SPECS}
@@ -154,6 +172,7 @@ class Params:
             for name, value in values.items()
         }
         implied = _settle_landscape(values)
+        values["epochs"] = values["epochs"] and with_columns(values["epochs"], values["landscape"])
         if follows:
             implied["back_mu"] = None
             rates = values["mu_loci"] or [values["mu"]]
@@ -161,6 +180,7 @@ class Params:
         vars(self).update(values, _implied=implied)
         _check_loci(self)
         vars(self).update(_canonical_genotypes(self))
+        _check_changes(self)
         if not model_of(self).fits(PAPERS):
             _check_valley(self)
         _settle_classes(self, had_all="genotypes" in (_implied or {}))
@@ -193,12 +213,26 @@ def _keep_following(initialise: Callable[..., None]) -> Callable[..., None]:
 
 Params.__init__ = _keep_following(Params.__init__)  # type: ignore[method-assign]
 
-SPECS: dict[str, Spec] = {f.name: Spec(name=f.name, **f.metadata) for f in fields(Params)}
+
+class _Specs(dict[str, Spec]):
+    """It also knows each epoch's values, by names like `epoch2.N`, but does not list them."""
+
+    def __missing__(self, name: str) -> Spec:
+        if (place := place_of(name)) is None:
+            raise KeyError(name)
+        spec, number = epoch_specs(self)[place[1]], place[0] + 1
+        return replace(
+            spec, name=name, label=f"{number}: {spec.label}", help=f"in epoch {number}: {spec.help}"
+        )
+
+
+SPECS: dict[str, Spec] = _Specs({f.name: Spec(name=f.name, **f.metadata) for f in fields(Params)})
 DEFAULTS: dict[str, Any] = {f.name: f.default for f in fields(Params)}
 PAPERS_NAMES = tuple(SPECS)[:9]
 # What a landscape stands in place of, and what means nothing without one.
 REPLACED_BY_LANDSCAPE = ("sd", "sb", "sd_b", "loci")
 OF_LANDSCAPE = ("fitness_column", "fitness_scale", "strength", *Options._fields)
+OF_CHANGE = ("growth", "size", "epochs", "repeat")
 
 
 def _settle_landscape(values: dict[str, Any]) -> dict[str, Any]:
@@ -211,7 +245,10 @@ def _settle_landscape(values: dict[str, Any]) -> dict[str, Any]:
             raise InputError(f"{name} {cause}")
     if landscape is None:
         return {}
-    values["landscape"] = landscape = landscape.chosen(values["fitness_column"], values["fitness_scale"])
+    column = values["fitness_column"]
+    if column is None and len(landscape.candidates) != 1:
+        column = next(filter(None, (each.get("fitness_column") for each in values["epochs"] or ())), None)
+    values["landscape"] = landscape = landscape.chosen(column, values["fitness_scale"])
     values["loci"] = landscape.loci
     if values["start"] is None:
         landscape.require_wild_type()
@@ -247,6 +284,32 @@ def _check_loci(params: Params) -> None:
         raise InputError(f"genotypes must be 3 or 4, not '{params.genotypes}'")
 
 
+def _check_changes(params: Params) -> None:
+    if params.repeat and params.epochs is None:
+        raise InputError("repeat needs epochs")
+    if not model_of(params).changes:
+        return
+    if params.model != "wf":
+        raise InputError(
+            "growth, size and epochs are not for the Moran model: take Wright-Fisher, --model wf"
+        )
+    if (params.size or 0) > params.N:
+        raise InputError(f"size must be at most N = {params.N:,}, not {params.size:,}")
+    for number, epoch in enumerate(params.epochs or (), 1):
+        for name in epoch.keys() & inapplicable(params):
+            raise InputError(f"epoch {number}: {name} has no meaning with the other parameters")
+        if epoch.get("mu", 1) < LEAST_MU or len(epoch.get("mu_loci", range(params.loci))) != params.loci:
+            raise InputError(f"epoch {number}: it needs a mutation rate of at least 1e-30 for each locus")
+    check_ends(model_of(params).schedule)
+
+
+def inapplicable(params: Params) -> set[str]:
+    """The parameters that others replace, or that are for another number of loci."""
+    unfit = {*(REPLACED_BY_LANDSCAPE if params.landscape else OF_LANDSCAPE)}
+    unfit |= {"sd_b", "genotypes"} if params.loci > 2 else {"mu_loci"}
+    return unfit | ({"mu", "mu_b"} if params.mu_loci else set())
+
+
 def _parsed(params: Params, name: str, parse: Callable[..., Any]) -> Any:
     try:
         return parse(getattr(params, name), params.loci, params.landscape and params.landscape.key.genotype)
@@ -274,12 +337,12 @@ class StartsAtTarget(InputError):
 def _check_valley(params: Params) -> None:
     if params.mu < LEAST_MU:
         raise InputError(f"mu must be at least 1e-30 in any valley but the paper's, not {params.mu}")
-    valley = valley_of(params)
-    if valley.start[valley.target].sum() >= escape_count(params):
+    valley, schedule = valley_of(params), model_of(params).schedule
+    if valley.start[valley.target].sum() >= schedule.phases[0].escape:
         raise StartsAtTarget(
             f"the start is at the target, {target_text(params)}, already: give another --start or --target"
         )
-    if not valley.is_reachable:
+    if not any(each.valley.is_reachable for each in schedule.phases):
         raise InputError(
             f"mutation cannot reach the target, {target_text(params)}, from the start without back mutation: "
             "give --back-mu, or another --start or --target"
@@ -287,13 +350,13 @@ def _check_valley(params: Params) -> None:
 
 
 def _settle_classes(params: Params, had_all: bool) -> None:
-    """Anything but two loci that are alike, and start alike, has all its genotypes.
+    """Anything but two loci that are alike, and start alike in a constant population, has all its genotypes.
 
     They stay where mu_b or sd_b only passes through the other locus's value, so that the model does not jump.
     """
     passes_through = had_all and (params.mu_b, params.sd_b) != (None, None)
     starts_apart = params.start and np.ptp(valley_of(params).start[1:3])
-    if not model_of(params).symmetric or passes_through or starts_apart:
+    if not model_of(params).symmetric or passes_through or starts_apart or model_of(params).changes:
         if params.genotypes != 4 or params.loci > 2:
             vars(params)["_implied"]["genotypes"] = params.genotypes if params.genotypes == 4 else 3
         vars(params)["genotypes"] = 2**params.loci
@@ -335,7 +398,37 @@ def as_typed(params: Params) -> dict[str, Any]:
 
 
 def changed(params: Params, values: dict[str, Any]) -> Params:
-    return replace(params, **values)
+    return replace(params, **_in_epochs(values, params.epochs))
+
+
+def _in_epochs(values: dict[str, Any], epochs: Any) -> dict[str, Any]:
+    """With those that have names like `epoch2.N` put into their epochs."""
+    plain = {name: value for name, value in values.items() if not place_of(name)}
+    for name in (name for name in values if name not in plain):
+        index, own = place_of(name) or (0, "")
+        epochs = SPECS["epochs"].check(plain.get("epochs", epochs))
+        if index >= len(epochs or ()):
+            raise InputError(f"{name} needs {index + 1} epochs, and there are {len(epochs or ())}")
+        plain["epochs"] = epochs.with_value(index, own, SPECS[name].check(values[name]))
+    return plain
+
+
+def epoch_values(params: Params) -> dict[str, Any]:
+    """All that its epochs set, by names like `epoch2.N`."""
+    return {
+        name_in_epoch(index, name): value
+        for index, epoch in enumerate(params.epochs or ())
+        for name, value in epoch.items()
+    }
+
+
+def value_of(params: Params, name: str) -> Any:
+    """Of a parameter, or in an epoch. What that leaves out comes from the top level."""
+    if (place := place_of(name)) is None:
+        return getattr(params, name)
+    index, own = place
+    epoch = params.epochs[index] if index < len(params.epochs or ()) else {}
+    return epoch.get(own, getattr(params, own, None))
 
 
 def layered(*layers: dict[str, Any]) -> dict[str, Any]:
@@ -343,11 +436,32 @@ def layered(*layers: dict[str, Any]) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for layer in layers:
         hidden = REPLACED_BY_LANDSCAPE if layer.get("landscape") is not None else ()
-        values = {name: value for name, value in values.items() if name not in hidden} | layer
+        values = {name: value for name, value in values.items() if name not in hidden}
+        values |= _in_epochs(layer, values.get("epochs"))
     return values
 
 
 _BY_PLAIN_NAME = {plain_name(alias): name for name, spec in SPECS.items() for alias in (name, *spec.aliases)}
+
+
+def current(params: Params, name: str) -> Any:
+    """Its value, or that of the parameter which it follows. A constant population has no growth."""
+    value, own = value_of(params, name), own_name(name)
+    if value is not None or own == "generations":
+        return value
+    return {"growth": 0.0, "size": params.N, "until_size": params.N}.get(
+        own, getattr(params, own.removesuffix("_b"), None)
+    )
+
+
+def own_name(name: str) -> str:
+    """Without any epoch."""
+    return place[1] if (place := place_of(name)) else name
+
+
+def value_named(text: str) -> str | None:
+    """A parameter, or a value in an epoch."""
+    return name_in_epoch(*place) if (place := place_of(text)) else parameter_named(text)
 
 
 def parameter_named(text: str) -> str | None:

@@ -1,6 +1,7 @@
 """Named parameter sets."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from sim.model.parameters import Params
 
@@ -9,6 +10,10 @@ from sim.model.parameters import Params
 class Preset:
     help: str
     params: Params
+
+
+def _changing(help: str, **values: Any) -> Preset:
+    return Preset(f"illustrative: {help}", Params(model="wf", sd=0.01, sb=0.1, r=0, **values))
 
 
 PRESETS: dict[str, Preset] = {
@@ -39,4 +44,21 @@ PRESETS: dict[str, Preset] = {
         "illustrative: HIV in one patient",
         Params(model="wf", genotypes=4, N=100_000, mu=1e-5, sd=0.01, sb=0.1, r=0.01),
     ),
-}
+    "rescue": _changing("a population declines, and only AB grows", N=10**7, mu=1e-5, growth=-0.03),
+    "tumour": _changing(
+        "one cell grows to 1e9, and is then treated",
+        N=2 * 10**9, mu=1e-6, size=1, epochs="growth=0.1 sb=0 until_size=1e9; growth=-0.05",
+    ),
+    "passage": _changing(
+        "a culture grows, and is diluted 100-fold",
+        N=10**9, mu=1e-6, epochs="growth=1 generations=7; N=1e7 generations=1", repeat=True,
+    ),
+    "on-off": _changing(
+        "a drug is given, and withheld, in turn",
+        N=10**7, mu=1e-5, epochs="generations=50; sb=-0.02 generations=50", repeat=True,
+    ),
+    "bottleneck": _changing(
+        "30 survivors recover slowly",
+        N=10**6, mu=1e-5, epochs="generations=100; N=30 generations=30; growth=0.02",
+    ),
+}  # fmt: skip

@@ -7,7 +7,7 @@ from typing import Any
 from sim.errors import InputError, quoted
 from sim.landscapes.landscape import Landscape
 from sim.notation import checked_number, exact_text, plain_name
-from sim.reading.cells import Numbers, bare, is_missing
+from sim.reading.cells import Numbers, bare, is_missing, truth
 
 Value = Any
 _CHOICE_ALIASES = {"wrightfisher": "wf"}
@@ -31,6 +31,8 @@ class Spec:
     # For one that is neither a number nor a choice.
     convert: Callable[[Any], Value] | None = None
     is_list: bool = False
+    # One that is true or false.
+    is_switch: bool = False
 
     @property
     def flag(self) -> str:
@@ -38,13 +40,15 @@ class Spec:
 
     @property
     def is_number(self) -> bool:
-        return self.convert is None and (self.whole or not self.choices)
+        return self.convert is None and not self.is_switch and (self.whole or not self.choices)
 
     def check(self, value: object) -> Value:
         """The value, or its text, in canonical form."""
         blank = value is None or (isinstance(value, str) and value.strip() in ("", "none", self.unset))
         if self.unset and blank:
             return None
+        if self.is_switch:
+            return truth(self.name, str(value))
         if self.convert is not None:
             return self.convert(value)
         if not self.is_number:
@@ -84,6 +88,10 @@ def value_text(value: Value) -> str:
     """As it may be typed."""
     if isinstance(value, Landscape):
         return value.path or value.text
+    if hasattr(value, "typed_text"):
+        return value.typed_text
+    if isinstance(value, bool):
+        return str(value).lower()
     if isinstance(value, tuple):
         return " ".join(map(exact_text, value))
     return "none" if value is None else value if isinstance(value, str) else exact_text(value)
@@ -91,4 +99,8 @@ def value_text(value: Value) -> str:
 
 def short_text(value: Value) -> str:
     """As it is shown."""
-    return value.name if isinstance(value, Landscape) else value_text(value)
+    return (
+        value.name
+        if isinstance(value, Landscape)
+        else getattr(value, "short_text", None) or value_text(value)
+    )

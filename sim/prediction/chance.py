@@ -123,7 +123,7 @@ def _estimates(prediction: Prediction, params: Params, t: float) -> Iterator[Cha
     law, method = law_of(prediction), prediction.method
     if sampled := sampled_chances(prediction):
         yield sampled.at(t)
-    if method == "jump":
+    if method in ("jump", "founders"):
         return
     log10_means = np.array([prediction.log10_mean, prediction.log10_high, prediction.log10_low])
     scaled = 10 ** np.minimum(math.log10(t) - log10_means, 300)

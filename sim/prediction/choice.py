@@ -74,6 +74,8 @@ def _described(params: Params, prediction: Prediction) -> Prediction:
     if prediction.method == "jump":
         if prediction.median and not (prediction.details["quartile_error"] or math.inf) <= _LOOSE_QUARTILES:
             warnings += (f"the share that has escaped by a given time may be off by {error:.2f}",)
+    elif prediction.method == "founders":
+        return prediction
     elif has_no_shape(prediction):
         warnings += ("the mean is known, but not how the times spread about it: `run` gives the median",)
         prediction = replace(prediction, median=None, quantiles=dict.fromkeys(prediction.quantiles))

@@ -12,10 +12,11 @@ from sim.model.parameters import Params
 from sim.prediction.chance import with_chance
 from sim.prediction.choice import as_two_loci, quick_prediction
 from sim.prediction.methods.direct import DIRECT
+from sim.prediction.methods.founders.rounds import FOUNDERS
 from sim.prediction.methods.jump import JUMP, can_stand_in
 from sim.prediction.shared.method import Method, Question
 from sim.prediction.shared.result import GOOD_LAW, GOOD_MEAN, NotApplicable, Prediction, law_of, margin_of
-from sim.types import Stop
+from sim.types import Stop, never
 
 # Nominal seconds of runs for one point.
 BRIEF_EFFORT = 0.4
@@ -25,12 +26,22 @@ _NO_DEADLINE = 1e7
 
 
 def _sampler(question: Question, known: Prediction | None, effort: float) -> Method | None:
+    if question.job.model.changes:
+        return FOUNDERS
     if known and margin_of(known) < _FAIR and (question.by is None or law_of(known).error <= GOOD_LAW):
         return None
     if question.job.model.has_routes and can_stand_in(question.job):
         return JUMP
     cost = DIRECT.cost(question, known)
     return DIRECT if cost is not None and cost < 2 * effort else None
+
+
+def foreseen(job: Job, by: float | None = None, stop: Stop = never) -> Prediction | None:
+    """What is known before any of its runs. Only sampling tells anything of a population that changes."""
+    if job.model.changes:
+        return estimate(job.params, job.seed, by, BRIEF_EFFORT, stop)
+    found = quick_prediction(job.params)
+    return found if found is None or by is None else with_chance(found, as_two_loci(job.params), by)
 
 
 def estimate(

@@ -12,6 +12,7 @@ from sim.engines.job import Job
 from sim.ensembles.measured import Measured, measure_law
 from sim.ensembles.pool import Pool
 from sim.ensembles.trajectory import Trajectory
+from sim.model.features import ANY_VALLEY
 from sim.prediction.choice import predictions
 from sim.prediction.conditioned import conditioned_path
 from sim.prediction.shared.cost import is_hopeless, measured_log10_seconds
@@ -28,7 +29,7 @@ class Outlook:
     job: Job
     paper: PaperLaw | None
     t_deterministic: float | None
-    infinite: Path
+    infinite: Path | None
     prediction: Prediction | None = None
     # λ, t_tail and t_max as the predicted law shows them.
     predicted: Measured | None = None
@@ -46,8 +47,10 @@ class Outlook:
 
 def outlooks(job: Job, pool: Pool, stop: Stop, asked_engine: str = "auto") -> Iterator[Outlook]:
     params, uncut = job.params, replace(job, max_time=None)
-    infinite = path(params, params.threshold, stop)
-    yield (now := Outlook(job, paper_law(params), escape_time(params, stop), infinite))
+    now = Outlook(job, None, None, None)
+    if job.model.fits(ANY_VALLEY):
+        now = Outlook(job, paper_law(params), escape_time(params, stop), path(params, params.threshold, stop))
+    yield now
     with contextlib.suppress(NotApplicable):
         for found in predictions(uncut, pool, "auto", _PRECISION, _SHARPEN_SECONDS, asked_engine, stop):
             yield (now := replace(now, prediction=found, predicted=measure_law(params, found.quantile)))

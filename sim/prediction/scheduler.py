@@ -1,7 +1,7 @@
 """Which methods `auto` tries, and for how long. It knows them only by what they declare.
 
 1. Those that answer at once, until one is more than rough.
-2. One that asks to lead. If it has used the job's own engine, or finds the mean beyond runs, that is all.
+2. One that asks to lead. That is all if it is alone, used the job's engine or finds the mean beyond runs.
 3. If the answer is not good: the cheapest of those that would be, if it takes only a few seconds.
 4. While the interval is wider than was asked for: each in turn.
 
@@ -61,7 +61,7 @@ class Scheduler:
         yield from self.at_once(min(_PROMPT, seconds))
         for method in self._methods:
             if method.leads(self._question, self._best):
-                is_final = self._question.job.engine == method.name
+                is_final = self._question.job.engine == method.name or len(self._methods) == 1
                 yield from self._led_by(method, seconds, is_final)
                 if is_final or (self._best is not None and is_beyond_runs(self._best)):
                     return

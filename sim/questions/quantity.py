@@ -11,7 +11,7 @@ from sim.model.parameters import Params, changed
 from sim.model.specs import Value
 from sim.notation import checked_number
 from sim.prediction.estimate import estimate
-from sim.prediction.shared.result import DEFAULT_SECONDS, has_mean
+from sim.prediction.shared.result import DEFAULT_SECONDS, given_escape, has_mean
 from sim.types import Stop, never
 
 # Nominal seconds of runs for each point of a search, with the default `seconds`, and for one of a few points.
@@ -40,7 +40,8 @@ class Logged(NamedTuple):
 @dataclass(frozen=True)
 class Quantity:
     params: Params
-    # The mean if this is None.
+    # The mean if this is None, and the chance of ever escaping if it is infinite. Where populations can die
+    # out, the mean is that of the others.
     by: float | None
     # Every point has the same, so that neighbours share their random numbers.
     seed: int
@@ -54,14 +55,18 @@ class Quantity:
             params = changed(self.params, values)
         except InputError:
             return None
-        found = estimate(params, self.seed, self.by, self.effort, stop, self._is_plain)
+        by = None if self.by == math.inf else self.by
+        found = estimate(params, self.seed, by, self.effort, stop, self._is_plain)
         if found is None:
             return None
         if self.by is not None:
-            chances = found.chance, found.chance_low, found.chance_high
+            name = "escape_chance" if by is None else "chance"
+            chances = (getattr(found, name + end) for end in ("", "_low", "_high"))
             chance, low, high = (math.log(each) if each else LEAST_LOG for each in chances)
             return Logged(chance, low, high, found.method)
-        if not has_mean(found):
+        if not has_mean(found := given_escape(found)):
+            if found.escape_chance is not None:
+                return None
             return Logged(NO_MEAN, NO_MEAN, NO_MEAN, found.method)
         mean, low, high = (
             math.log(10) * each for each in (found.log10_mean, found.log10_low, found.log10_high)

@@ -7,13 +7,16 @@ the step is quartered. `test_sensitivity.py` holds the intervals against exact c
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from sim.engines.samplers import JUMP_ERROR
 from sim.ensembles.pool import Pool
 from sim.errors import InputError
-from sim.model.parameters import SPECS, Params, given
+from sim.model.compiled import model_of
+from sim.model.parameters import SPECS, Params, epoch_values, given, value_of
 from sim.model.specs import Value
+from sim.prediction.shared.result import ALL_BUT_SURE
 from sim.questions.quantity import LEAST_LOG, NO_MEAN, Logged, Quantity
 from sim.questions.solving import solvable
 from sim.types import Stop, never
@@ -34,7 +37,7 @@ class Elasticity(NamedTuple):
 
 
 def scaled(params: Params, name: str, factor: float) -> dict[str, Value]:
-    value = getattr(params, name)
+    value = value_of(params, name)
     if name == "mu_loci":
         return {name: tuple(each * factor for each in value)}
     return {name: round(value * factor) if SPECS[name].whole else value * factor}
@@ -42,7 +45,7 @@ def scaled(params: Params, name: str, factor: float) -> dict[str, Value]:
 
 def sensitive(params: Params) -> list[str]:
     """One that follows another moves with that one."""
-    names = [name for name in solvable(params) if name in given(params) or name == "strength"]
+    names = [name for name in solvable(params) if name in (*given(params), *epoch_values(params), "strength")]
     return [name for name in names if name != "loci"] + (["mu_loci"] if params.mu_loci else [])
 
 
@@ -60,9 +63,9 @@ def _difference(quantity: Quantity, name: str, centre: Logged, step: float, stop
     params, points = quantity.params, {0: (0.0, centre)}
     for multiple in 1, -1, 2, -2:
         change = scaled(params, name, math.exp(multiple * step))
-        if (found := quantity.at(change, stop)) is not None and is_usable(found):
+        if change[name] and (found := quantity.at(change, stop)) is not None and is_usable(found):
             # A whole number does not move by just the step.
-            moved = math.log(change[name] / getattr(params, name)) if SPECS[name].whole else multiple * step
+            moved = math.log(change[name] / value_of(params, name)) if SPECS[name].whole else multiple * step
             points[multiple] = moved, found
 
     def slope(first: int, last: int) -> tuple[float, float]:
@@ -78,10 +81,10 @@ def _difference(quantity: Quantity, name: str, centre: Logged, step: float, stop
 
 
 def _elasticity(quantity: Quantity, name: str, centre: Logged, stop: Stop) -> Elasticity:
-    if not getattr(quantity.params, name):
+    if not (value := value_of(quantity.params, name)):
         return Elasticity(0.0, 0.0, 0.0)
     step, found = min(max(_MARGINS * _noise(centre), _LEAST_STEP), _MOST_STEP), []
-    step = max(step, 1 / quantity.params.N) if name == "N" else step
+    step = max(step, 1 / value) if SPECS[name].whole else step
     for _ in range(_REFINEMENTS):
         if difference := _difference(quantity, name, centre, step, stop):
             value, noise, curvature = difference
@@ -93,6 +96,15 @@ def _elasticity(quantity: Quantity, name: str, centre: Logged, stop: Stop) -> El
         return Elasticity(None, None, None)
     error, value = min(found)
     return Elasticity(value, value - error, value + error)
+
+
+def of_interest(quantity: Quantity, stop: Stop = never) -> Quantity:
+    """Where a part of the populations die out, the chance of escape takes the place of the mean."""
+    if quantity.by is not None or not model_of(quantity.params).schedule.is_mortal:
+        return quantity
+    ever = replace(quantity, by=math.inf)
+    found = ever.at({}, stop)
+    return quantity if found is not None and found.value > math.log(ALL_BUT_SURE) else ever
 
 
 def elasticities(quantity: Quantity, pool: Pool, stop: Stop = never) -> dict[str, Elasticity]:
@@ -117,16 +129,20 @@ class Doubling(NamedTuple):
     factor: float
     ratio: float
     margin: float
+    is_chance: bool
 
 
 def doubling(quantity: Quantity, name: str, stop: Stop) -> Doubling | None:
     params = quantity.params
-    if name not in sensitive(params) or not getattr(params, name):
+    if name not in sensitive(params) or not value_of(params, name):
         return None
+    quantity = of_interest(quantity, stop)
     now = quantity.at({}, stop)
     for factor in 2, 0.5:
         then = quantity.at(scaled(params, name, factor), stop)
         if now is not None and then is not None and is_usable(now) and is_usable(then):
             change = min(max(then.value - now.value, -690), 690)
-            return Doubling(factor, math.exp(change), math.hypot(_noise(now), _noise(then)))
+            return Doubling(
+                factor, math.exp(change), math.hypot(_noise(now), _noise(then)), quantity.by is not None
+            )
     return None

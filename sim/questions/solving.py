@@ -18,7 +18,17 @@ from typing import NamedTuple
 from sim.analytic.paper import lumping_caveat
 from sim.ensembles.pool import Pool
 from sim.errors import InputError, either, quoted
-from sim.model.parameters import OF_LANDSCAPE, REPLACED_BY_LANDSCAPE, SPECS, Params, changed, parameter_named
+from sim.model.compiled import model_of
+from sim.model.parameters import (
+    SPECS,
+    Params,
+    changed,
+    epoch_values,
+    inapplicable,
+    own_name,
+    value_named,
+    value_of,
+)
 from sim.notation import checked_number, rounded_text
 from sim.questions.quantity import NO_MEAN, Logged, Quantity
 from sim.times import Clock
@@ -27,15 +37,19 @@ from sim.types import Stop, never
 # The power of ten at which each scan starts, unless the present value is lower.
 _LOWEST = {
     "N": 1, "mu": -12, "mu_b": -12, "back_mu": -10, "sd": -7, "sd_b": -7, "sb": -6, "r": -8, "threshold": -6,
-    "strength": -4, "loci": 0,
+    "strength": -4, "loci": 0, "growth": -4, "size": 0, "generations": 0, "until_size": 0,
 }  # fmt: skip
 # Their curves turn within the top decades.
-_TURNING = ("r", "sd", "sd_b", "sb", "strength", "threshold")
+_TURNING = ("r", "sd", "sd_b", "sb", "strength", "threshold", "growth")
+# Where a scan ends short of what may be typed.
+_HIGHEST = {"generations": 1e4, "growth": 10.0}
 _TURN_ROUNDS, _ROOT_ROUNDS = 4, 14
 # A root is found once it misses by less than this, or by half of its own margin.
 _CLOSE = 0.002
 # False position is no use across a greater rise, and a point with a greater margin cannot touch the goal.
 _STEEP, _VAGUE = 12.0, 0.3
+# Intervals that are nearer than this share of their value.
+_TOUCHING = 0.05
 
 
 class Solution(NamedTuple):
@@ -101,21 +115,23 @@ class _Point(NamedTuple):
 
 
 def solvable(params: Params) -> list[str]:
-    unfit = {*(REPLACED_BY_LANDSCAPE if params.landscape else OF_LANDSCAPE)}
-    unfit |= {"sd_b"} if params.loci > 2 else set()
-    unfit |= {"mu", "mu_b", "loci"} if params.mu_loci else set()
-    return [name for name in _LOWEST if name not in unfit]
+    unfit = inapplicable(params) | ({"loci"} if params.mu_loci else set())
+    unfit |= set() if model_of(params).changes else {"growth", "size"}
+    return [
+        name for name in (*SPECS, *epoch_values(params)) if own_name(name) in _LOWEST and name not in unfit
+    ]
 
 
 def _scan(params: Params, name: str) -> list[float]:
-    spec, now = SPECS[name], getattr(params, name) or 0
+    spec, now, name = SPECS[name], value_of(params, name) or 0, own_name(name)
     if name == "loci":
         return list(range(int(spec.low), int(spec.high) + 1))
     first = min(_LOWEST[name], math.floor(math.log10(abs(now))) - 1) if now else _LOWEST[name]
-    powers = range(first, math.floor(math.log10(spec.high)) + 1, 1 + (_LOWEST[name] - first) // 8)
-    values = {10.0**power for power in powers} | {spec.high, now}
+    highest = min(spec.high, max(_HIGHEST.get(name, spec.high), now))
+    powers = range(first, math.floor(math.log10(highest)) + 1, 1 + (_LOWEST[name] - first) // 8)
+    values = {10.0**power for power in powers} | {highest, now}
     values |= {0.003, 0.03, 0.3} if name in _TURNING else set()
-    values |= {-each for each in values if each <= 1} if now < 0 else set()
+    values |= {-each for each in values if each <= 1} if now < 0 or name == "growth" else set()
     return sorted(
         each for each in values | {max(spec.low, 0) if spec.whole else 0} if spec.low <= each <= spec.high
     )
@@ -198,7 +214,17 @@ class _Search:
         ends = [end for each in self._brackets() for end in _ends(each)]
         self._try([self._value_at(each) for each in ends if math.isfinite(each)])
 
-    def solutions(self) -> Iterator[Solution]:
+    def solutions(self) -> list[Solution]:
+        """A sampled point between two may be on a side by chance, so those that all but touch are one."""
+        found: list[Solution] = []
+        for each in self._solutions():
+            if found and each.low - found[-1].high < _TOUCHING * abs(each.low) and each.low != each.high:
+                before = found.pop()
+                each = Solution((before.value + each.value) / 2, before.low, each.high)
+            found.append(each._replace(value=round(each.value)) if SPECS[self._name].whole else each)
+        return found
+
+    def _solutions(self) -> Iterator[Solution]:
         for bracket in self._brackets():
             pair = _straddling(bracket)
             place = _root(*pair) if pair else min(bracket, key=lambda each: abs(each.gap)).place
@@ -232,6 +258,11 @@ def _ends(bracket: list[_Point]) -> tuple[float, float]:
     return end(ends[0], ends[1]), end(ends[-1], ends[-2])
 
 
+def asked_horizon(params: Params, by: float | None, chance: object) -> float | None:
+    """A chance with no time is that of ever escaping, where populations can die out."""
+    return math.inf if by is None and chance is not None and model_of(params).schedule.is_mortal else by
+
+
 def checked_goal(by: float | None, chance: object, mean: object) -> float:
     if mean is not None and chance is None and by is None:
         return checked_number("mean", mean, 1e-6, 1e300)
@@ -251,7 +282,7 @@ def solved(
     report: Callable[[str], None] = lambda doing: None,
 ) -> Solved:
     names = solvable(quantity.params)
-    if (name := parameter_named(str(title))) is None or name not in names:
+    if (name := value_named(str(title))) is None or name not in names:
         raise InputError(f"cannot solve for {quoted(title)} here: take {either(names)}")
     report(f"scanning {name}")
     search = _Search(replace(quantity, goal=goal if quantity.by else None), name, goal, pool, stop)
@@ -269,7 +300,7 @@ def solved(
     first, last = min(known), max(known)
     return Solved(
         name,
-        list(search.solutions()),
+        search.solutions(),
         (first, last),
         extremes[0],
         extremes[1],

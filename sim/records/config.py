@@ -27,13 +27,17 @@ def config_text(params: Params, folder: Path) -> str:
     for name, value in as_typed(params).items():
         if name == "landscape" and value.path:
             value = os.path.relpath(os.path.realpath(value.path), os.path.realpath(folder))
-        text = (
-            repr(value)
-            if isinstance(value, int | float)
-            else json.dumps(value_text(value), ensure_ascii=False)
-        )
-        lines.append(f"{name} = {text}".ljust(24) + f" # {SPECS[name].help}")
+        if name != "epochs":
+            lines.append(_entry_text(name, value).ljust(24) + f" # {SPECS[name].help}")
+    for epoch in params.epochs or ():
+        stored = {"landscape": epoch.landscape} if epoch.landscape and not epoch.landscape.path else {}
+        lines += ["", "[[epochs]]", *(_entry_text(*each) for each in (dict(epoch) | stored).items())]
     return "\n".join(lines) + "\n"
+
+
+def _entry_text(name: str, value: Value) -> str:
+    plain = value if isinstance(value, int | float) else value_text(value)
+    return f"{name} = {json.dumps(plain, ensure_ascii=False)}"
 
 
 def read_config(path: Path) -> dict[str, Value]:
@@ -88,15 +92,23 @@ def _strict_entries(lines: list[str]) -> list[tuple[int, str, object]]:
 
 def _typed_entries(path: Path, lines: list[str]) -> list[tuple[int, str, object]]:
     entries: list[tuple[int, str, object]] = []
+    # Each one's lines, as the flag takes them.
+    epochs: list[list[str]] = []
     for number, whole_line in enumerate(lines, 1):
         line = whole_line.partition("#")[0].strip().strip("\ufeff\x1a")
         if not line or (line[0] + line[-1] == "[]" and plain_name(line[1:-1]) in _SECTIONS):
             continue
         entry = _ENTRY.fullmatch(line)
-        if entry and ("=" in line or entries or parameter_named(bare(entry[1]))):
+        if plain_name(line) == "[[epochs]]":
+            entries += [] if epochs else [(number, "epochs", epochs)]
+            epochs.append([])
+        elif entry and epochs:
+            epochs[-1].append(f"{bare(entry[1])}={{{bare(entry[2].strip().rstrip(';,')).strip('[]')}}}")
+        elif entry and ("=" in line or entries or parameter_named(bare(entry[1]))):
             entries.append((number, bare(entry[1]), entry[2].strip().rstrip(";,")))
         elif (
             entries or line[0] == "[" or parameter_named(re.split(r"[\s,;]", line)[0])
         ):  # Anything else is a title.
             raise located(path, number, f"expected name = value, not {quoted(line)}")
-    return entries
+    text = "; ".join(map(" ".join, epochs))
+    return [(number, key, text if value is epochs else value) for number, key, value in entries]

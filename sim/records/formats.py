@@ -17,6 +17,8 @@ VALLEY_COLUMNS = (
     *("mu_b", "sd_b", "loci", "mu_loci", "start", "target"),
     *("landscape", "fitness_column", "fitness_scale", "strength"),
 )
+CHANGE_COLUMNS = ("growth", "size", "epochs", "repeat")
+END_COLUMNS = ("outcome", "t_end", "epoch", "cycle")
 VERSION_COLUMNS = ("format_version", "stream_version")
 TRAJECTORY_COLUMNS = ("run", "t", "n0", "n1", "n2")
 
@@ -25,6 +27,10 @@ LOG_FORMATS = {
     1: (*RUN_COLUMNS, *JOB_COLUMNS, *_LOG_END),
     2: (*RUN_COLUMNS, *ROUTE_COLUMNS, *JOB_COLUMNS, *VALLEY_COLUMNS, *_LOG_END),
     3: (*RUN_COLUMNS, *ROUTE_COLUMNS, *JOB_COLUMNS, *VALLEY_COLUMNS, "key", *_LOG_END),
+    4: (
+        *(*RUN_COLUMNS, *ROUTE_COLUMNS, *END_COLUMNS, *JOB_COLUMNS),
+        *(*VALLEY_COLUMNS, "key", *CHANGE_COLUMNS, *_LOG_END),
+    ),
 }
 
 SUMMARY_COLUMNS = ("runs", "escaped", "mean", "mean_se", "std", "median", "mean_at_least")
@@ -47,7 +53,13 @@ FORESEEN_COLUMNS = (
     *("predicted_median", "predicted_trapped"),
 )
 _SWEEP_5 = (*_SWEEP_4, "by", *MEASURED_CHANCE_COLUMNS, *FORESEEN_COLUMNS)
-SWEEP_FORMATS = {1: _SWEEP_1, 2: _SWEEP_2, 3: _SWEEP_3, 4: _SWEEP_4, 5: _SWEEP_5}
+FATE_COLUMNS = ("extinct", "escape_chance", "escape_chance_se", "mean_given_escape", "mean_given_escape_se")
+PREDICTED_FATE_COLUMNS = (
+    *("predicted_escape_chance", "predicted_escape_chance_low", "predicted_escape_chance_high"),
+    *("predicted_mean_given_escape", "predicted_mean_given_escape_low", "predicted_mean_given_escape_high"),
+)
+_SWEEP_6 = (*_SWEEP_5, *CHANGE_COLUMNS, *FATE_COLUMNS, *PREDICTED_FATE_COLUMNS)
+SWEEP_FORMATS = {1: _SWEEP_1, 2: _SWEEP_2, 3: _SWEEP_3, 4: _SWEEP_4, 5: _SWEEP_5, 6: _SWEEP_6}
 # That of a sweep with a time to escape by, or without runs.
 ASKING_SWEEP_FORMAT = 5
 

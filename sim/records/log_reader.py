@@ -16,17 +16,20 @@ from sim.analytic.paper import scales
 from sim.engines.job import Job, make_job
 from sim.engines.samplers import ENGINES
 from sim.engines.states import packed_route, route_columns
-from sim.ensembles.runs import Outcome, Runs, table_width
+from sim.ensembles.outcomes import Outcome
+from sim.ensembles.runs import Runs, table_width
 from sim.errors import InputError, either, quoted
 from sim.genotypes import parse_genotype
 from sim.landscapes.sources import is_written_out
 from sim.model.compiled import escape_count
 from sim.model.parameters import SPECS, parameter_named
-from sim.notation import plain_name
+from sim.notation import checked_count, plain_name
 from sim.reading.cells import Numbers, bare, is_missing, truth
 from sim.reading.sheet import Sheet, open_sheet
 from sim.reading.text import located
 from sim.records.formats import (
+    CHANGE_COLUMNS,
+    END_COLUMNS,
     JOB_COLUMNS,
     LOG_FORMATS,
     PAPERS_COLUMNS,
@@ -35,7 +38,7 @@ from sim.records.formats import (
     VALLEY_COLUMNS,
     VERSION_COLUMNS,
 )
-from sim.records.run_log import landscape_reference, params_from
+from sim.records.run_log import epochs_reference, landscape_reference, params_from
 from sim.version import STREAM_VERSION
 
 MAX_LOG_BYTES = 20_000_000_000
@@ -49,7 +52,7 @@ class _Group:
     job: Job
     escape: int
     route_columns: int
-    # (run, line, time, n0, n1, n2, outcome) and any route of each row, one after the other.
+    # (run, line, time, n0, n1, n2, outcome) and any route and turn of each row, one after the other.
     rows: "array[float]" = field(default_factory=lambda: array("d"))
 
 
@@ -85,17 +88,17 @@ def _whole_rows(path: Path, sheet: Sheet, notify: Callable[[str], None]) -> Iter
         yield line, cells + [""] * (sheet.width - len(cells)) if len(cells) < sheet.width else cells
 
 
-def _with_landscapes(
-    path: Path, sheet: Sheet, rows: Iterator[tuple[int, list[str]]]
+def _with_fitnesses(
+    path: Path, at: int, reference: Callable[[str], str], rows: Iterator[tuple[int, list[str]]]
 ) -> Iterator[tuple[int, list[str]]]:
-    """With each reference to run 0's fitnesses replaced by them. Sorting may have put that run anywhere."""
-    at, known, early = sheet.columns["landscape"], {}, []
+    """With each reference to run 0's cell replaced by that. Sorting may have put that run anywhere."""
+    known, early = dict[str, str](), []
     for line, cells in rows:
         text = bare(cells[at])
-        if text not in known and is_written_out(text):
-            known[text] = known[landscape_reference(text)] = text
-        if text in known or ": see run 0" not in text:
-            yield line, [*cells[:at], known.get(text, text), *cells[at + 1 :]]
+        if text not in known and ": see run 0" not in text:
+            known[text] = known[reference(text)] = text
+        if text in known:
+            yield line, [*cells[:at], known[text], *cells[at + 1 :]]
         else:
             early.append((line, cells))
     for line, cells in early:
@@ -109,15 +112,19 @@ def _with_landscapes(
 def _groups(path: Path, sheet: Sheet, notify: Callable[[str], None]) -> list[_Group]:
     groups: dict[Job, _Group] = {}
     by_text: dict[tuple[str, ...], _Group] = {}
-    names = [name for name in sheet.columns if name not in (*RUN_COLUMNS, *ROUTE_COLUMNS)]
+    names = [name for name in sheet.columns if name not in (*RUN_COLUMNS, *ROUTE_COLUMNS, *END_COLUMNS)]
     run_cells = itemgetter(
         *(sheet.columns[name] for name in (*RUN_COLUMNS, "route") if name in sheet.columns)
     )
     if not all(name in sheet.columns for name in VALLEY_COLUMNS):  # Then they are the user's own columns.
         names = [name for name in names if name not in (*VALLEY_COLUMNS, "key")]
+    if not all(name in sheet.columns for name in (*CHANGE_COLUMNS, *END_COLUMNS)):
+        names = [name for name in names if name not in CHANGE_COLUMNS]
     job_cells = itemgetter(*(sheet.columns[name] for name in names))
     rows = _whole_rows(path, sheet, notify)
-    for line, cells in _with_landscapes(path, sheet, rows) if "landscape" in names else rows:
+    for name, reference in ("landscape", landscape_reference), ("epochs", epochs_reference):
+        rows = _with_fitnesses(path, sheet.columns[name], reference, rows) if name in names else rows
+    for line, cells in rows:
         try:
             key = job_cells(cells)
             if (group := by_text.get(key)) is None:
@@ -129,7 +136,8 @@ def _groups(path: Path, sheet: Sheet, notify: Callable[[str], None]) -> list[_Gr
                 group = by_text[key] = groups.setdefault(
                     job, _Group(job, escape_count(job.params), route_columns(job.params))
                 )
-            _add_run(group, line, run_cells(cells), sheet.numbers)
+            end = [cells[sheet.columns[name]] for name in END_COLUMNS] if group.job.model.changes else []
+            _add_run(group, line, run_cells(cells), end, sheet.numbers)
         except InputError as error:
             raise located(path, line, error) from None
     return list(groups.values())
@@ -148,15 +156,18 @@ def job_in(cells: dict[str, str], numbers: Numbers, formats: dict[int, tuple[str
     if version not in formats:
         raise InputError(f"format_version {version:g} is unknown here: a newer tunnel-tui may read it")
     columns = formats[int(version)]
-    if "landscape" in columns and "landscape" not in cells:
-        raise InputError(f"format_version {version:g} needs the columns {', '.join(VALLEY_COLUMNS)}")
+    for name, needed in ("landscape", VALLEY_COLUMNS), ("epochs", (*CHANGE_COLUMNS, *END_COLUMNS)):
+        if name in columns and name not in cells:
+            listed = ", ".join(each for each in needed if each in columns)
+            raise InputError(f"format_version {version:g} needs the columns {listed}")
+    changes = CHANGE_COLUMNS if "epochs" in columns else ()
     if not is_missing(cells.get("landscape", "")) and not is_written_out(cells["landscape"]):
         raise InputError(f"landscape {quoted(cells['landscape'])} does not hold its fitnesses")
     on_landscape = not is_missing(cells.get("landscape", ""))
-    optional = (*VALLEY_COLUMNS, *(("sd", "sb") if on_landscape else ()))
+    optional = (*VALLEY_COLUMNS, *changes, *(("sd", "sb") if on_landscape else ()))
     names = [
         name
-        for name in (*PAPERS_COLUMNS, *VALLEY_COLUMNS)
+        for name in (*PAPERS_COLUMNS, *VALLEY_COLUMNS, *changes)
         if name not in optional or not is_missing(cells.get(name, ""))
     ]
     # In an older format, such a column is the user's own.
@@ -189,32 +200,68 @@ def _job(cells: dict[str, str], numbers: Numbers) -> tuple[Job, list[str]]:
     return job, doubts
 
 
-def _add_run(group: _Group, line: int, cells: tuple[str, ...], numbers: Numbers) -> None:
+def _constant_end(
+    group: _Group, escaped: bool, time: float | None, size: float, n2: float
+) -> tuple[float, ...]:
+    """The run's time and outcome."""
+    job = group.job
+    if size != job.params.N:
+        raise InputError(f"n0 + n1 + n2 is not N = {job.params.N}: a spreadsheet may have rounded them")
+    if escaped != (n2 >= group.escape):
+        said = str(escaped).lower()
+        raise InputError(f"escaped is {said}, but n2 is {n2:.0f} and the threshold is {group.escape}")
+    if escaped:
+        return time or 0.0, Outcome.ESCAPED
+    if time is not None or not (job.max_time or job.may_be_trapped):
+        raise InputError("a run that did not escape needs a max_time and an empty t_escape")
+    return (job.max_time, Outcome.CENSORED) if job.max_time else (0.0, Outcome.TRAPPED)
+
+
+def _changing_end(
+    job: Job, escaped: bool, time: float | None, size: float, n2: float, end: list[str], numbers: Numbers
+) -> tuple[float, ...]:
+    """The same, and its turn."""
+    schedule, words = job.model.schedule, [each.name.lower() for each in Outcome]
+    if (word := bare(end[0]).casefold()) not in words:
+        raise InputError(f"outcome must be {either(words)}, not {quoted(end[0])}")
+    outcome = Outcome[word.upper()]
+    t_end = 0.0 if outcome == Outcome.TRAPPED else numbers.number("t_end", end[1])
+    epoch = checked_count("epoch", numbers.number("epoch", end[2]), 1, len(schedule))
+    cycle = checked_count("cycle", numbers.number("cycle", end[3]), 1, 10**15 if schedule.repeats else 1)
+    is_consistent = (
+        escaped == (outcome == Outcome.ESCAPED)
+        and time == (t_end if escaped else None)
+        and 0 <= t_end <= (job.max_time or math.inf)
+        and (size == 0) == (outcome == Outcome.EXTINCT)
+        and size <= max(schedule.most, job.params.N)
+        and n2 >= schedule.phases[epoch - 1].escape * escaped
+    )
+    if not is_consistent:
+        raise InputError(f"the outcome is {word}, but the run's times or counts are not those of one")
+    return t_end, outcome, (cycle - 1) * len(schedule) + epoch - 1
+
+
+def _add_run(group: _Group, line: int, cells: tuple[str, ...], end: list[str], numbers: Numbers) -> None:
     number, job = numbers.number, group.job
     run, n0 = number("run", cells[0]), number("n0", cells[3])
     n1, n2 = number("n1", cells[4]), number("n2", cells[5])
     if run % 1 or n1 % 1 or n2 % 1 or min(run, n0, n1, n2) < 0:
         raise InputError("run, n0, n1 and n2 must be whole numbers from 0")
-    if n0 + n1 + n2 != job.params.N:
-        raise InputError(f"n0 + n1 + n2 is not N = {job.params.N}: a spreadsheet may have rounded them")
-    escaped = truth("escaped", cells[1])
-    if escaped != (n2 >= group.escape):
-        raise InputError(
-            f"escaped is {cells[1].strip()}, but n2 is {n2:.0f} and the threshold is {group.escape}"
-        )
-    if escaped:
-        time, outcome = number("t_escape", cells[2]), Outcome.ESCAPED
-        if not 0 <= time <= (job.max_time or math.inf):
-            raise InputError(f"t_escape {quoted(cells[2])} is negative or past max_time")
-    elif not is_missing(cells[2]) or not (job.max_time or job.may_be_trapped):
-        raise InputError("a run that did not escape needs a max_time and an empty t_escape")
-    else:
-        time, outcome = (job.max_time, Outcome.CENSORED) if job.max_time else (0.0, Outcome.TRAPPED)
+    escaped, size = truth("escaped", cells[1]), n0 + n1 + n2
+    seen = None if not escaped and is_missing(cells[2]) else number("t_escape", cells[2])
+    if escaped and not 0 <= (seen or 0) <= (job.max_time or math.inf):
+        raise InputError(f"t_escape {quoted(cells[2])} is negative or past max_time")
+    time, outcome, *turn = (
+        _changing_end(job, escaped, seen, size, n2, end, numbers)
+        if end
+        else _constant_end(group, escaped, seen, size, n2)
+    )
     group.rows.extend((run, line, time, n0, n1, n2, outcome))
     if group.route_columns:
         if len(cells) <= len(RUN_COLUMNS):
             raise InputError("a log of this valley needs the column route")
         group.rows.extend(_route(bare(cells[-1]), job.params.loci, group.route_columns))
+    group.rows.extend(turn)
 
 
 @lru_cache(maxsize=4096)

@@ -11,7 +11,7 @@ import numpy as np
 
 from sim.analytic.paper import scales
 from sim.engines.job import Job
-from sim.ensembles.routes import Ways
+from sim.ensembles.outcomes import Outcome, Ways
 from sim.ensembles.runs import Runs, job_of
 from sim.ensembles.trajectory import Trajectory
 from sim.errors import InputError
@@ -38,6 +38,7 @@ def parameter_fields(params: Params) -> dict[str, object]:
     """As plain values, from which the same parameters can be made again without any file."""
     fields = dict.fromkeys([*SPECS, "key"]) | in_effect(params) | {"loci": params.loci}
     fields["mu_loci"] = params.mu_loci and value_text(params.mu_loci)
+    fields |= {"epochs": params.epochs and params.epochs.stored_text, "repeat": params.repeat}
     if landscape := params.landscape:
         is_plain = landscape.column.isdecimal() or not landscape.column
         fields |= {
@@ -83,6 +84,11 @@ def landscape_reference(text: str) -> str:
     return f"{name}: see run 0 ({hashlib.sha256(values.encode()).hexdigest()[:10]})"
 
 
+def epochs_reference(text: str) -> str:
+    """The same for epochs that hold fitnesses."""
+    return landscape_reference(f"epochs: {text.replace(': ', ' ')}") if "landscape=" in text else text
+
+
 def significant(value: float | None) -> float | None:
     """A theory value without its last digits, which differ between machines' maths libraries."""
     return None if value is None else float(f"{value:.10g}")
@@ -98,12 +104,25 @@ def _ending_fields(job: Job, version: int, first: bool) -> dict[str, object]:
     fields |= version_fields(version)
     if job.params.landscape and not first:
         fields["landscape"] = landscape_reference(job.params.landscape.text)
+        fields["epochs"] = job.params.epochs and epochs_reference(job.params.epochs.stored_text)
     return {name: fields[name] for name in LOG_FORMATS[version] if name in fields}
 
 
 def _times(t: Array, whole: bool) -> list[str]:
     write = (lambda time: str(int(time))) if whole else repr
     return ["" if math.isnan(time) else write(time) for time in t.tolist()]
+
+
+def _ends(runs: Runs) -> Array:
+    """The cells of END_COLUMNS."""
+    model = model_of(runs.params)
+    places = (
+        zip(runs.epoch.tolist(), runs.cycle.tolist(), strict=True)
+        if model.changes
+        else [("", "")] * len(runs)
+    )
+    cells = zip(runs.outcome.tolist(), _times(runs.t_end, model.discrete), places, strict=True)
+    return np.array([f"{outcome},{t},{epoch},{cycle}," for outcome, t, (epoch, cycle) in cells], object)
 
 
 def log_rows(runs: Runs, version: int) -> Iterator[str]:
@@ -114,6 +133,7 @@ def log_rows(runs: Runs, version: int) -> Iterator[str]:
     route: Any = runs.route
     no_route = ",," if "route" in LOG_FORMATS[version] else ""
     ways = np.full(len(runs), no_route, object) if route is None else route + "," + runs.reached + ","
+    ways = ways + _ends(runs) if "outcome" in LOG_FORMATS[version] else ways
     for start in range(0, len(runs), _ROWS_AT_ONCE):
         part = slice(start, start + _ROWS_AT_ONCE)
         rows = zip(
@@ -155,21 +175,25 @@ def check_resumable(output: Output, line: int, found: dict[str, str], wanted: di
 
 
 def resume_log(output: Output, job: Job, runs: int, version: int) -> tuple[Array, Ways]:
-    """Make the file ready for more rows. Returns the escape times and the routes that it holds already."""
-    header, has_routes = log_header(version), "route" in LOG_FORMATS[version]
+    """Make the file ready for more rows. Returns the waits and the ways that it holds already."""
+    header = log_header(version)
     first_ending, ending = (
         ("," + row_text(_ending_fields(job, version, first).values())).encode() for first in (True, False)
     )
     times, size, routes = array("d"), len(header), Ways()
     for run, row in enumerate(output.old_rows(header)):
-        cells = row.split(b",", 7)
+        cells = row.split(b",", 12)
         try:
             if not row.endswith(ending if run else first_ending) or int(cells[0]) != run:
                 raise ValueError
-            times.append(float(cells[2] or "nan"))
-            if has_routes and cells[6]:
-                routes[cells[6].decode(), bool(cells[2])] += 1
-        except ValueError:
+            outcome, furthest = Outcome.ESCAPED if cells[2] else Outcome.CENSORED, 0
+            if job.model.changes:
+                outcome, last = Outcome[cells[8].decode().upper()], len(job.model.schedule)
+                furthest = (int(cells[10]) if int(cells[11]) == 1 else last) - 1
+            times.append(math.inf if outcome == Outcome.EXTINCT else float(cells[2] or "nan"))
+            if job.model.has_routes or job.model.changes:
+                routes[cells[6].decode(), outcome, furthest] += 1
+        except (ValueError, KeyError):
             wanted = _ending_fields(job, version, run == 0) | {"run": run}
             check_resumable(output, run + 2, row_fields(header, row), wanted)
             raise InputError(f"cannot resume {output.writing_to}: line {run + 2} was changed") from None

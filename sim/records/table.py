@@ -11,10 +11,10 @@ from pathlib import Path
 from sim.engines.job import checked_seed
 from sim.errors import InputError, quoted
 from sim.landscapes.sources import is_written_out
-from sim.model.parameters import OF_LANDSCAPE, PAPERS_NAMES, SPECS, Params, layered, parameter_named
+from sim.model.parameters import OF_CHANGE, OF_LANDSCAPE, PAPERS_NAMES, SPECS, Params, layered, value_named
 from sim.model.specs import Value
 from sim.notation import plain_name
-from sim.reading.cells import Numbers, bare, is_missing
+from sim.reading.cells import Numbers, bare, is_missing, is_numeric
 from sim.reading.sheet import open_sheet
 from sim.reading.text import located
 
@@ -40,7 +40,13 @@ def value_in(path: Path, name: str, cell: str, numbers: Numbers) -> Value:
     return SPECS[name].read(cell, numbers)
 
 
-def _is_label(path: Path, name: str, cell: str, has_landscape: bool) -> bool:
+def _is_value(name: str, text: str) -> bool:
+    if name == "epochs":
+        return "=" in text
+    return text.casefold() in ("true", "false") if name == "repeat" else is_numeric(text)
+
+
+def _is_label(path: Path, name: str, cell: str, has_landscape: bool, changes: bool) -> bool:
     """Whether a column only happens to have a parameter's name, as `start` above a date."""
     text = bare(cell)
     if name == "landscape":
@@ -51,6 +57,8 @@ def _is_label(path: Path, name: str, cell: str, has_landscape: bool) -> bool:
             or re.match(r"([01]+(\.0+)?|[aA][bB][c-hC-H]*)\s*($|[=,; ])", text)
             or has_landscape
         )
+    if name in OF_CHANGE:
+        return not (changes and _is_value(name, text))
     if name in ("replicates", "layout") and text.casefold() not in SPECS[name].choices:
         return True
     if name in ("where", "part") and not re.search(r"[=,]|\.\.", text):
@@ -59,7 +67,7 @@ def _is_label(path: Path, name: str, cell: str, has_landscape: bool) -> bool:
 
 
 def _column_named(title: str) -> str | None:
-    return "seed" if plain_name(title) == "seed" else parameter_named(title)
+    return "seed" if plain_name(title) == "seed" else value_named(title)
 
 
 def read_table(
@@ -89,7 +97,9 @@ def read_table(
     seed_at = columns.pop("seed", None)
     for name in sorted(columns, key="landscape".__ne__):
         has_landscape = "landscape" in columns or base.get("landscape") is not None
-        if all(_is_label(path, name, cells[columns[name]], has_landscape) for _, cells in rows):
+        # Only a Wright-Fisher population can change.
+        changes = "model" in columns or base.get("model") == "wf"
+        if all(_is_label(path, name, cells[columns[name]], has_landscape, changes) for _, cells in rows):
             ignored.append(name)
             del columns[name]
     read = cache(lambda name, cell: value_in(path, name, cell, sheet.numbers))

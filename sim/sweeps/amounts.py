@@ -4,15 +4,46 @@ import math
 from collections.abc import Sequence
 from typing import Literal
 
-from sim.sweeps.points import Row, has_typical_mean, median_of, trapped_share
+from sim.prediction.shared.result import ALL_BUT_SURE
+from sim.prediction.shared.sample import counted_chance
+from sim.sweeps.points import Row, changes, has_typical_mean, median_of, row_summary, trapped_share
 
 Amount = Literal["mean", "median", "chance"]
 # A predicted median has no interval on record. This is that of a brief sample.
 _MEDIAN_MARGIN = 0.15
 
 
+def _is_in_doubt(row: Row) -> bool:
+    """Whether a part of the populations are known not to escape, or nothing is known of the others' times."""
+    if not changes(row) or not (row["runs"] or row["predicted_method"]):
+        return False
+    most = min(row["predicted_escape_chance_high"] or 1, 1 - row["extinct"] / (row["runs"] or 1))
+    return most < ALL_BUT_SURE
+
+
+def as_judged(row: Row) -> Row:
+    """In a population that changes, the mean is that given escape, and a chance needs no time."""
+    if not changes(row):
+        return row
+    mean, low, high = (row[f"predicted_mean_given_escape{end}"] for end in ("", "_low", "_high"))
+    judged = {"mean": row["mean_given_escape"], "mean_se": row["mean_given_escape_se"]}
+    judged |= {"predicted_mean": mean, "predicted_low": low, "predicted_high": high}
+    judged |= {
+        "predicted_log10_mean": mean and math.log10(mean),
+        "predicted_rough": mean and high > 1.2 * low,
+    }
+    if row["by"] is None:
+        ends = "", "_low", "_high"
+        judged |= {f"predicted_chance{end}": row[f"predicted_escape_chance{end}"] for end in ends}
+        measured = counted_chance(
+            row["escaped"], row["runs"], row_summary(row).censored * (row["escape_chance"] is None)
+        )
+        judged |= {f"chance{end}": each for end, each in zip(ends, measured, strict=True)}
+    return row | judged
+
+
 def amount_of(rows: Sequence[Row]) -> Amount:
-    if any(row.get("by") is not None for row in rows):
+    if any(row.get("by") is not None or _is_in_doubt(row) for row in rows):
         return "chance"
     return "mean" if all(map(has_typical_mean, rows)) else "median"
 
@@ -45,6 +76,7 @@ def best_chance(row: Row) -> tuple[float, float, float] | None:
 
 def log10_amount(row: Row, amount: Amount) -> tuple[float, float]:
     """With half of its 95% interval. NaN if unknown, +inf if trapped, −inf for a chance's upper bound."""
+    row = as_judged(row)
     if amount == "chance":
         if (found := best_chance(row)) is None:
             return math.nan, math.nan

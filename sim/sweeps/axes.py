@@ -9,38 +9,42 @@ from typing import Any
 import numpy as np
 
 from sim.errors import InputError, quoted
-from sim.model.parameters import SPECS, Params, changed, layered, parameter_named, stated
+from sim.model.parameters import SPECS, Params, changed, layered, own_name, stated, value_named
 from sim.model.specs import Value, short_text
 from sim.notation import checked_count
 from sim.records.table import MAX_POINTS
 
 Axis = tuple[str, list[Value]]
+_NAMES = f"{', '.join(SPECS)}, or an epoch's own, like epoch2.N"
 
 
 def parse_axis(text: str) -> Axis:
     title, equals, values = text.partition("=")
-    if parameter_named(title) is None or not equals:
+    if value_named(title) is None or not equals:
         forms = "NAME=START:STOP:COUNT[:log] or NAME=A,B,C"
-        raise InputError(f"cannot vary {quoted(text)}: write {forms}, with NAME one of {', '.join(SPECS)}")
+        raise InputError(f"cannot vary {quoted(text)}: write {forms}, with NAME one of {_NAMES}")
     return axis_of(title, values)
 
 
 def axis_of(title: str, values: Any) -> Axis:
     """From the values themselves, or from their text."""
-    if (name := parameter_named(str(title))) is None:
-        raise InputError(f"cannot vary {quoted(title)}: the parameters are {', '.join(SPECS)}")
+    if (name := value_named(str(title))) is None:
+        raise InputError(f"cannot vary {quoted(title)}: the parameters are {_NAMES}")
     spec, text = SPECS[name], f"{title}={values}"
     if not isinstance(values, str):
         listed = values if isinstance(values, Iterable) else ()
         # As in a range: the sizes that np.logspace gives are seldom whole.
         listed = (
-            float(np.round(each)) if name == "N" and isinstance(each, float | np.floating) else each
+            float(np.round(each))
+            if own_name(name) in ("N", "size", "until_size", "generations")
+            and isinstance(each, float | np.floating)
+            else each
             for each in listed
         )
         if not (found := [spec.check(value) for value in listed]):
             raise InputError(f"cannot vary {name}: give a list of values, not {quoted(values)}")
         return name, found
-    if ":" not in values or spec.choices or spec.convert:
+    if ":" not in values or spec.choices or not spec.is_number:
         return name, [spec.check(value) for value in values.split(",")]
     parts = [part.strip() for part in values.split(":")]
     if len(parts) < 3 or parts[3:] not in ([], ["log"]):

@@ -13,7 +13,7 @@ from sim.model.parameters import Params
 from sim.notation import rounded_text
 from sim.sweeps.amounts import Amount, amount_of, log10_amount
 from sim.sweeps.points import Row
-from sim.sweeps.ranges import SWEEPABLE
+from sim.sweeps.ranges import is_sweepable
 from sim.types import Array
 
 # With fewer values of either number, a curve for each says more.
@@ -37,7 +37,7 @@ class Grid:
 def grid_of(points: Sequence[Params], fewest: int = _FEWEST_VALUES) -> Grid | None:
     """If they are every combination of two numbers' values."""
     names = differing(points)
-    if len(names) != 2 or not set(names) <= set(SWEEPABLE):
+    if len(names) != 2 or not all(map(is_sweepable, names)):
         return None
     pairs = [tuple(map(comparable(each).get, names)) for each in points]
     if any(None in pair for pair in pairs):

@@ -9,18 +9,18 @@ from sim.analytic.refined import outside_verified_range
 from sim.engines.job import MOST_TIME, Job, too_slow_for_moran
 from sim.engines.two_loci_scales import PAPERS_MU
 from sim.ensembles.runs import Summary
-from sim.prediction.chance import with_chance
-from sim.prediction.choice import as_two_loci, quick_prediction
-from sim.prediction.estimate import BRIEF_EFFORT, estimate
+from sim.prediction.estimate import BRIEF_EFFORT, estimate, foreseen
 from sim.prediction.shared.cost import counted_pace, is_hopeless, trial
-from sim.prediction.shared.result import SKEWED, Prediction, has_mean, margin_of
+from sim.prediction.shared.result import SKEWED, Prediction, has_mean, log10_length, margin_of
 from sim.prediction.shared.sample import measured_chance
 from sim.reading.cells import is_numeric
 from sim.records.formats import (
     COMMONEST_ROUTE_COLUMNS,
+    FATE_COLUMNS,
     FORESEEN_COLUMNS,
     MEASURED_CHANCE_COLUMNS,
     PREDICTED_COLUMNS,
+    PREDICTED_FATE_COLUMNS,
     SUMMARY_COLUMNS,
     SWEEP_FORMATS,
     THEORY_COLUMNS,
@@ -52,13 +52,11 @@ def plan_point(index: int, job: Job, runs: int, brief: bool, by: float | None, s
     if not runs:
         prediction = estimate(job.params, job.seed, by, BRIEF_EFFORT, stop)
         return Point(index, job, analytic_values(job.params, stop), prediction, by)
-    prediction = quick_prediction(job.params)
+    prediction = foreseen(job, by, stop)
     if job.max_time is None:
         job = replace(
             job, max_time=_reaching(job, _time_limit(job, runs, prediction, brief), runs, brief, by)
         )
-    if prediction is not None and by is not None:
-        prediction = with_chance(prediction, as_two_loci(job.params), by)
     return Point(index, job, analytic_values(job.params, stop), prediction, by)
 
 
@@ -75,7 +73,8 @@ def _time_limit(job: Job, runs: int, prediction: Prediction | None, brief: bool)
     if job.sampler.sees_traps and trial(job).seconds < _BOUND_SECONDS:
         return None
     hurried = brief and job.params.mu < PAPERS_MU and prediction is not None
-    mean = min((prediction.mean if prediction else None) or math.inf, 1e290)
+    length = log10_length(prediction) if prediction else math.inf
+    mean = min((prediction.mean if prediction else None) or 10 ** min(length, 290), 1e290)
     if prediction is None and job.model.has_routes and not too_slow_for_moran(job):
         tried = trial(job)
         if tried.seconds < _BOUND_SECONDS:
@@ -92,19 +91,34 @@ def _time_limit(job: Job, runs: int, prediction: Prediction | None, brief: bool)
         )
         return 10.0 ** min(max(math.floor(math.log10(generations)), -6 if too_slow_for_moran(job) else 1), 15)
     # Far past any run that the estimate allows, but an end in case the estimate is badly wrong.
-    return 10.0 ** max(math.ceil(prediction.log10_mean) + 3, 7) if prediction.log10_mean < 11 else None
+    return 10.0 ** max(math.ceil(length) + 3, 7) if length < 11 else None
 
 
 def theory_fields(values: Theory) -> Row:
     return {("lambda" if name == "lam" else name): value for name, value in asdict(values).items()}
 
 
+def _margin(predicted: Prediction) -> float:
+    """Of what it leads with."""
+    if has_mean(predicted) or not predicted.escape_chance_low:
+        return margin_of(predicted)
+    return math.log((predicted.escape_chance_high or 1) / predicted.escape_chance_low) / 2
+
+
 def _predicted_fields(predicted: Prediction | None) -> Row:
-    fields: Row = dict.fromkeys((*PREDICTED_COLUMNS, "predicted_low", "predicted_high", *FORESEEN_COLUMNS))
+    columns = (
+        *PREDICTED_COLUMNS,
+        "predicted_low",
+        "predicted_high",
+        *FORESEEN_COLUMNS,
+        *PREDICTED_FATE_COLUMNS,
+    )
+    fields: Row = dict.fromkeys(columns)
     if predicted is None:
         return fields
     names = "mean", "low", "high", "median", "chance", "chance_low", "chance_high"
-    values = {name: getattr(predicted, name) for name in names}
+    fates = (name.removeprefix("predicted_") for name in PREDICTED_FATE_COLUMNS)
+    values = {name: getattr(predicted, name) for name in (*names, *fates)}
     values["trapped"] = sum(each.held for each in predicted.peaks)
     return (
         fields
@@ -112,7 +126,7 @@ def _predicted_fields(predicted: Prediction | None) -> Row:
         | {
             "predicted_method": predicted.method,
             "predicted_log10_mean": round(predicted.log10_mean, 4) if has_mean(predicted) else None,
-            "predicted_rough": margin_of(predicted) > math.log(_ROUGH),
+            "predicted_rough": _margin(predicted) > math.log(_ROUGH),
         }
     )
 
@@ -120,7 +134,8 @@ def _predicted_fields(predicted: Prediction | None) -> Row:
 def point_row(point: Point, summary: Summary, version: int, t_escape: Array | None = None) -> Row:
     """`source` says what to rely on: the `simulated` mean, the `predicted` one, a `lower bound` or `none`."""
     theory_values = theory_fields(point.theory)
-    source = "simulated" if summary.mean is not None else "predicted" if point.prediction else "lower bound"
+    is_measured = summary.mean is not None or (summary.escape_chance is not None and summary.escaped)
+    source = "simulated" if is_measured else "predicted" if point.prediction else "lower bound"
     if t_escape is None and not point.prediction:
         source = "none"
     measured: tuple[float | None, ...] = (None,) * 3
@@ -131,7 +146,7 @@ def point_row(point: Point, summary: Summary, version: int, t_escape: Array | No
         "point": point.index,
         **job_fields(point.job, SWEEP_FORMATS[version]),
         "source": source,
-        **{name: getattr(summary, name) for name in SUMMARY_COLUMNS},
+        **{name: getattr(summary, name) for name in (*SUMMARY_COLUMNS, *FATE_COLUMNS)},
         **_predicted_fields(point.prediction),
         **{name: significant(theory_values[name]) for name in THEORY_COLUMNS},
         "refined_verified": point.theory.mean_refined is not None
@@ -150,8 +165,13 @@ def predicted_row(index: int, job: Job, by: float | None, version: int, stop: St
 
 def summary_row(index: int, job: Job, summary: Summary) -> Row:
     """A row with no theory and no prediction."""
-    measured = {name: getattr(summary, name) for name in SUMMARY_COLUMNS}
-    return dict.fromkeys(SWEEP_FORMATS[2]) | {"point": index} | job_fields(job) | measured
+    measured = {name: getattr(summary, name) for name in (*SUMMARY_COLUMNS, *FATE_COLUMNS)}
+    return (
+        dict.fromkeys(SWEEP_FORMATS[6 if job.model.changes else 2])
+        | {"point": index}
+        | job_fields(job)
+        | measured
+    )
 
 
 def parsed_row(fields: dict[str, str]) -> Row:
@@ -168,11 +188,16 @@ def parsed_row(fields: dict[str, str]) -> Row:
     return row | ({"fitness_column": fields["fitness_column"] or None} if "fitness_column" in fields else {})
 
 
+def changes(row: Row) -> bool:
+    return any(row.get(name) is not None for name in ("growth", "size", "epochs"))
+
+
 def trapped_share(row: Row) -> float:
     """With no time limit, a run that did not escape was trapped."""
     if not row["runs"]:
         return row.get("predicted_trapped") or 0.0
-    return 1 - row["escaped"] / row["runs"] if row["max_time"] is None else 0.0
+    is_known = row["max_time"] is None and (not changes(row) or row["escape_chance"] is not None)
+    return 1 - (row["escaped"] + (row.get("extinct") or 0)) / row["runs"] if is_known else 0.0
 
 
 def median_of(row: Row) -> float | None:
@@ -181,6 +206,8 @@ def median_of(row: Row) -> float | None:
 
 def has_typical_mean(row: Row) -> bool:
     """Not where peaks on the way trap some populations, or hold a few for most of the time."""
+    if changes(row):
+        return True
     if trapped_share(row) or (row.get("predicted_method") and row["predicted_log10_mean"] is None):
         return False
     if not (row.get("route") or (not row["runs"] and row["predicted_method"] in ("jump", "branching"))):
@@ -189,4 +216,5 @@ def has_typical_mean(row: Row) -> bool:
 
 
 def row_summary(row: Row) -> Summary:
-    return Summary(**{name: row[name] for name in SUMMARY_COLUMNS})
+    names = (*SUMMARY_COLUMNS, *FATE_COLUMNS) if changes(row) else SUMMARY_COLUMNS
+    return Summary(**{name: row[name] for name in names})

@@ -3,10 +3,12 @@
 import math
 
 from sim.analytic.fixed_points import r_star
-from sim.model.parameters import SPECS, Params
+from sim.model.parameters import SPECS, Params, current, own_name
 from sim.notation import exact_text, round_step
 
-SWEEPABLE = tuple(name for name, spec in SPECS.items() if spec.is_number and not spec.choices)
+
+def is_sweepable(name: str) -> bool:
+    return SPECS[name].is_number and not SPECS[name].choices
 
 
 def _decades(name: str, centre: float, below: int, above: int) -> str:
@@ -38,8 +40,16 @@ def default_range(name: str, params: Params, most: int = 200) -> str:
 
 
 def _range(name: str, params: Params) -> str:
-    value = getattr(params, name)
-    value = getattr(params, name.removesuffix("_b")) if value is None else value
+    value, spec, name = current(params, name), SPECS[name], own_name(name)
+    if name in ("size", "until_size") or (name == "N" and spec.name != name):
+        top = min(math.ceil(math.log10(value)) + 2, math.floor(math.log10(params.N)))
+        return f"1e{max(top - 4, 0)}:1e{max(top, 1)}:{3 * min(max(top, 1), 4) + 1}:log"
+    if name == "generations":
+        step = math.ceil(round_step(value / 6))
+        return f"{step}:{12 * step}:12"
+    if name == "growth":
+        low, high = sorted((value / 3, max(3 * value, -0.9))) if value else (-0.05, 0.05)
+        return _linear(low, high, spec.high, 16)
     if name == "r":
         # Recombination acts over many decades where it is far weaker than the selection for AB.
         critical = r_star(params) or (max(abs(params.sb), 0.01) if params.landscape is None else 0.1)
@@ -50,7 +60,7 @@ def _range(name: str, params: Params) -> str:
     if name in ("sd", "sd_b", "sb") and not 0 < value < 0.005:
         end = 3 * abs(value) if value else 0.01
         low, high = (max(-end, -0.9), -value) if value < 0 else (value / 5, end)
-        return _linear(low, high, SPECS[name].high, 20)
+        return _linear(low, high, spec.high, 20)
     if name in ("threshold", "loci"):
         return "2:6:5" if name == "loci" else "0.1:1:10" if value >= 0.05 else _decades(name, value, 1, 9)
     return _decades(name, value or params.mu, *((1, 1) if name == "strength" else (2, 2)))

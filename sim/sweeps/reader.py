@@ -12,7 +12,14 @@ from sim.notation import exact_text, plain_name
 from sim.reading.cells import Numbers, bare, is_missing, truth
 from sim.reading.sheet import Sheet, open_sheet
 from sim.reading.text import located
-from sim.records.formats import ASKING_SWEEP_FORMAT, JOB_COLUMNS, SWEEP_FORMATS, VALLEY_COLUMNS, sweep_format
+from sim.records.formats import (
+    ASKING_SWEEP_FORMAT,
+    CHANGE_COLUMNS,
+    JOB_COLUMNS,
+    SWEEP_FORMATS,
+    VALLEY_COLUMNS,
+    sweep_format,
+)
 from sim.records.log_reader import MAX_LOG_BYTES, column_named, ensembles_in, job_in
 from sim.records.output import cell_text
 from sim.records.run_log import job_fields
@@ -44,6 +51,8 @@ def _value(name: str, cell: str, numbers: Numbers) -> object:
         return bare(cell) if name == "route" else bare(cell).casefold()
     if name in _TRUTHS:
         return truth(name, cell)
+    if name == "extinct":
+        return int(numbers.number(name, cell))
     if (number := numbers.number(name, cell)) < 0 and name != "predicted_log10_mean":
         raise InputError(f"{name} is negative")
     return number
@@ -94,14 +103,19 @@ def at_times(sweeper: Sweeper, times: Sequence[float]) -> Sweeper:
             continue
         for row in (each for each in rows if each.get("by") == rows[0].get("by")):
             job = sweeper.job(row["point"])
-            found.append((job, predicted_row(0, job, by, ASKING_SWEEP_FORMAT, never)))
+            found.append((job, predicted_row(0, job, by, max(SWEEP_FORMATS), never)))
     return _sweeper([(job, row | {"point": 0}) for job, row in found], list(sweeper.command))
 
 
 def _point_in(cells: dict[str, str], numbers: Numbers) -> tuple[Job, Row]:
-    results = (name for name in _NAMES.values() if name not in (*JOB_COLUMNS, *VALLEY_COLUMNS, "key"))
-    row = {name: _value(name, cells.get(name, ""), numbers) for name in results}
-    return job_in(cells, numbers, SWEEP_FORMATS), row
+    job, of_job = (
+        job_in(cells, numbers, SWEEP_FORMATS),
+        (*JOB_COLUMNS, *VALLEY_COLUMNS, "key", *CHANGE_COLUMNS),
+    )
+    # In an older format, any other column is the user's own.
+    own = SWEEP_FORMATS[max(int(numbers.number("format_version", cells["format_version"])), 3)]
+    results = (name for name in _NAMES.values() if name not in of_job)
+    return job, {name: _value(name, cells.get(name, "") * (name in own), numbers) for name in results}
 
 
 def _sweeper(found: list[tuple[Job, Row]], command: list[str]) -> Sweeper:

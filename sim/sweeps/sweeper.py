@@ -11,8 +11,9 @@ from sim.engines.job import MAX_SEED, Job, check_horizon, make_job
 from sim.engines.samplers import engine_before_jump, stepwise_engine
 from sim.ensembles.ensemble import Ensemble
 from sim.ensembles.pool import Pool
+from sim.ensembles.runs import waits_of
 from sim.errors import InputError
-from sim.model.parameters import Params
+from sim.model.parameters import Params, epoch_values
 from sim.records.formats import sweep_format
 from sim.records.table import MAX_POINTS
 from sim.sweeps.maps import coarse_first
@@ -180,10 +181,10 @@ class Sweeper:
         return job if row is None else replace(job, engine=row["engine"])
 
     def _row(self, point: Point, ensemble: Ensemble) -> Row:
-        return point_row(point, ensemble.summary_so_far(), self.plan.row_format, ensemble.runs.t_escape)
+        return point_row(point, ensemble.summary_so_far(), self.plan.row_format, waits_of(ensemble.runs))
 
     def rows(self) -> list[Row]:
-        """A row for each point planned so far, finished or not."""
+        """A row for each point planned so far, finished or not. Epochs' values also stand alone."""
         rows = {index: self._row(*each) for index, each in self._under_way.items()}
         rows |= self.finished
-        return [rows[index] for index in sorted(rows)]
+        return [rows[index] | epoch_values(self.plan.points[index]) for index in sorted(rows)]

@@ -9,12 +9,12 @@ from collections.abc import Sequence
 
 from sim.ensembles.peaks import chance_text
 from sim.model.differences import comparable, differing
-from sim.model.parameters import Params
+from sim.model.parameters import Params, value_of
 from sim.model.specs import value_text
 from sim.notation import rounded_text, with_error
-from sim.sweeps.amounts import amount_of, best_chance, log10_time, median_margin
+from sim.sweeps.amounts import amount_of, as_judged, best_chance, log10_time, median_margin
 from sim.sweeps.points import Row, median_of, trapped_share
-from sim.sweeps.ranges import SWEEPABLE
+from sim.sweeps.ranges import is_sweepable
 
 # Conventions of the wording, not fitted values. A gain is clear from this many standard errors on.
 _CLEAR = 2
@@ -35,16 +35,16 @@ def curves_in(points: Sequence[Params], rows: Sequence[Row] = ()) -> tuple[str |
     numbers = [
         name
         for name in varied
-        if name in SWEEPABLE and all(comparable(each).get(name) is not None for each in points)
+        if is_sweepable(name) and all(comparable(each).get(name) is not None for each in points)
     ]
     if not numbers:
         return None, [list(range(len(points)))]
-    name = max(numbers, key=lambda name: len({getattr(each, name) for each in points}))
+    name = max(numbers, key=lambda name: len({value_of(each, name) for each in points}))
     curves: dict[tuple[object, ...], list[int]] = {}
     for index, each in enumerate(points):
         others = tuple(comparable(each).get(other) for other in varied if other != name)
         curves.setdefault((*others, horizons.get(index)), []).append(index)
-    return name, [sorted(curve, key=lambda index: getattr(points[index], name)) for curve in curves.values()]
+    return name, [sorted(curve, key=lambda index: value_of(points[index], name)) for curve in curves.values()]
 
 
 def _fastest(rows: Sequence[Row]) -> int:
@@ -87,7 +87,8 @@ def _gain_text(log10_ratio: float, error: float, as_factor: bool) -> str:
 
 def verdict(name: str, rows: Sequence[Row]) -> str:
     """Of rows by rising value: where the mean is least, and by how much it is below the first row's."""
-    if (amount := amount_of(rows)) == "chance":
+    amount, rows = amount_of(rows), [as_judged(row) for row in rows]
+    if amount == "chance":
         return _by_chances(name, rows)
     if len(rows) > 1 and amount == "median":
         return "; ".join(filter(None, [_by_medians(name, rows), _traps(name, rows)]))

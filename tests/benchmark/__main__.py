@@ -8,6 +8,7 @@ from tests.benchmark import app, kernels, scale
 PARTS = {
     "wf": kernels.wright_fisher,
     "loci": kernels.more_loci,
+    "passage": kernels.passage,
     "moran": kernels.moran,
     "leap": kernels.leap,
     "rare": kernels.rare_mutations,

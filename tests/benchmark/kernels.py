@@ -2,6 +2,7 @@
 
 import re
 import time
+from dataclasses import replace
 
 import numba
 import numpy as np
@@ -55,6 +56,16 @@ def more_loci():
         params = Params(model="wf", loci=loci, N=10**10, mu=1e-5, back_mu=1e-5, sd=1e-5, sb=0.01005, r=0.001)
         ours, theirs = speed(params)[0], peer_speed("FFPopSim", params)
         yield f"{loci} loci: {ours:.3g} generations/s, FFPopSim {theirs:.3g}: {ours / theirs:.1f}x"
+
+
+def passage():
+    """Both wait: AB is given a cost in the peer, whose one population would otherwise escape."""
+    for mu, r in (1e-9, 0), (1e-9, 0.01), (1e-6, 0), (1e-6, 0.01):
+        params = replace(sim.preset("passage"), mu=mu, r=r)
+        ours = speed(params)[0]
+        for calls, label in (8, "the same sizes"), (2, "two sizes a cycle"):
+            theirs = peer_speed("FFPopSim", params, -0.1, calls)
+            yield _beside(f"mu={mu} r={r}, {label}", "generations", ours, "FFPopSim", theirs)
 
 
 def moran():

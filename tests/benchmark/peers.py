@@ -42,6 +42,24 @@ while seconds < 3:
 print(generations / seconds)
 """
 
+# It has no growth, so its size is set for each generation. With one size for all 7, it has far fewer calls.
+FFPOPSIM_PASSAGE = """
+import sys, time, numpy, FFPopSim
+N, mu, sd, sb, r, calls = map(float, sys.argv[1:])
+population = FFPopSim.haploid_lowd(2, rng_seed=1)
+population.set_genotypes([0], [N])
+population.set_fitness_function([0, 1, 2, 3], numpy.log([1, 1 - sd, 1 - sd, 1 + sb]))
+population.set_mutation_rates(mu, 0)
+population.recombination_model = FFPopSim.FREE_RECOMBINATION
+population.outcrossing_rate = 2 * r
+growing = [(min(N / 100 * 2**age, N), 1) for age in range(1, 8)] if calls == 8 else [(N, 7)]
+began = time.perf_counter()
+for size, generations in [*growing, (N / 100, 1)] * 100_000:
+    population.carrying_capacity = size
+    population.evolve(generations)
+print(800_000 / (time.perf_counter() - began))
+"""
+
 # Mass action is rebop's fast path, so it gets the model without the division by mean fitness, and with
 # like reactions merged. Events are counted in a second run of the same seed, which is not timed.
 REBOP = """
@@ -66,7 +84,7 @@ print(events / min(simulate([], sparse)[0] for sparse in (False, True)))
 PEERS = {"FFPopSim": (["numpy<2", "ffpopsim==3.1.2"], FFPOPSIM), "rebop": (["rebop==0.9.2"], REBOP)}
 
 
-def peer_speed(name, params, sb=None):
+def peer_speed(name, params, sb=None, calls_a_cycle=None):
     requirements, script = PEERS[name]
     python, installed = HOME / name / "bin" / "python", HOME / name / "installed"
     if not installed.exists():
@@ -76,4 +94,6 @@ def peer_speed(name, params, sb=None):
     values = params.N, params.mu, params.sd, params.sb if sb is None else sb, params.r
     if params.loci > 2:
         script, values = FFPOPSIM_VALLEY, (*values, params.loci)
+    if calls_a_cycle:
+        script, values = FFPOPSIM_PASSAGE, (*values, calls_a_cycle)
     return float(subprocess.check_output([python, "-c", script, *map(str, values)], cwd=HOME))

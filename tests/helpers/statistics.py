@@ -53,7 +53,7 @@ def atlas():
 def _flagged(name):
     with Path(__file__).with_name(name).open() as file:
         for row in csv.DictReader(file):
-            words = shlex.split(row["flags"])
+            words = shlex.split(row["flags"].replace("--repeat", "--repeat true"))
             names = (flag[2:].replace("-", "_") for flag in words[::2])
             yield Params(**dict(zip(names, words[1::2], strict=True))), row
 
@@ -71,6 +71,25 @@ def rugged():
     return [
         (row["kind"], params, {float(row[f"t{k}"]): float(row[f"share{k}"]) for k in (1, 2, 3)})
         for params, row in _flagged("rugged.csv")
+    ]
+
+
+class Fate(NamedTuple):
+    kind: str
+    params: Params
+    chance: float
+    # 0 for a row of the branching process, which has no mean.
+    chance_se: float
+    mean: float | None
+    mean_se: float | None
+
+
+def changing():
+    """Of populations that change, from an independent implementation."""
+    names = "escape_chance", "escape_chance_se", "mean_given_escape", "mean_given_escape_se"
+    return [
+        Fate(row["kind"], params, *(float(row[name]) if row[name] else None for name in names))
+        for params, row in _flagged("changing.csv")
     ]
 
 

@@ -2,6 +2,8 @@
 
 import functools
 import itertools
+import math
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -71,3 +73,27 @@ def any_wf_frequencies(valley, x):
         for mother, father in itertools.product(range(len(x)), repeat=2):
             children[mother & ~second | father & second] += chance * y[mother] * y[father]
     return children
+
+
+def changing_run(values, generator):
+    """From plain values, on two loci or more: the outcome, its time, and the last epoch that was reached."""
+    loci, epochs, place, age = values.get("loci", 2), values.get("epochs") or [{}], 0, 0
+    counts, furthest = np.zeros(2**loci), 0
+    counts[0] = values.get("size") or values["N"]
+    for t in range(1, values["max_time"] + 1):
+        now, furthest = values | epochs[place], max(place, furthest)
+        fitness = np.array([1, *[1 - now["sd"]] * (2**loci - 2), 1 + now["sb"]])
+        size = now["N"]
+        if now.get("growth") is not None:
+            size = min(generator.poisson((1 + now["growth"]) * (counts @ fitness)), size)
+        if size == 0:
+            return "extinct", t, furthest
+        valley = SimpleNamespace(fitness=fitness, mu=[now["mu"]] * loci, back_mu=0, r=now["r"], loci=loci)
+        shares = any_wf_frequencies(valley, counts / counts.sum())
+        counts, age = generator.multinomial(size, shares / shares.sum()), age + 1
+        if counts[-1] >= math.ceil(now["threshold"] * now["N"]):
+            return "escaped", t, furthest
+        has_ended = age >= now.get("generations", math.inf) or size >= now.get("until_size", math.inf)
+        if has_ended and (values.get("repeat") or place + 1 < len(epochs)):
+            place, age = (place + 1) % len(epochs), 0
+    return "censored", values["max_time"], furthest

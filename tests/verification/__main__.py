@@ -5,6 +5,7 @@ import warnings
 from functools import partial
 
 from tests.verification import (
+    changes,
     claims,
     diploids,
     engines,
@@ -56,6 +57,9 @@ PARTS = {
     "jump-predict": jumping.predictions_at_real_rates,
     "jump-small": jumping.small_chances,
     "jump-cpu": jumping.on_a_generic_cpu,
+    "changing": changes.runs_against_the_table,
+    "changing-table": changes.predictions_of_the_table,
+    "changing-predict": changes.predictions_at_real_rates,
     "diploids": diploids.recipe,
     "slow-tests": slow_tests,
 }

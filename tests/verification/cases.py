@@ -15,6 +15,23 @@ def spread(rng, low, high):
     return float(f"{math.exp(rng.uniform(math.log(low), math.log(high))):.3g}")
 
 
+def decades(random, low, high):
+    return float(f"{10 ** random.uniform(low, high):.2g}")
+
+
+def random_landscape(random, loci, tied):
+    mutations = np.array([each.bit_count() for each in range(2**loci)])
+    if tied:
+        values = (1 + decades(random, -2, -1)) ** random.integers(0, 4, 2**loci)
+    else:
+        values = np.exp(random.normal(0, decades(random, -2, -0.8), 2**loci))
+        values += decades(random, -2.5, -1.3) * mutations
+    if random.random() < 0.4:
+        values[random.integers(1, 2**loci - 1)] = 0
+    values[-1] = values.max() * (1 + decades(random, -2, -1))
+    return values.round(4).tolist()
+
+
 def drawn(rng, sizes=(10, 1e12), mutation=(1e-10, 1e-3), rates=(1e-7, 1), asexual=False):
     """Every rate is uniform in its logarithm, and some are zero."""
     N, mu = int(spread(rng, *sizes)), spread(rng, *mutation)

@@ -17,6 +17,7 @@ from sim.engines.job import make_job
 from sim.engines.lanes import Lanes
 from sim.model.compiled import valley_of
 from tests.helpers.statistics import routes_distance, rugged, runs_distance
+from tests.verification.cases import decades, random_landscape
 from tui.wording import job_flags
 
 TOLERANCE, RUNS = 0.02, 4000
@@ -24,49 +25,32 @@ KINDS = ("rough", "tied", "flat", "tunnel", "odd ends", "frequent")
 REAL_KINDS = ("valley", "rough", "tied")
 
 
-def _spread(random, low, high):
-    return float(f"{10 ** random.uniform(low, high):.2g}")
-
-
-def _landscape(random, loci, tied):
-    mutations = np.array([each.bit_count() for each in range(2**loci)])
-    if tied:
-        values = (1 + _spread(random, -2, -1)) ** random.integers(0, 4, 2**loci)
-    else:
-        values = np.exp(random.normal(0, _spread(random, -2, -0.8), 2**loci))
-        values += _spread(random, -2.5, -1.3) * mutations
-    if random.random() < 0.4:
-        values[random.integers(1, 2**loci - 1)] = 0
-    values[-1] = values.max() * (1 + _spread(random, -2, -1))
-    return values.round(4).tolist()
-
-
 def _affordable(random, kind):
     """Small enough for exact runs, of which Moran's must be far smaller."""
     loci, wf = int(random.choice([2, 3, 3, 3, 4, 4, 5])), random.random() < 0.75
     sizes = {"flat": (3, 3.7), "tunnel": (4, 6)}.get(kind, (3, 7)) if wf else (2.4, 3.3)
-    N, linked = int(_spread(random, *sizes)), random.random() < 1 / 3
-    values = {"model": "wf" if wf else "moran", "N": N, "r": 0 if linked else _spread(random, -4, -0.7)}
+    N, linked = int(decades(random, *sizes)), random.random() < 1 / 3
+    values = {"model": "wf" if wf else "moran", "N": N, "r": 0 if linked else decades(random, -4, -0.7)}
     if kind == "frequent":  # Where `auto` jumps in Moran, and where the app predicts by it.
-        values |= {"mu": _spread(random, -4, -2), "N": int(_spread(random, 2, 6 if wf else 3.5))}
+        values |= {"mu": decades(random, -4, -2), "N": int(decades(random, 2, 6 if wf else 3.5))}
         if random.random() < 0.5:
-            return values | {"landscape": _landscape(random, loci, random.random() < 0.3)}
+            return values | {"landscape": random_landscape(random, loci, random.random() < 0.3)}
         return values | {
             "loci": max(loci, 3),
-            "sd": _spread(random, -3, -1),
-            "sb": _spread(random, -1.5, -0.3),
+            "sd": decades(random, -3, -1),
+            "sb": decades(random, -1.5, -0.3),
         }
     if kind == "flat":
-        cost = random.choice([0, _spread(random, -0.5, 1.2), -_spread(random, -0.5, 1)])
-        scaled = {"mu": _spread(random, -1.5, 0.5), "sd": cost, "sb": _spread(random, 1, 2)}
+        cost = random.choice([0, decades(random, -0.5, 1.2), -decades(random, -0.5, 1)])
+        scaled = {"mu": decades(random, -1.5, 0.5), "sd": cost, "sb": decades(random, 1, 2)}
         return values | {name: each / N for name, each in scaled.items()} | {"loci": loci, "genotypes": 4}
     if kind == "tunnel":
-        mu = max(_spread(random, -1, 1.3) / N, 2e-6)
-        values |= {"loci": min(loci, 4), "mu": mu, "sd": random.choice([0, _spread(random, 0, 2.5) * mu])}
-        return values | {"sb": _spread(random, -1.7, -0.5), "genotypes": int(random.choice([3, 4]))}
+        mu = max(decades(random, -1, 1.3) / N, 2e-6)
+        values |= {"loci": min(loci, 4), "mu": mu, "sd": random.choice([0, decades(random, 0, 2.5) * mu])}
+        return values | {"sb": decades(random, -1.7, -0.5), "genotypes": int(random.choice([3, 4]))}
     values |= {
-        "landscape": _landscape(random, loci, kind == "tied"),
-        "mu": min(_spread(random, -1.5, 2) / N, 1e-3),
+        "landscape": random_landscape(random, loci, kind == "tied"),
+        "mu": min(decades(random, -1.5, 2) / N, 1e-3),
     }
     if kind == "odd ends":
         first, second, target = (
@@ -121,14 +105,14 @@ def _real(random, kind):
     loci = int(random.integers(3, 9))
     values = {
         "model": random.choice(["wf", "moran"]),
-        "N": int(_spread(random, 4, 9)),
-        "mu": _spread(random, -10, -6),
+        "N": int(decades(random, 4, 9)),
+        "mu": decades(random, -10, -6),
     }
-    values["r"] = 0 if random.random() < 1 / 3 else _spread(random, -5, -1)
+    values["r"] = 0 if random.random() < 1 / 3 else decades(random, -5, -1)
     if kind != "valley":
-        return Params(**values, landscape=_landscape(random, loci, kind == "tied"))
-    sd = 0 if random.random() < 1 / 3 else _spread(random, -6, -1)
-    return Params(**values, loci=loci, sd=sd, sb=_spread(random, -3, -0.5))
+        return Params(**values, landscape=random_landscape(random, loci, kind == "tied"))
+    sd = 0 if random.random() < 1 / 3 else decades(random, -6, -1)
+    return Params(**values, loci=loci, sd=sd, sb=decades(random, -3, -0.5))
 
 
 def real_case(number):

@@ -10,6 +10,7 @@ from sim.model.differences import differing
 from sim.model.parameters import Params
 from sim.notation import rounded_text
 from sim.questions.chances import CHANCE_COLUMNS, ChanceRow
+from sim.sweeps.amounts import as_judged
 from sim.sweeps.points import Row
 from sim.sweeps.verdict import curves_in
 from sim.times import Clock
@@ -62,7 +63,7 @@ def chance_sweep_chart(
     log: bool = True,
     cursor: int | None = None,
 ) -> Chart:
-    name, curves = curves_in(points, rows)
+    (name, curves), rows = curves_in(points, rows), [as_judged(row) for row in rows]
     xs, x = swept_axis(points, name)
     known, others = {row["point"]: row for row in rows}, [each for each in differing(points) if each != name]
     chances = [

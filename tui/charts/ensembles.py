@@ -5,24 +5,26 @@ from dataclasses import replace
 
 import numpy as np
 
+from sim.engines.job import make_job
 from sim.ensembles.comparison import Pooled
 from sim.ensembles.routes import Share
 from sim.model.compiled import model_of
-from sim.model.differences import comparable, differing, shared
+from sim.model.differences import comparable, differing
 from sim.model.parameters import Params
-from sim.prediction.choice import quick_prediction
+from sim.prediction.estimate import foreseen
 from sim.prediction.shared.result import Prediction, as_tabulated
 from sim.questions.chances import curve_times, measured_chances, predicted_chances, predicted_curve
+from sim.sweeps.amounts import amount_of
 from sim.sweeps.points import summary_row
 from sim.times import Clock
-from tui.charts.chances import ChanceCurve, chance_chart
+from tui.charts.chances import ChanceCurve, chance_chart, chance_sweep_chart
 from tui.charts.escape_times import Sample, escape_charts, survival_chart
 from tui.charts.fitness import fitness_chart
 from tui.charts.sweep import MOST_CURVES, sweep_chart
 from tui.look import series_role
 from tui.plot.chart import Chart
 from tui.plot.picture import COLUMNS
-from tui.wording import differences_text, engine_text, params_text, seeds_text, with_reading
+from tui.wording import differences_text, engine_text, params_text, seeds_text, shared_text, with_reading
 
 
 def prediction_charts(params: Params, found: Prediction) -> list[Chart]:
@@ -37,7 +39,7 @@ def _measured(sample: Sample, times: Sequence[float]) -> ChanceCurve:
 def sample_charts(
     sample: Sample, routes: Sequence[Share], times: Sequence[float], clock: Clock
 ) -> list[Chart]:
-    params, found = sample.params, quick_prediction(sample.params)
+    params, found = sample.params, foreseen(make_job(sample.params, seed=0))
     if not times:
         charts = escape_charts([sample], found, COLUMNS)
         return charts + ([fitness_chart(params, routes)] if model_of(params).has_routes else [])
@@ -60,12 +62,14 @@ def ensemble_charts(
     sets = [each.job.params for each in groups]
     seeds = seeds_text(seed for each in groups for seed in each.seeds)
     engines = sorted({engine_text(each.job.engine) for each in groups})
-    record = with_reading(" · ".join([params_text(sets[0], shared(sets)), *engines, seeds]), sets, " · ")
+    record = with_reading(" · ".join([shared_text(sets), *engines, seeds]), sets, " · ")
     samples = [
         Sample(each.job.params, each.times, each.job.max_time) for each in groups if each.times is not None
     ]
     if len(samples) < len(groups) or (len(groups) > MOST_CURVES and not times):
         rows = [summary_row(index, each.job, each.summary) for index, each in enumerate(groups)]
+        if amount_of(rows) == "chance":
+            return [chance_sweep_chart("Chance of escape", sets, rows, clock)], record
         return [sweep_chart("Mean escape time", sets, rows, for_print=True)], record
     if len(groups) == 1:
         return sample_charts(samples[0], groups[0].summary.routes, times, clock), record

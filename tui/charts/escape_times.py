@@ -8,11 +8,12 @@ import numpy as np
 
 from sim.analytic.overview import paper_law
 from sim.analytic.paper import scales
-from sim.ensembles.runs import Runs
+from sim.ensembles.runs import Runs, waits_of
 from sim.model.parameters import Params
 from sim.notation import decade_text, exact_text, round_step
 from sim.prediction.shared.result import (
     Prediction,
+    given_escape,
     has_mean,
     has_no_shape,
     is_skewed,
@@ -48,7 +49,7 @@ _LEAST_RISE, _RISEN_BY = 1e-8, 1e280
 
 
 def sample_of(runs: Runs, role: str = "points", label: str = "runs") -> Sample:
-    return Sample(runs.params, runs.t_escape, runs.max_time, role, label)
+    return Sample(runs.params, waits_of(runs), runs.max_time, role, label)
 
 
 def _rises(prediction: Prediction) -> bool:
@@ -71,6 +72,8 @@ def curves_of(params: Params, found: Prediction | None) -> list[Curve]:
     """The better one last. A law that does not rise within a float's range gets no curve."""
     paper = paper_law(params)
     curves = [Curve(paper.survival, "paper", paper_label(params.model))] if paper else []
+    if found and found.escape_chance is not None:  # The bars leave out the runs that die.
+        found = given if has_mean(given := given_escape(found)) else None
     if found and _rises(found) and not has_no_shape(found):
         curves.append(_predicted_curve(found))
     return curves
@@ -78,6 +81,7 @@ def curves_of(params: Params, found: Prediction | None) -> list[Curve]:
 
 def _title(name: str, runs: Sample, with_censored: bool = True) -> str:
     title = {0: name, 1: f"{name} · 1 run"}.get(len(runs), f"{name} · {len(runs):,} runs")
+    title = f"{name} · {len(runs):,} of {len(runs.times):,} runs survive" if runs.extinct else title
     return f"{title}, {runs.censored:,} {runs.fate}" if runs.censored and with_censored else title
 
 
@@ -88,6 +92,8 @@ def _finding(name: str, runs: Sample, text: str) -> Chart:
 def _without_escapes(name: str, runs: Sample) -> Chart:
     if runs.is_all_trapped:
         return _finding(name, runs, "Every run is trapped for good: none escapes.")
+    if runs.extinct and not len(runs):
+        return _finding(name, runs, "Every run has died out.")
     return Chart(_title(name, runs), message=[("No run has escaped yet.", "muted")])
 
 
@@ -253,7 +259,12 @@ def _histogram(samples: Sequence[Sample], curves: Sequence[Curve], columns: int)
 
 def beyond_floats_chart(runs: Sample, prediction: Prediction | None) -> Chart | None:
     """The predicted law in units of its mean, if generations are too many for an axis."""
-    if prediction is None or runs.is_all_trapped or _rises(prediction):
+    if (
+        prediction is None
+        or prediction.escape_chance is not None
+        or runs.is_all_trapped
+        or _rises(prediction)
+    ):
         return None
     if not has_mean(prediction):
         never = _finding("Escape times", runs, "No population is predicted to escape.")

@@ -45,7 +45,7 @@ def _is_far(median: float, late: float, factor: float = _FAR) -> bool:
 
 def _is_wide(sample: Sample, foreseen: bool) -> bool:
     """Goes through the runs as they came in, so that earlier answers need not be remembered."""
-    wide, escapes = foreseen, sample.times[~np.isnan(sample.times)]
+    wide, escapes = foreseen, sample.times[np.isfinite(sample.times)]
     for count in (each for each in _REVIEWS if each <= len(escapes)):
         ordered, few = np.sort(escapes[:count]), count < ENOUGH_ESCAPES
         if _is_far(ordered[count // 2], ordered[int((1 - _FAR_SHARE) * count)]):

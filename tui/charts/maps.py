@@ -11,7 +11,7 @@ from sim.notation import rounded_text
 from sim.sweeps.maps import Grid, Map
 from sim.sweeps.points import Row
 from sim.types import Array
-from tui.charts.sweep import AXIS_NAMES
+from tui.charts.sweep import axis_name
 from tui.plot.chart import Axis, Chart, Heat
 
 # The most powers of ten that a scale spans, and the least in which it shows a gain or a loss.
@@ -77,7 +77,7 @@ def _labels(values: Sequence[float]) -> tuple[str, ...]:
 
 
 def _axis(name: str, count: int) -> Axis:
-    return Axis(0, count, SPECS[name].label, name=AXIS_NAMES.get(name, ""))
+    return Axis(0, count, SPECS[name].label, name=axis_name(name))
 
 
 def map_chart(title: str, found: Map, ratio: bool = False, cursor: int | None = None) -> Chart:

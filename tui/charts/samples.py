@@ -55,19 +55,24 @@ class Curve:
 @dataclass(frozen=True)
 class Sample:
     params: Params
-    # In the order of the runs, and NaN where one did not escape.
+    # In the order of the runs, as `waits_of` gives them.
     times: Array
     max_time: float | None = None
     role: str = "points"
     label: str = "runs"
 
     def __len__(self) -> int:
-        return len(self.times)
+        """Those that died out are no part of it."""
+        return len(self.times) - self.extinct
+
+    @cached_property
+    def extinct(self) -> int:
+        return int(np.isinf(self.times).sum())
 
     @cached_property
     def escapes(self) -> Array:
         """In rising order."""
-        return np.sort(self.times[~np.isnan(self.times)])
+        return np.sort(self.times[np.isfinite(self.times)])
 
     @property
     def censored(self) -> int:
@@ -76,7 +81,7 @@ class Sample:
     @property
     def fate(self) -> str:
         """The word for the runs that did not escape."""
-        return "trapped" if self.max_time is None else "censored"
+        return "trapped" if self.max_time is None and not model_of(self.params).changes else "censored"
 
     @property
     def whole(self) -> bool:
@@ -93,7 +98,7 @@ class Sample:
 
     @property
     def is_all_trapped(self) -> bool:
-        return self.max_time is None and 0 < self.censored == len(self)
+        return self.fate == "trapped" and 0 < self.censored == len(self)
 
     def bulk(self, head: float, tail: float) -> Span:
         """Where all but these earliest and latest shares of the escapes lie."""

@@ -7,27 +7,35 @@ from dataclasses import replace
 import numpy as np
 
 from sim.analytic.paper import scales
-from sim.model.differences import differing, shared
-from sim.model.parameters import SPECS, Params
-from sim.sweeps.amounts import log10_time
+from sim.model.differences import differing
+from sim.model.epochs import place_of
+from sim.model.parameters import SPECS, Params, value_of
+from sim.sweeps.amounts import as_judged, log10_time
 from sim.sweeps.points import Row, has_typical_mean, median_of, trapped_share
 from sim.sweeps.sweeper import follow_first_seed
 from sim.sweeps.verdict import curves_in
 from sim.types import Array
 from tui.look import series_role
 from tui.plot.chart import Axis, Chart, Dot, Line, Mark
-from tui.wording import engine_text, params_text, seeds_text, with_reading
+from tui.wording import engine_text, params_text, seeds_text, shared_text, with_reading
 
 # How far, in decades, the axis follows predictions above the simulated points.
 _HEADROOM = 2.0
 MOST_CURVES = 9
-AXIS_NAMES = {
+_AXIS_NAMES = {
     "N": "population size N",
     "mu": "mutation rate μ",
     "r": "recombination rate r",
     "sd": "cost sd",
     "sb": "benefit sb",
+    "size": "size at time 0",
 }
+
+
+def axis_name(name: str) -> str:
+    if (place := place_of(name)) is None:
+        return _AXIS_NAMES.get(name, "")
+    return f"{_AXIS_NAMES.get(place[1], place[1].replace('_', ' '))} in epoch {place[0] + 1}"
 
 
 def paper_label(model: str) -> str:
@@ -74,13 +82,13 @@ def _fitted_top(times: list[float], dots: Sequence[Dot], reach: float) -> float:
 
 
 def swept_axis(points: Sequence[Params], name: str | None) -> tuple[Array, Axis]:
-    values = np.array([getattr(params, name) for params in points] if name else range(len(points)), float)
+    values = np.array([value_of(params, name) for params in points] if name else range(len(points)), float)
     log = bool(name and values.min() > 0 and values.max() >= 50 * values.min())
     xs = np.log10(values) if log else values
     margin = 0.02 * float(np.ptp(xs)) or 1
     label, whole = (SPECS[name].label, SPECS[name].whole) if name else ("point", True)
     return xs, Axis(
-        xs.min() - margin, xs.max() + margin, label, log, whole=whole, name=AXIS_NAMES.get(name or "", "")
+        xs.min() - margin, xs.max() + margin, label, log, whole=whole, name=axis_name(name) if name else ""
     )
 
 
@@ -95,7 +103,7 @@ def sweep_chart(
     for_print: bool = False,
 ) -> Chart:
     """`rows` report some of the `points`, which are numbered from `first`. `wide` takes in every curve."""
-    name, curves = curves_in(points)
+    (name, curves), rows = curves_in(points), [as_judged(row) for row in rows]
     if len(curves) > MOST_CURVES:
         name, curves = None, [list(range(len(points)))]
     (xs, x), known = swept_axis(points, name), {row["point"] - first: row for row in rows}
@@ -197,4 +205,4 @@ def sweep_record(points: Sequence[Params], rows: Sequence[Row]) -> str:
         extent = " to ".join(f"{count:,}" for count in dict.fromkeys((counts[0], counts[-1])))
         seeds = [row["seed"] for row in (rows[:1] if follow_first_seed(rows) else rows)]
         about += [seeds_text(seeds), f"{extent} runs a point" if counts[-1] else "no runs"]
-    return with_reading(" · ".join([params_text(points[0], shared(points)), *engines, *about]), points, " · ")
+    return with_reading(" · ".join([shared_text(points), *engines, *about]), points, " · ")

@@ -57,7 +57,9 @@ def _capitalised(sentence: str) -> str:
 
 def map_title(found: Map, clock: Clock, ratio: bool) -> str:
     amount = (
-        f"chance {_about(found.rows, clock)}" if found.amount == "chance" else f"{found.amount} escape time"
+        f"chance {_about(found.rows, clock) or 'of escape'}"
+        if found.amount == "chance"
+        else f"{found.amount} escape time"
     )
     return _capitalised(f"{amount}, against that at r = 0" if ratio else amount)
 

@@ -16,9 +16,11 @@ from sim.model.parameters import Params
 from sim.notation import round_step
 from sim.types import Array
 from tui.look import series_role
-from tui.plot.chart import Axis, Chart, Line
+from tui.plot.chart import Axis, Chart, Line, Mark
 
 _LEADING = 6
+# More borders between epochs than this would hide the run.
+_MOST_BORDERS = 12
 
 
 def count_series(params: Params, run: Trajectory, by_genotype: bool) -> list[tuple[Array, str, str]]:
@@ -44,10 +46,11 @@ def count_series(params: Params, run: Trajectory, by_genotype: bool) -> list[tup
 
 
 def count_axis(params: Params, log: bool) -> Axis:
+    most = max(model_of(params).schedule.most, params.size or params.N)
     if log:
-        decades = math.log10(params.N)
+        decades = math.log10(most)
         return Axis(-max(0.4, decades / 8), decades, "individuals", log=True, zero_at_low=True)
-    return Axis(0, params.N, "individuals", whole=True)
+    return Axis(0, most, "individuals", whole=True)
 
 
 def count_heights(params: Params, counts: ArrayLike, log: bool) -> Array:
@@ -76,6 +79,18 @@ def _across_waits(params: Params, run: Trajectory) -> Trajectory:
     if run.counts is not None:
         longer["counts"] = {name: np.insert(each, long + 1, each[long]) for name, each in run.counts.items()}
     return replace(run, **longer)
+
+
+def _borders(params: Params, run: Trajectory) -> dict[str, Any]:
+    """Each is named for the epoch that it begins."""
+    if run.epochs_over is None:
+        return {}
+    if (count := int(run.epochs_over[-1] - run.epochs_over[0])) > _MOST_BORDERS:
+        return {"captions": [f"{count + 1:,} epochs"]}
+    starts = np.flatnonzero(np.diff(run.epochs_over)) + 1
+    numbers = (model_of(params).schedule.index_at(run.epochs_over[starts]) + 1).tolist()
+    word = "epoch " if count < 4 else ""
+    return {"marks": [Mark(t, f"{word}{number}") for t, number in zip(run.t[starts], numbers, strict=True)]}
 
 
 def trajectory_chart(
@@ -110,6 +125,8 @@ def trajectory_chart(
     single_events = not model_of(params).discrete and np.abs(np.diff(run.n0)).max(initial=0) <= 1
     repeat = 2 if single_events else 1
     t = np.repeat(run.t, repeat)[repeat - 1 :]
+    if run.epochs_over is not None:
+        lines.append(Line(t, height(run.n0 + run.n1 + run.n2), "deterministic", "all", True))
     for counts, role, label in count_series(params, run, by_genotype):
         lines.append(Line(t, np.repeat(height(counts), repeat)[: len(t)], role, label))
     return Chart(
@@ -124,4 +141,5 @@ def trajectory_chart(
         ),
         count_axis(params, log),
         lines=lines,
+        **_borders(params, run),
     )

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from sim.errors import InputError, quoted
-from sim.model.parameters import PAPERS_NAMES, SPECS, Params, given, layered, parameter_named
+from sim.model.parameters import OF_CHANGE, PAPERS_NAMES, SPECS, Params, given, layered, parameter_named
 from sim.model.presets import PRESETS
 from sim.model.specs import Value, value_text
 from sim.notation import plain_name
@@ -31,6 +31,7 @@ _COMMANDS = {
             "--N 1e7 --runs 1e5 --out runs.csv --resume",
             "--model wf --loci 4 --N 1e6 --sd 0.005",
             "--model wf --landscape mic.csv --fitness-scale log2 --strength 0.02",
+            "--model wf --N 1e7 --growth -0.03 --mu 1e-5 --r 0",
         ],
     ),
     "sweep": (
@@ -114,11 +115,13 @@ def _add_parameters(parser: _Parser) -> None:
         "parameters", "Flags go on top of --config, and that on top of --preset."
     )
     others = parser.add_argument_group("other valleys than the paper's")
+    changes = parser.add_argument_group("populations that change, in Wright-Fisher")
     for name, spec in SPECS.items():
         default = spec.unset or value_text(getattr(Params(), name))
         about = f"{spec.help}; {spec.allowed} (default: {default})"
-        (group if name in PAPERS_NAMES else others).add_argument(
-            spec.flag, dest=name, metavar="X", help=about
+        form: dict[str, Any] = {"nargs": "?", "const": "true"} if spec.is_switch else {}
+        (group if name in PAPERS_NAMES else changes if name in OF_CHANGE else others).add_argument(
+            spec.flag, dest=name, metavar="X", help=about, **form
         )
     group.add_argument("--config", type=_file, metavar="F.toml", help="read parameters from a file")
     group.add_argument("--preset", choices=list(PRESETS), metavar="NAME", help=f"one of {', '.join(PRESETS)}")
@@ -168,7 +171,9 @@ def _add_questions(parser: _Parser, command: str) -> None:
         )
         either.add_argument("--sensitivity", action="store_true", help="rank the parameters by their effect")
         group.add_argument("--mean", metavar="T", help="the mean escape time to solve for")
-        group.add_argument("--chance", metavar="P", help="the chance of escape --by a time to solve for")
+        group.add_argument(
+            "--chance", metavar="P", help="the chance of escape to solve for: --by a time, or ever"
+        )
 
 
 def _add_files(parser: _Parser, command: str) -> None:

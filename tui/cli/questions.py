@@ -1,9 +1,10 @@
 """How the commands give chances, solutions and sensitivities."""
 
 import math
+import re
 from collections.abc import Sequence
 
-from sim.model.parameters import Params
+from sim.model.parameters import Params, value_of
 from sim.notation import exact_text, rounded_text, with_error
 from sim.questions.chances import CHANCE_COLUMNS, ChanceRow
 from sim.questions.sensitivity import Elasticity
@@ -49,9 +50,13 @@ def _value_text(value: float, low: float, high: float) -> str:
 
 
 def print_solved(params: Params, found: Solved, by: float | None, goal: float, clock: Clock) -> None:
-    others = [each for each in params_text(params).split(" ") if not each.startswith(f"{found.name}=")]
+    others = re.sub(
+        rf"(?<!\S){re.escape(found.name)}=[^\s;']+ ?(?=([^']*'[^']*')*[^']*$)", "", params_text(params)
+    )
     wanted = f"a mean of {clock.horizon_text(goal)}"
-    if by is not None:
+    if by == math.inf:
+        wanted = f"a chance of escape of {exact_text(goal)}"
+    elif by is not None:
         wanted = f"a chance of {exact_text(goal)} by {clock.horizon_text(by)}"
     facts = [
         (
@@ -62,7 +67,7 @@ def print_solved(params: Params, found: Solved, by: float | None, goal: float, c
         for each in found.solutions
     ]
     approximate = "" if found.methods == ["chain"] else " (approximate)"
-    heading = with_reading(" ".join(others), [params])
+    heading = with_reading(others.strip(), [params])
     if facts:
         print_facts(
             f"{heading}\nFor {wanted}:", [*facts, ("method", ", ".join(found.methods) + approximate, "")]
@@ -76,7 +81,7 @@ def print_sensitivity(params: Params, found: dict[str, Elasticity], amount: str)
     for name, each in found.items():
         if each.value is None or each.high is None:
             facts.append((name, "–", "no prediction nearby"))
-        elif not getattr(params, name):
+        elif not value_of(params, name):
             facts.append((name, "0", "as it is 0, which no factor changes"))
         else:
             factor = rounded_text(1.1 ** min(max(each.value, -3000), 3000), 3)

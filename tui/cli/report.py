@@ -14,12 +14,13 @@ from rich.table import Table
 from sim.engines.job import Job, make_job
 from sim.ensembles.peaks import Peak, chance_text, chief
 from sim.ensembles.routes import Share
-from sim.ensembles.runs import Summary, mean_text
+from sim.ensembles.runs import Summary, escape_chance_text, given_escape_text, mean_text
 from sim.model.cautions import cautions
 from sim.model.parameters import Params
 from sim.model.reading import reading_of, spelt_route
 from sim.notation import exact_text, rounded_text
 from sim.prediction.shared.result import SKEWED
+from sim.records.formats import FATE_COLUMNS
 from sim.times import Clock
 from tui.look import Look, terminal_is_ascii
 from tui.wording import engine_text, params_text, route_text, share_text, stay_text, with_reading
@@ -76,6 +77,9 @@ def summary_fields(job: Job, summary: Summary) -> dict[str, object]:
     about: dict[str, object] = {"seed": job.seed, "engine": job.engine, "max_time": job.max_time}
     ways = {name: getattr(summary, name) for name in ("routes", "targets", "waiting") if job.model.has_routes}
     about |= {name: [_share_fields(job.params, each) for each in shares] for name, shares in ways.items()}
+    if job.model.changes:
+        about |= {name: getattr(summary, name) for name in (*FATE_COLUMNS, "stalled")}
+        about["by_epoch"] = [asdict(each) for each in summary.epochs]
     return {name: getattr(summary, name) for name in names} | about | reading_fields(job.params)
 
 
@@ -110,15 +114,28 @@ def timed(generations: float | None, clock: Clock, words: str = "") -> str:
     return "; ".join(filter(None, [words, clock.text(generations)]))
 
 
+def _fate_facts(summary: Summary, clock: Clock) -> list[Fact]:
+    if summary.escape_chance is None:
+        return [("escape chance", escape_chance_text(summary), "only bounds, since runs were censored")]
+    meaning = "± standard error" if summary.escape_chance_se else "at 95%; `predict` goes further"
+    time = timed(summary.mean_given_escape, clock, "generations, ± standard error")
+    facts = [("escape chance", escape_chance_text(summary), meaning)]
+    return facts + ([("mean given escape", given_escape_text(summary), time)] if summary.escaped else [])
+
+
 def print_summary(job: Job, summary: Summary, clock: Clock, more: Sequence[Fact] = ()) -> None:
     facts = [("runs", f"{summary.runs:,}", ""), ("escaped", f"{summary.escaped:,}", "")]
-    if summary.censored:
+    if job.model.schedule.is_mortal:
+        facts.append(("extinct", f"{summary.extinct:,}", ""))
+    if summary.stalled:
+        facts.append(("censored", f"{summary.stalled:,}", "their size stayed short of an epoch's until_size"))
+    if others := summary.censored - summary.stalled:
         cause = (
             f"stopped at {exact_text(job.max_time)} generations"
             if job.max_time
             else "held on a peak, or past the target"
         )
-        facts.append(("censored" if job.max_time else "trapped", f"{summary.censored:,}", cause))
+        facts.append(("censored" if job.max_time else "trapped", f"{others:,}", cause))
     meaning = (
         "a lower bound, since runs were censored" if summary.censored else "generations, ± standard error"
     )
@@ -130,12 +147,23 @@ def print_summary(job: Job, summary: Summary, clock: Clock, more: Sequence[Fact]
         mean = [("mean", "none", "some populations are not seen to escape")]
     median = [("median", rounded_text(summary.median), clock.text(summary.median))]
     is_skewed = (summary.mean or 0) > SKEWED * (summary.median or math.inf)
+    times = median + mean if is_skewed else mean + median
     facts += [
-        *(median + mean if is_skewed else mean + median),
+        *(_fate_facts(summary, clock) if job.model.schedule.is_mortal else times),
         *more,
         ("engine", engine_text(job.engine), ""),
     ]
     print_facts(with_reading(params_text(job.params), [job.params]), [*facts, ("seed", str(job.seed), "")])
+    if job.model.schedule.is_mortal and len(summary.epochs) > 1:
+        listed = [
+            (
+                f"epoch {each.epoch}",
+                escape_chance_text(each),
+                f"of {each.runs:,} runs; {each.extinct:,} die out",
+            )
+            for each in summary.epochs[1:]
+        ]
+        print_facts("the chance of escape among those that reach", listed)
     for heading, shares in ("routes", summary.routes[:_ROUTES]), ("targets reached", summary.targets):
         if len(shares) > (heading != "routes"):
             listed = [

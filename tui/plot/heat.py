@@ -50,7 +50,7 @@ def _spread(count: int, room: int) -> list[int]:
 def draw_heat(chart: Chart, width: int, height: int, look: Look) -> Drawing:
     heat = chart.heat
     assert heat is not None and chart.x is not None and chart.y is not None
-    ticks = bar_ticks(heat, max(height // 4, 2))
+    ticks = bar_ticks(heat, max(height // 3, 2))
     margin = max(map(len, heat.ys)) + 1
     right = _GAP + _BAR + 1 + max((len(label) for _, label in ticks), default=0)
     if height < 6 or width - margin - right < 4:
@@ -108,13 +108,13 @@ def _edge(heat: Heat, rows: list[int], columns: list[int], line: int, place: int
 
 def _draw_x_axis(page: Grid, heat: Heat, columns: list[int], margin: int, line: int, name: str) -> None:
     page.write(line, margin - 1, "└" + "─" * len(columns), "frame")
-    page.write(line, margin + len(columns) + 1, name, "text")
     shown = list(dict.fromkeys(columns))
     stride = math.ceil((max(map(len, heat.xs)) + 1) * len(shown) / len(columns))
     for column in shown[::stride]:
         middle = margin + columns.index(column) + columns.count(column) // 2
         page.write(line, middle, "┬", "frame")
         page.write(line + 1, max(middle - len(heat.xs[column]) // 2, 0), heat.xs[column], "muted")
+    page.write(line, min(margin + len(columns) + 1, len(page.cells[0]) - len(name)), name, "text")
 
 
 def _draw_bar(

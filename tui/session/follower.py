@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from sim.engines.job import Job
+from sim.ensembles.outcomes import Outcome
 from sim.ensembles.trajectory import Replay, Trajectory
 from sim.types import Stop
 from tui.session.latest import AFTER_KEY, Latest
@@ -25,6 +26,7 @@ class Shown:
     finished: bool
     # The end of a run that escaped, with times counted from then.
     approach: Trajectory | None = None
+    outcome: Outcome | None = None
 
 
 class Follower:
@@ -79,4 +81,6 @@ class Follower:
                 while not stop() and time.monotonic() < now + _TRAPPED_SECONDS:
                     time.sleep(0.05)
             elif replay.finished or now - began > _LIVE_AFTER_SECONDS:
-                self.shown = Shown(job, replay.trajectory(), replay.finished, replay.approach())
+                self.shown = Shown(
+                    job, replay.trajectory(), replay.finished, replay.approach(), replay.outcome
+                )

@@ -27,7 +27,7 @@ def stepped(spec: Spec, value: Value, direction: int, large: bool) -> Value:
         end = spec.high if direction > 0 else spec.low
         # An open end of the range is no round value, and no value of its own.
         moved = end if float(f"{end:.3g}") == end and not 0 < end < 1e-300 else value
-    return spec.check(moved)
+    return spec.check(max(round(moved), spec.low) if spec.whole else moved)
 
 
 def _by_ratio(value: float, direction: int, large: bool) -> float:

@@ -21,7 +21,8 @@ import platformdirs
 from sim.engines.job import MAX_RUNS, Job, make_job
 from sim.engines.samplers import ENGINES
 from sim.ensembles.ensemble import Ensemble
-from sim.ensembles.runs import OUTCOME, Outcome, Runs, outcomes, table_of, table_width
+from sim.ensembles.outcomes import Outcome, outcomes
+from sim.ensembles.runs import OUTCOME, Runs, table_of, table_width
 from sim.folders import user_folder
 from sim.model.parameters import Params, given
 from sim.notation import checked_count

@@ -17,7 +17,7 @@ from sim.engines.kernels.streams import Words, next_uniform
 # test_a_leap_has_the_true_birth_death_law holds it.
 _NORMAL_VARIANCE = 400.0
 # A Poisson variable is a binomial one with this many trials, to far below rounding.
-_POISSON_TRIALS = 2.0**100
+POISSON_TRIALS = 2.0**100
 
 
 @called
@@ -81,4 +81,4 @@ def birth_death(
             intensity = extra * gamma(streams, i, shape)
         elif shape > 0.0:  # Gamma(a) is Gamma(a + 1)·U^(1/a).
             intensity = extra * gamma(streams, i, shape + 1.0) * exp(log(next_uniform(streams, i)) / shape)
-    return lines + binomial(streams, i, _POISSON_TRIALS, intensity / _POISSON_TRIALS)
+    return lines + binomial(streams, i, POISSON_TRIALS, intensity / POISSON_TRIALS)

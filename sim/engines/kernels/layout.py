@@ -56,8 +56,32 @@ MORAN_EVENTS = 32
 ROUTE_BASE, ROUTE_DIGITS = 257, 6
 
 
+# In a population that changes, these rows follow the counts.
+TURN, AGE, CHANGING_ROWS = -2, -1, 2
+
+
+class Phases(NamedTuple):
+    """A schedule. Each array has a row for each phase, and is as in `Phase`, `Valley` and `Crossovers`."""
+
+    weights: Array
+    mu: Array
+    back_mu: Array
+    chances: Array
+    N: Array
+    escape: Array
+    offspring: Array
+    generations: Array
+    until_size: Array
+    patience: Array
+    repeats: bool
+
+
 class Terrain(NamedTuple):
-    """The setting of a job on any valley. Arrays are as in `Valley` and `Crossovers`."""
+    """The setting of a job on any valley. Arrays are as in `Valley` and `Crossovers`.
+
+    In a population that changes, `weights`, `mutation` and `chances` have a last axis for the lanes, which
+    the kernel fills from each lane's phase.
+    """
 
     weights: Array
     mutation: Array
@@ -78,3 +102,6 @@ class Terrain(NamedTuple):
     scores: Array
     floor: float
     ceiling: float
+    # In a population that changes: its schedule, and each lane's phase.
+    phases: Phases | None = None
+    phase_of: Array | None = None

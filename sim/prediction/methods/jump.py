@@ -245,7 +245,7 @@ def _answers(question: Question, seconds: float, known: Prediction | None) -> It
             break
     if best is None:
         raise NotApplicable(f"too few jump runs ended within {seconds:g} s: allow more seconds")
-    if by and (best.chance or 0) < _SMALL and (plain := sampled_chances(best)):
+    if by and (best.chance or 0) < _SMALL and isinstance(plain := sampled_chances(best), SampledChances):
         yield _asked(best, _hurried(question, plain, brief, deadline), by)
 
 

@@ -10,7 +10,7 @@ from sim.engines.job import Job, is_exact_loci_moran
 from sim.engines.lanes import Lanes
 from sim.engines.workload import Run, sweep_seconds
 from sim.errors import Cancelled
-from sim.prediction.shared.result import Prediction, has_mean
+from sim.prediction.shared.result import Prediction, log10_length
 from sim.prediction.shared.traps import TRAPPING, barrier_height
 from sim.types import Stop, never
 
@@ -47,7 +47,9 @@ def trial(job: Job) -> Trial:
 
 
 def _run(job: Job, generations: float) -> Run:
-    return Run(max(generations, 1e-6), trapped=barrier_height(job.params) >= TRAPPING)
+    return Run(
+        max(generations, 1e-6), trapped=not job.model.changes and barrier_height(job.params) >= TRAPPING
+    )
 
 
 def nominal_pace(job: Job, generations: float) -> float:
@@ -69,11 +71,8 @@ def counted_pace(job: Job, generations: float) -> float:
 
 def _generations(job: Job, prediction: Prediction) -> float:
     """Their log10."""
-    return min(
-        prediction.log10_mean,
-        300 if not has_mean(prediction) else math.inf,
-        math.log10(job.max_time) if job.max_time else math.inf,
-    )
+    length = log10_length(prediction)
+    return min(length if length < math.inf else 300, math.log10(job.max_time or math.inf))
 
 
 def nominal_log10_seconds(job: Job, prediction: Prediction) -> float:
@@ -112,7 +111,7 @@ def measured_log10_seconds(job: Job, prediction: Prediction, stop: Stop = never)
 def is_hopeless(job: Job, prediction: Prediction) -> bool:
     if job.sampler.sees_traps:
         return trial(job).seconds > _HOPELESS_SECONDS
-    generations = min(prediction.mean or math.inf, 1e290)
+    generations = 10 ** min(log10_length(prediction), 290)
     return (
         generations > _HOPELESS_GENERATIONS
         and generations * counted_pace(job, generations) > _HOPELESS_SECONDS

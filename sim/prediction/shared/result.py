@@ -7,7 +7,7 @@ float.
 
 import math
 from dataclasses import InitVar, dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +18,6 @@ from sim.model.parameters import Params
 from sim.notation import decade_text, power_text, rounded_text
 from sim.prediction.shared.early import EARLY_SHARE, EarlyTail
 from sim.prediction.shared.law import Law
-from sim.prediction.shared.mixture import SampledChances
 from sim.types import Array
 
 DEFAULT_PRECISION = 0.1
@@ -31,6 +30,8 @@ GOOD_MEAN, GOOD_LAW = 0.04, 0.03
 _ROUGH, _SCATTERED = 0.3, 3
 # A mean of this many medians is no longer typical.
 SKEWED = 4
+# From this chance of escape on, the time says more.
+ALL_BUT_SURE = 0.99
 _QUANTILES = (0.01, 0.05, 0.25, 0.75, 0.95, 0.99)
 
 
@@ -43,6 +44,22 @@ class NoMean(NotApplicable):
         cause = "without back mutation, some populations pass the target by for good, so there is no mean"
         held = "a peak holds some populations for good, so there is no mean: use `run` with a time limit"
         super().__init__(f"{cause}: give --back-mu, or use `run`" if is_missed else held)
+
+
+class Chances(Protocol):
+    def at(self, t: float) -> tuple[float, float, float]:
+        """The chance of escape by then, and the ends of its interval."""
+
+
+@dataclass(frozen=True)
+class EpochChance:
+    """The chance of reaching an epoch, and that of escape for the populations that do, if any were seen."""
+
+    epoch: int
+    reached: float
+    escape_chance: float | None
+    escape_chance_low: float | None
+    escape_chance_high: float | None
 
 
 @dataclass(frozen=True, repr=False)
@@ -74,14 +91,28 @@ class Prediction:
     # On more loci or on a landscape: where populations wait, and the share that each genotype leads at `by`.
     peaks: tuple[Peak, ...] = ()
     waiting: dict[str, float] = field(default_factory=dict)
+    # In a population that changes: the chance of ever escaping, and the mean of those that do.
+    escape_chance: float | None = None
+    escape_chance_low: float | None = None
+    escape_chance_high: float | None = None
+    mean_given_escape: float | None = None
+    mean_given_escape_low: float | None = None
+    mean_given_escape_high: float | None = None
+    by_epoch: tuple[EpochChance, ...] = ()
     # Not fields, so that the fields are plain data. `replace` still carries them over.
     _law: InitVar[Law | None] = None
     _early: InitVar[EarlyTail | None] = None
-    _sampled: InitVar[SampledChances | None] = None
+    _sampled: InitVar[Chances | None] = None
+    _given: InitVar["Prediction | None"] = None
 
     def __post_init__(
-        self, _law: Law | None, _early: EarlyTail | None, _sampled: SampledChances | None
+        self,
+        _law: Law | None,
+        _early: EarlyTail | None,
+        _sampled: Chances | None,
+        _given: "Prediction | None",
     ) -> None:
+        object.__setattr__(self, "_given", _given)
         object.__setattr__(self, "_sampled", _sampled)
         object.__setattr__(self, "_law", _law)
         object.__setattr__(self, "_early", _early)
@@ -95,6 +126,11 @@ class Prediction:
         mean = f"no mean, median {rounded_text(self.median, 3)}"
         if has_mean(self):
             mean = f"mean {power_text(self.log10_mean, 4)} {margin_text(margin_of(self))}"
+        elif self.escape_chance is not None:
+            ends = (rounded_text(each, 3) for each in (self.escape_chance_low, self.escape_chance_high))
+            mean = (
+                f"chance of escape {' to '.join(ends)}, then mean {rounded_text(self.mean_given_escape, 3)}"
+            )
         warned = ", with warnings" if self.warnings else ""
         return f"<prediction by {self.method}: {mean}{chance}{warned}>"
 
@@ -128,8 +164,20 @@ class Prediction:
         return t[()]
 
 
-def sampled_chances(prediction: Prediction) -> SampledChances | None:
+def sampled_chances(prediction: Prediction) -> Chances | None:
     return vars(prediction).get("_sampled")
+
+
+def given_escape(prediction: Prediction) -> Prediction:
+    """For the populations that escape, where some do not and the others' times are known."""
+    return vars(prediction).get("_given") or prediction
+
+
+def log10_length(prediction: Prediction) -> float:
+    """Of a mean run, in generations. Infinite if some never end."""
+    if "run_length" in prediction.details:
+        return math.log10(prediction.details["run_length"] or math.inf)
+    return prediction.log10_mean
 
 
 def _early_of(prediction: Prediction) -> EarlyTail | None:

@@ -39,12 +39,16 @@ def likeliest_route(runs: Runs) -> str:
     return "".join(f"{each.share:.0%} go {each.name.replace('>', '→')}." for each in runs.summary.routes[:1])
 
 
-def measured_chance(t_escape: Array, max_time: float | None, by: float) -> Chance | tuple[None, float, float]:
-    """The share of runs that escaped by then. Any that were censored sooner leave only bounds."""
-    if not len(t_escape):
+def counted_chance(count: int, runs: int, unknown: int = 0) -> Chance | tuple[None, float, float]:
+    """Runs that could have gone either way leave only bounds."""
+    if not runs:
         return None, 0.0, 1.0
-    share = float(np.mean(t_escape <= by))
-    unknown = float(np.isnan(t_escape).mean()) if max_time is not None and math.floor(by) > max_time else 0.0
-    low, high = wilson(share, len(t_escape))[0], wilson(share + unknown, len(t_escape))[1]
-    low, high = max(low, 0.0) if share else 0.0, min(high, 1.0) if share + unknown < 1 else 1.0
-    return (None, low, high) if unknown else (share, low, high)
+    low = max(wilson(count / runs, runs)[0], 0.0) if count else 0.0
+    high = min(wilson((count + unknown) / runs, runs)[1], 1.0) if count + unknown < runs else 1.0
+    return (None, low, high) if unknown else (count / runs, low, high)
+
+
+def measured_chance(waits: Array, max_time: float | None, by: float) -> Chance | tuple[None, float, float]:
+    """The share of runs that escaped by then, of which any may have been censored sooner."""
+    is_cut = max_time is not None and math.floor(by) > max_time
+    return counted_chance(int(np.sum(waits <= by)), len(waits), int(np.isnan(waits).sum()) * is_cut)

@@ -77,11 +77,14 @@ def test_every_command_and_the_api_give_the_local_result(cli, cluster):
         "--mu 1e-7 --N 1e6 --r 0 --engine skip",
         "--loci 3 --mu 1e-3",
         "--loci 3 --mu 1e-8 --engine jump",
+        "--preset tumour",
     ):
         command = f"run --model wf {flags} --runs 50 --seed 3 --json"
         assert cli(f"{command} --scheduler scheduler.json").json == cli(command).json
 
     command = "predict --loci 3 --N 1e7 --mu 1e-8 --sd 0.001 --r 0.01 --by 1e9 --seed 3 --json"
+    assert cli(f"{command} --scheduler scheduler.json").json == cli(command).json
+    command = "predict --preset passage --mu 1e-9 --seed 3 --json"
     assert cli(f"{command} --scheduler scheduler.json").json == cli(command).json
 
     for command in (

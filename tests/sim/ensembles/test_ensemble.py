@@ -12,7 +12,7 @@ from sim.engines.job import make_job
 from sim.ensembles.ensemble import Ensemble
 from sim.ensembles.measured import measure
 from sim.ensembles.pool import ThreadPool, usable_cores
-from sim.ensembles.runs import Outcome, Runs, summarise
+from sim.ensembles.runs import Outcome, Runs, of_times
 from sim.errors import Cancelled
 from sim.model.presets import PRESETS
 from sim.types import never
@@ -32,10 +32,10 @@ def test_only_the_unbroken_prefix_is_shown():
 
 
 def test_censored_runs_are_never_averaged_in():
-    summary = summarise(np.array([10, 30, np.nan]), max_time=50)
+    summary = of_times(np.array([10, 30, np.nan]), max_time=50)
     assert (summary.escaped, summary.censored, summary.mean, summary.std) == (2, 1, None, None)
     assert (summary.median, summary.mean_at_least) == (30, 30)
-    assert summarise(np.array([10, np.nan]), 50).median is None
+    assert of_times(np.array([10, np.nan]), 50).median is None
 
 
 def test_an_ensemble_that_is_set_aside_keeps_little_more_than_its_runs_under_way():

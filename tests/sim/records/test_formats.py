@@ -22,11 +22,14 @@ from tui.session.store import read_session
         ("runs-v2.csv", 7),
         ("runs-v3.csv", 2),
         ("runs-jump-v2.csv", 6),
+        ("runs-v4.csv", 6),
     ],
 )
 def test_a_log_opens_and_its_runs_replay(name, count):
     ensembles = sim.read_log(SAMPLES / name)
-    kinds = {(runs.params.model, runs.params.genotypes, runs.engine) for runs in ensembles}
+    kinds = {
+        (runs.params.model, runs.params.genotypes, runs.engine, runs.params.epochs) for runs in ensembles
+    }
     assert len(kinds) == count and any(runs.summary.censored for runs in ensembles)
     for runs in ensembles:
         again = sim.simulate(
@@ -55,9 +58,7 @@ def test_a_version_2_sweep_resumes(cli):
     assert list(frame.format_version) == [2, 2, 2] and frame.predicted_low.notna().all()
 
 
-@pytest.mark.parametrize(
-    "name", ["sweep-v1.csv", "sweep-v2.csv", "sweep-v3.csv", "sweep-v4.csv", "sweep-v5.csv"]
-)
+@pytest.mark.parametrize("name", [f"sweep-v{version}.csv" for version in range(1, 7)])
 def test_a_sweep_file_is_shown_as_it_was_written(cli, name):
     frame = pandas.read_csv(SAMPLES / name)
     shown = pandas.DataFrame(cli("show --json", SAMPLES / name).json)
@@ -91,6 +92,17 @@ def test_a_version_3_session_opens_with_its_keys():
     for ensembles in restored, logged:
         assert [runs.params.landscape.key.spelt(1) for runs in ensembles] == ["QVLK", "pykF"]
     assert history.sweeps[0].rows()[0]["key"] == pandas.read_csv(SAMPLES / "sweep-v4.csv").key[0]
+
+
+def test_a_version_3_session_opens_with_its_epochs():
+    history, logged = (
+        read_session(SAMPLES / "session-v3-epochs.npz").history,
+        sim.read_log(SAMPLES / "runs-v4.csv"),
+    )
+    assert [(runs.params, runs.summary) for runs in history.all_runs()] == [
+        (runs.params, runs.summary) for runs in logged
+    ]
+    assert sum(runs.summary.extinct for runs in logged) > 5
 
 
 def test_a_version_2_session_keeps_the_back_mu_that_its_runs_had():

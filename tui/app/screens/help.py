@@ -52,6 +52,8 @@ WORDS = {
     "leap": "An approximate Moran engine that takes many events at once.",
     "skip": "An approximate engine that passes over the wait for rare mutants.",
     "jump": "An approximate engine for any valley, which jumps over every quiet wait.",
+    "escapes": "In a population that changes, the chance of ever escaping. The others die out.",
+    "epoch": "A phase with its own values, such as 2: N. In a run, a line marks where it begins.",
     "chance by": "The share of populations that have escaped by that time.",
     "twice this": "What doubling the selected parameter does to the mean, or to the chance.",
     "seed": "With the parameters and the engine, it fixes every run.",

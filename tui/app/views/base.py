@@ -10,9 +10,10 @@ from textual.message import Message
 
 from sim.engines.job import make_job
 from sim.engines.samplers import engines_for
-from sim.model.parameters import SPECS, Params
+from sim.model.compiled import model_of
+from sim.model.parameters import SPECS, Params, current
 from sim.model.presets import PRESETS
-from sim.model.specs import value_text
+from sim.model.specs import Spec, short_text
 from sim.notation import checked_number, exact_text
 from sim.types import Stop
 from tui.app.exporter import log_choices
@@ -29,7 +30,7 @@ from tui.plot.chart import Chart
 from tui.plot.drawing import draw
 from tui.plot.units import in_units
 from tui.session.answers import Asked
-from tui.session.editing import current, edited, nudged, offered
+from tui.session.editing import edited, nudged, offered
 from tui.session.exports import config_export, picture_export
 from tui.session.latest import Latest
 from tui.session.workbench import Workbench
@@ -91,6 +92,7 @@ class View(Horizontal, can_focus=True):
         key("T", "T", "max_time", "Set the time at which runs are censored", "max time"),
         key("B", "B", "horizon", "Set the time by which the chance of escape is shown", "chance by…"),
         key("a", "a", "all_parameters", "Show all parameters, or only those in use", "all parameters"),
+        key("E", "E", "epochs", "Let the population change: type its epochs", "epochs"),
         key("O", "O", "open", "Open a landscape's file", "open landscape"),
         key("w", "w", "write_config", "Write the parameters as TOML", "write TOML"),
     ]
@@ -203,7 +205,7 @@ class View(Horizontal, can_focus=True):
         asked = Asked(self.bench.job, by, name)
         answers.ask(asked if self.bench.sweeper is None else None)
         found = answers.doubling(asked) if self.bench.sweeper is None else None
-        return doubling_text(found, "time" if by is None else "chance") if found else ""
+        return doubling_text(found) if found else ""
 
     def paint_charts(self, artist: Latest) -> None:
         subject, look, scene = self._painted, self._look, self.scene()
@@ -224,7 +226,7 @@ class View(Horizontal, can_focus=True):
 
     def on_panel_picked(self, picked: Panel.Picked) -> None:
         if picked.panel == "parameters":
-            self.pick_parameter(list(SPECS)[picked.number])
+            self.pick_parameter(self.names[min(picked.number, len(self.names) - 1)])
         else:
             self.pick(picked.number)
         self.post_message(Changed())
@@ -241,20 +243,30 @@ class View(Horizontal, can_focus=True):
         self.pick_parameter(names[(names.index(self.selected or "r") + direction) % len(names)])
 
     def action_step(self, direction: int, large: bool) -> None:
-        self.bench.change(nudged(self.params, self.selected or "r", direction, large))
+        self._edit(nudged(self.params, self.selected or "r", direction, large))
 
     def action_accept(self) -> None:
-        spec = SPECS[self.selected or "r"]
-        if spec.name == "landscape":
+        if self.selected == "landscape":
             self.action_open()
-            return
+        else:
+            self._type(SPECS[self.selected or "r"])
+
+    def action_epochs(self) -> None:
+        self._type(SPECS["epochs"])
+
+    def _edit(self, params: Params) -> None:
+        if params.model != self.bench.job.params.model and model_of(params).changes:
+            self.post_message(Tell("The model is now wf, since a Moran population cannot change."))
+        self.bench.change(params)
+
+    def _type(self, spec: Spec) -> None:
         hint, value = (
             f"{spec.allowed}; empty for {spec.unset}" if spec.unset else spec.allowed,
             current(self.params, spec.name),
         )
-        text = "" if value is None else value_text(value)
+        text = "" if value is None else short_text(value)
         self.prompt(
-            spec.label, text, hint, lambda text: self.bench.change(edited(self.params, {spec.name: text}))
+            spec.label, text, hint, lambda text: self._edit(edited(self.bench.job.params, {spec.name: text}))
         )
 
     def action_all_parameters(self) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from sim.ensembles.ensemble import Ensemble
-from sim.ensembles.runs import Runs, mean_text
+from sim.ensembles.runs import Runs, escape_chance_text, mean_text
 from sim.errors import InputError
 from sim.model.differences import comparable, differing
 from sim.sweeps.sweeper import Sweeper
@@ -104,13 +104,22 @@ class HistoryView(MainView):
             varied = varied or ["N", "r"]
             first = max(0, entries.index(picked) - height + 2)
             visible = entries[first : first + height - 1]
+            is_mortal = any(each.job.model.schedule.is_mortal for each in ensembles)
             cells = {
-                None: ["", "runs", "mean", "ratio", *(name.removeprefix("fitness_") for name in varied)]
+                None: [
+                    "",
+                    "runs",
+                    "mean or chance" if is_mortal else "mean",
+                    "ratio",
+                    *(name.removeprefix("fitness_") for name in varied),
+                ]
             } | {
                 each: [
                     "both" if each is current is pinned else {current: "now", pinned: "pin"}.get(each, ""),
                     f"{len(each.runs):,}",
-                    mean_text(each.runs.summary),
+                    (escape_chance_text if each.job.model.schedule.is_mortal else mean_text)(
+                        each.runs.summary
+                    ),
                     "" if each is reference else ratio_text(each.runs, reference.runs),
                     *(_shortened(setting_text(name, settings[each][name]), width // 3) for name in varied),
                 ]

@@ -9,6 +9,7 @@ from sim.analytic.fixed_points import fixed_points, r_star
 from sim.ensembles.runs import Summary
 from sim.genotypes import genotype_name
 from sim.model.compiled import model_of, valley_of
+from sim.model.features import TWO_LOCI
 from sim.model.parameters import Params
 from sim.model.reading import spelt_route
 from sim.notation import rounded_text
@@ -37,7 +38,7 @@ class LandscapeView(View):
 
     @property
     def _shows_fitness(self) -> bool:
-        return self._fitnesses or model_of(self.params).has_routes
+        return self._fitnesses or not model_of(self.params).fits(TWO_LOCI)
 
     @property
     def titles(self) -> Sequence[str]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from sim.ensembles.measured import measure
-from sim.ensembles.runs import Runs, job_of
+from sim.ensembles.runs import Runs, job_of, waits_of
 from sim.errors import InputError
 from sim.model.compiled import model_of
 from sim.notation import rounded_text
@@ -43,6 +43,8 @@ class MainView(View):
         key("f", "f m s", "ranked('fastest')", "Fastest run", "fast/median/slow"),
         key("m", "m", "ranked('median')", "Median run"),
         key("s", "s", "ranked('slowest')", "Slowest run"),
+        key("i", "i I", "next_that('escaped')", "The next run that escaped", "escaped, died"),
+        key("I", "I", "next_that('extinct')", "The next run that died out"),
     ]
     titles = ("Trajectory", "Escape times")
 
@@ -130,6 +132,8 @@ class MainView(View):
                     notes.append("DIFFERS FROM THE LOG")
                 elif width > 70:
                     notes.append(f"t = {rounded_text(logged)}")
+            if job.model.changes and shown.outcome is not None:
+                notes.insert(1, shown.outcome.name.lower())
             escaped = shown.approach is not None
             title = " · ".join(
                 ["Final approach" if zoomed and escaped else "Trajectory", *filter(None, notes)]
@@ -191,10 +195,17 @@ class MainView(View):
     def action_neighbour(self, direction: int) -> None:
         self._show_run(min(max(self.bench.follower.run + direction, 0), self.bench.ensemble.target - 1))
 
+    def action_next_that(self, outcome: str) -> None:
+        found = np.flatnonzero(self.bench.ensemble.runs.outcome == outcome)
+        if not len(found):
+            raise InputError(f"No run has {'died out' if outcome == 'extinct' else outcome} yet.")
+        self._show_run(int(found[np.searchsorted(found, self.bench.follower.run, "right") % len(found)]))
+
     def action_ranked(self, rank: str) -> None:
-        times = self.bench.ensemble.runs.t_escape
-        if len(times) == 0:
-            raise InputError("No run has finished yet.")
+        waits = waits_of(self.bench.ensemble.runs)
+        survivors = np.flatnonzero(~np.isinf(waits))
+        if len(times := waits[survivors]) == 0:
+            raise InputError("Every run has died out." if len(waits) else "No run has finished yet.")
         position = {"fastest": 0, "median": (len(times) - 1) // 2, "slowest": len(times) - 1}[rank]
         # Censored runs are NaN, which sorts last: they are the slowest.
-        self._show_run(int(np.argpartition(times, position)[position]), rank)
+        self._show_run(int(survivors[np.argpartition(times, position)[position]]), rank)

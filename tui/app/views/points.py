@@ -4,12 +4,12 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from functools import partial
 
-from sim.ensembles.runs import mean_text
+from sim.ensembles.runs import escape_chance_text, given_escape_text, mean_text
 from sim.errors import InputError
 from sim.model.parameters import Params
 from sim.notation import rounded_text
 from sim.sweeps.file import sweep_text
-from sim.sweeps.points import Row, has_typical_mean, median_of, row_summary, trapped_share
+from sim.sweeps.points import Row, changes, has_typical_mean, median_of, row_summary, trapped_share
 from sim.sweeps.sweeper import Sweeper, SweepPlan
 from tui.app.keys import key
 from tui.app.messages import Open, Write
@@ -18,10 +18,11 @@ from tui.app.views.base import Preferences, View
 from tui.app.widgets.rows import BLANK, fact, wrapped
 from tui.charts.sweep import paper_label, sweep_record
 from tui.look import Look
+from tui.plot import cells
 from tui.plot.cells import Drawing
 from tui.session.exports import text_export
 from tui.session.workbench import MAX_TARGET, NO_MORE_RUNS, Workbench
-from tui.wording import chance_words, engine_text, row_prediction_text
+from tui.wording import chance_words, engine_text, given_escape_words, row_prediction_text
 
 # For a sweep that was only predicted.
 _FIRST_RUNS = 100
@@ -56,6 +57,10 @@ class PointsView(View):
         self.cursor = min(
             max(self.cursor + direction * (5 if large else 1), 0), len(self.sweeper.plan.points) - 1
         )
+
+    def action_epochs(self) -> None:
+        self.post_message(Open("main"))
+        super().action_epochs()
 
     def action_accept(self) -> None:
         job = self.sweeper.job(self.cursor)
@@ -92,6 +97,17 @@ class PointsView(View):
         return [("The points", "as CSV, a row for each", partial(self.post_message, Write(export, remark)))]
 
 
+def _fate_lines(row: Row, width: int, look: Look) -> list[cells.Row]:
+    summary = row_summary(row)
+    facts = [
+        ("escape chance", escape_chance_text(summary) if row["runs"] else "", "bold points"),
+        ("  predicted", chance_words(row, "predicted_escape_")[0], "bold predicted"),
+        ("mean if so", given_escape_text(summary) if row["runs"] else "", "bold points"),
+        ("  predicted", given_escape_words(row, "predicted_"), "bold predicted"),
+    ]
+    return [fact(name, value, width, look, role) for name, value, role in facts]
+
+
 def point_facts(
     title: str, rows: Sequence[Row], cursor: int, remarks: Sequence[str], width: int, height: int, look: Look
 ) -> Drawing:
@@ -108,6 +124,9 @@ def point_facts(
                 if row["runs"]
                 else []
             )
+        if changes(row):
+            lines += _fate_lines(row, width, look)
+            continue
         if not has_typical_mean(row):
             lines.append(fact("median", rounded_text(median_of(row), 3), width, look, "bold points"))
         mean = "trapped" if trapped_share(row) else mean_text(row_summary(row))

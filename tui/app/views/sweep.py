@@ -7,11 +7,12 @@ from collections.abc import Hashable, Sequence
 from functools import cache
 
 from sim.errors import InputError
-from sim.model.parameters import SPECS, Params
+from sim.model.parameters import SPECS, Params, current, value_of
 from sim.notation import exact_text, rounded_text
+from sim.sweeps.amounts import amount_of
 from sim.sweeps.axes import grid, parse_axis, with_no_recombination
 from sim.sweeps.maps import Grid, Map, grid_of, ratio_grid
-from sim.sweeps.ranges import SWEEPABLE, default_range
+from sim.sweeps.ranges import default_range, is_sweepable
 from sim.sweeps.sweeper import Sweeper, SweepPlan, at_horizons
 from sim.sweeps.verdict import curves_in
 from tui.app.keys import key
@@ -24,7 +25,7 @@ from tui.charts.sweep_results import map_title, verdicts
 from tui.look import Look
 from tui.plot.cells import Drawing
 from tui.plot.chart import Chart
-from tui.session.editing import current, offered
+from tui.session.editing import offered
 from tui.wording import job_flags
 
 _RUNS = 1000
@@ -81,7 +82,7 @@ class SweepView(PointsView):
         return [
             name
             for name in offered(self.bench.job.params, self.preferences.all_parameters)
-            if name in SWEEPABLE
+            if is_sweepable(name)
         ]
 
     def start(self, plan: SweepPlan, command: Sequence[str]) -> None:
@@ -130,7 +131,7 @@ class SweepView(PointsView):
         self.cursor = min(
             range(len(points)),
             key=lambda index: [
-                abs(getattr(points[index], name) - current(job.params, name)) for name in self.varied
+                abs(value_of(points[index], name) - current(job.params, name)) for name in self.varied
             ],
         )
 
@@ -156,7 +157,7 @@ class SweepView(PointsView):
                 return self._sweep((names[(place + step * direction) % len(names)], None))
 
     def pick_parameter(self, name: str) -> None:
-        if name in SWEEPABLE:
+        if is_sweepable(name):
             with contextlib.suppress(InputError):
                 self._sweep((name, None))
 
@@ -188,7 +189,7 @@ class SweepView(PointsView):
         def accept(text: str) -> None:
             texts = re.split(r"[\s;]+(?=[^\s=,:;]+\s*=)", text if "=" in text else f"{self.selected}={text}")
             axes = [parse_axis(each) for each in texts]
-            names = [each for each in offered(self.bench.job.params, everything=True) if each in SWEEPABLE]
+            names = [each for each in offered(self.bench.job.params, everything=True) if is_sweepable(each)]
             sizes = [len(values) for _, values in axes]
             if (
                 any(name not in names for name, _ in axes)
@@ -217,8 +218,7 @@ class SweepView(PointsView):
         )
         points, rows, cells, ratio = plan.points, cache(self.sweeper.rows), self._grid, self._ratio
         by = plan.by(cursor)
-        amount = "mean escape time" if by is None else f"chance by {clock.horizon_text(by)}"
-        title = f"Sweep · {amount} against {SPECS[self.selected].label}"
+        against = f"against {SPECS[self.selected].label}"
 
         def shown(grid: Grid) -> Map:
             return Map(grid, [row for row in rows() if row.get("by") == by])
@@ -226,9 +226,12 @@ class SweepView(PointsView):
         def chart(width: int, height: int) -> Chart:
             if cells is not None:
                 return map_chart(map_title(shown(cells), clock, ratio), shown(cells), ratio, cursor)
-            if by is not None:
-                return chance_sweep_chart(title, points, rows(), clock, log, cursor)
-            return sweep_chart(title, points, rows(), log, wide, cursor)
+            if by is not None or amount_of(rows()) == "chance":
+                when = "of escape" if by is None else f"by {clock.horizon_text(by)}"
+                return chance_sweep_chart(
+                    f"Sweep · chance {when} {against}", points, rows(), clock, log, cursor
+                )
+            return sweep_chart(f"Sweep · mean escape time {against}", points, rows(), log, wide, cursor)
 
         def facts(width: int, height: int, look: Look) -> Drawing:
             remarks = verdicts(points, rows(), clock, ratio)[-1:] if cells is None or height > 12 else []

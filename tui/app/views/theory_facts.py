@@ -7,22 +7,26 @@ from typing import NamedTuple
 from sim.analytic.fixed_points import r_star
 from sim.analytic.paper import caveats, regime, scales, unlike_paper
 from sim.ensembles.measured import Measured
+from sim.ensembles.outcomes import Reach
 from sim.ensembles.peaks import chance_text
-from sim.ensembles.runs import Runs
+from sim.ensembles.runs import Runs, Summary, waits_of
 from sim.model.compiled import model_of
 from sim.model.parameters import Params
 from sim.notation import decade_text, rounded_text
 from sim.prediction.outlook import Outlook
 from sim.prediction.shared.result import (
+    ALL_BUT_SURE,
+    EpochChance,
     Prediction,
+    given_escape,
     has_mean,
     is_skewed,
     margin_of,
     margin_text,
     quantile_margin,
 )
-from sim.prediction.shared.sample import measured_chance
-from sim.times import Clock
+from sim.prediction.shared.sample import counted_chance, measured_chance
+from sim.times import Clock, Unit
 from tui.app.widgets.rows import BLANK, fact, wrapped
 from tui.charts.sweep import paper_label
 from tui.look import Look
@@ -30,6 +34,8 @@ from tui.plot.cells import Drawing, Row
 from tui.wording import estimate_text, route_texts, share_text, stay_text, trust_text
 
 _LISTED = 3
+# A number in so many digits, or fewer where its column is narrow.
+Short = Callable[[float | None, int], str]
 
 
 class Horizon(NamedTuple):
@@ -49,15 +55,16 @@ def theory_facts(
     measured: Measured | None = None,
     horizon: Horizon | None = None,
 ) -> Drawing:
-    paper, summary = scales(params), runs.summary if runs else None
-    prediction = outlook.prediction if outlook else None
+    paper, summary, changes = scales(params), runs.summary if runs else None, model_of(params).changes
+    whole = outlook.prediction if outlook else None
+    prediction = whole and given_escape(whole)
     pending = "…" if outlook is None or outlook.sharpening else "–"
     margin, column = margin_of(prediction) if prediction else 0.0, (width - 8) // 3
 
     typical = (
         (prediction and (prediction.median or prediction.mean))
         or paper.t_tail
-        or (summary and summary.median)
+        or (summary and (summary.median or summary.mean_given_escape))
     )
     unit = clock.unit_for(typical or 1000)
 
@@ -135,6 +142,12 @@ def theory_facts(
         ),
         line("  95%", "", trust_text(prediction) if prediction else "", error),
     ]
+    if changes:
+        titles = tuple((text, "muted") for text, _ in line("", "", "predicted", "measured"))
+        rows = [
+            titles,
+            *(line(name, "", *cells) for name, *cells in _fates(whole, summary, pending, short, unit)),
+        ]
     if horizon is not None:
         found = horizon.prediction
         foreseen, leeway = (
@@ -143,7 +156,7 @@ def theory_facts(
             else ("…" if horizon.is_pending else "–", "")
         )
         seen, spread = (
-            _chance_cells(measured_chance(runs.t_escape, runs.max_time, horizon.by), short)
+            _chance_cells(measured_chance(waits_of(runs), runs.max_time, horizon.by), short)
             if runs
             else ("", "")
         )
@@ -152,8 +165,14 @@ def theory_facts(
             line("", "", foreseen, seen),
         ]
         rows += [line("  95%", "", leeway, spread)] if height > len(rows) else []
-    sentence = wrapped(prediction.crossing, "bold", width + 1, look) if prediction else []
-    if height >= 16:
+    sentence = wrapped(whole.crossing, "bold", width + 1, look) if whole else []
+    if changes:
+        reached = [line(name, "", *cells) for name, *cells in _by_epoch(whole, summary, short)]
+        rows += [BLANK] if height >= 16 else []
+        rows += [((" chance if it reaches", "muted"),), *reached] if reached else []
+        method = line("method", "", whole.method if whole else "")
+        rows += [method, BLANK, *sentence] if height >= 16 else sentence
+    elif height >= 16:
         critical, std = (
             r_star(params) if outlook or model_of(params).symmetric else None,
             prediction.details.get("std") if prediction else None,
@@ -184,8 +203,8 @@ def theory_facts(
     else:
         rows += sentence
     for entry in _whereabouts(prediction, runs, width, clock):
-        whole = wrapped(entry, "", width + 1, look)
-        rows += whole if len(rows) + len(whole) <= height else []
+        said = wrapped(entry, "", width + 1, look)
+        rows += said if len(rows) + len(said) <= height else []
     # The line below the panels says of another valley all that there is to say.
     for caveat in caveats(params)[1 if unlike_paper(params) else 0 :]:
         explained = [BLANK, *wrapped(caveat.full, "warning", width, look, "! ")]
@@ -193,14 +212,66 @@ def theory_facts(
     return Drawing(f"Theory · {unit.name}", rows=tuple(rows))
 
 
-def _chance_cells(
-    chance: Sequence[float | None], short: Callable[[float | None, int], str]
-) -> tuple[str, str]:
+def _chance_cells(chance: Sequence[float | None], short: Short) -> tuple[str, str]:
     """Its value, and its 95% interval."""
     value, low, high = chance
     if value is None or not low:
         return ("≥" + short(low, 2) if low else "≤" + short(high, 2) if high != 1 else "–"), ""
     return short(value, 3), margin_text(math.log((high or 1) / low) / 2)
+
+
+def _seen_chance(found: Summary | Reach | None, short: Short) -> tuple[str, str]:
+    if found is None or not found.runs:
+        return "", ""
+    unknown = found.runs - found.escaped - found.extinct if found.escape_chance is None else 0
+    return _chance_cells(counted_chance(found.escaped, found.runs, unknown), short)
+
+
+def _foreseen_chance(found: Prediction | EpochChance, short: Short) -> tuple[str, str]:
+    low, high = found.escape_chance_low, found.escape_chance_high
+    is_bound = not low or (high or 1) > 3 * low
+    return _chance_cells((None if is_bound else found.escape_chance, low, high or 1), short)
+
+
+def _fates(
+    found: Prediction | None, summary: Summary | None, pending: str, short: Short, unit: Unit
+) -> list[tuple[str, str, str]]:
+    """For a population that changes: a name, what is predicted and what is measured."""
+
+    def mean(value: float | None, margin: float) -> tuple[str, str]:
+        if not value:
+            return "–", ""
+        shown = float(estimate_text(math.log10(value / unit.generations), margin, 4))
+        return short(shown, 4), margin_text(margin) if margin else ""
+
+    chances = _foreseen_chance(found, short) if found else (pending, ""), _seen_chance(summary, short)
+    foreseen = mean(found.mean_given_escape, margin_of(given_escape(found))) if found else (pending, "")
+    seen = "", ""
+    if summary and summary.runs:
+        value = summary.mean_given_escape
+        seen = mean(value, 1.96 * (summary.mean_given_escape_se or 0) / (value or 1))
+    return [
+        ("escapes", chances[0][0], chances[1][0]),
+        ("  95%", chances[0][1], chances[1][1]),
+        ("mean if so", foreseen[0], seen[0]),
+        ("  95%", foreseen[1], seen[1]),
+    ]
+
+
+def _by_epoch(found: Prediction | None, summary: Summary | None, short: Short) -> list[tuple[str, str, str]]:
+    """Only for epochs before which some populations die."""
+    foreseen = {each.epoch: each for each in found.by_epoch} if found else {}
+    seen = {each.epoch: each for each in summary.epochs} if summary else {}
+    return [
+        (
+            f"epoch {epoch}",
+            _foreseen_chance(foreseen[epoch], short)[0] if epoch in foreseen else "",
+            _seen_chance(seen.get(epoch), short)[0],
+        )
+        for epoch in sorted(foreseen | seen)[1 : 1 + _LISTED]
+        if (seen[epoch].extinct < seen[epoch - 1].extinct if epoch in seen else False)
+        or (epoch in foreseen and foreseen[epoch].reached < ALL_BUT_SURE * foreseen[epoch - 1].reached)
+    ]
 
 
 def _whereabouts(prediction: Prediction | None, runs: Runs | None, width: int, clock: Clock) -> Iterator[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from sim.model.compiled import target_text
-from sim.model.parameters import SPECS, Params
+from sim.model.parameters import SPECS, Params, value_of
 from sim.model.specs import short_text
 from tui.app.widgets.rows import BLANK, wrapped
 from tui.look import Look, printable
@@ -11,12 +11,14 @@ from tui.plot.cells import Drawing, Row
 
 
 def _value(params: Params, name: str) -> str:
-    value = getattr(params, name)
+    value = value_of(params, name)
+    if name == "epochs" and value:
+        return str(len(value))
     if params.landscape and name in ("fitness_column", "fitness_scale"):
         return params.landscape.scale if name == "fitness_scale" else params.landscape.column or "1"
     if value is None:
         return target_text(params) if name == "target" else SPECS[name].unset
-    return f"{value:,}" if name == "N" and short_text(value).isdigit() else short_text(value)
+    return f"{value:,}" if SPECS[name].whole and short_text(value).isdigit() else short_text(value)
 
 
 def parameter_panel(
@@ -38,12 +40,12 @@ def parameter_panel(
         value, room = look.words(printable(_value(params, name))), max(width - len(label) - 3, 4)
         value = value if len(value) <= room else look.words(value[: room - len(look.words("…"))] + "…")
         marker, role = ("▸", "bold accent") if name == selected else (" ", "")
-        value_role = role or ("muted" if getattr(params, name) is None else "")
+        value_role = role or ("muted" if value_of(params, name) is None else "")
         rows.append(((f"{marker}{label}", role or "muted"), (value.rjust(room + 1), value_role)))
     if selected is not None and height > len(rows):
         rows += [BLANK, *wrapped(SPECS[selected].help, "muted", width, look)]
         said = wrapped(effect, "predicted", width + 1, look)
         rows += said if len(rows) + len(said) <= height else []
     more = ((f"{len(names) - len(visible)} more ↑↓", "muted"),) if len(names) > len(visible) else ()
-    clickable = tuple((row, list(SPECS).index(name)) for row, name in enumerate(visible))
+    clickable = tuple((row, first + row) for row in range(len(visible)))
     return Drawing("Parameters", more, tuple(rows), by_row=clickable)

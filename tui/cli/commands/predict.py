@@ -17,7 +17,9 @@ from sim.model.parameters import Params
 from sim.notation import rounded_text
 from sim.prediction.shared.cost import measured_log10_seconds, nominal_log10_seconds
 from sim.prediction.shared.result import (
+    ALL_BUT_SURE,
     Prediction,
+    given_escape,
     has_mean,
     is_skewed,
     margin_of,
@@ -26,8 +28,8 @@ from sim.prediction.shared.result import (
 )
 from sim.questions.chances import ChanceRow, asked_prediction, predicted_curve
 from sim.questions.quantity import Quantity, effort_for
-from sim.questions.sensitivity import elasticities
-from sim.questions.solving import checked_goal, solved
+from sim.questions.sensitivity import elasticities, of_interest
+from sim.questions.solving import asked_horizon, checked_goal, solved
 from sim.times import Clock
 from tui.charts.chances import ChanceCurve, chance_chart
 from tui.charts.ensembles import prediction_charts
@@ -56,9 +58,12 @@ from tui.cli.report import (
     warn_about,
 )
 from tui.wording import (
+    chance_cell,
+    chance_words,
     duration_text,
     engine_text,
     estimate_text,
+    given_escape_words,
     median_text,
     params_text,
     prediction_text,
@@ -76,6 +81,7 @@ _METHODS = {
     "splitting": "rare-event sampling",
     "barrier": "approximate: the height of the barrier",
     "branching": "approximate: independent lineages of rare mutants",
+    "founders": "approximate: runs that start from rare mutants",
 }
 _DETAILS = {
     "std": "spread of the escape time",
@@ -131,6 +137,25 @@ def _law_facts(found: Prediction, clock: Clock) -> list[Fact]:
     return facts
 
 
+def _fate_facts(found: Prediction, clock: Clock) -> list[Fact]:
+    facts = [("escape chance", *chance_words(vars(found), "escape_"))]
+    if has_mean(given := given_escape(found)):
+        meaning = timed(given.mean, clock, "generations")
+        facts.append(("mean given escape", given_escape_words(vars(found)), meaning))
+        facts += [(f"  {name}", *rest) for name, *rest in _law_facts(given, clock)]  # type: ignore[misc]
+    return facts
+
+
+def _print_epochs(found: Prediction) -> None:
+    listed = [
+        (f"epoch {each.epoch}", chance_cell(vars(each), "escape_"), f"{chance_text(each.reached)} reach it")
+        for each in found.by_epoch[1:]
+        if each.escape_chance is not None and each.reached < ALL_BUT_SURE
+    ]
+    if listed and not has_mean(found):
+        print_facts("the chance of escape among those that reach", listed)
+
+
 def _fields(params: Params, found: Prediction) -> dict[str, object]:
     fields = {name: None if value == math.inf else value for name, value in asdict(found).items()}
     return fields | {"peaks": peak_fields(params, found.peaks)} | reading_fields(params)
@@ -158,7 +183,8 @@ def _aside(work: Callable[..., Result], *values: Any, **options: Any) -> Result:
 
 
 def _quantity(arguments: Namespace, job: Job) -> Quantity:
-    return Quantity(job.params, next(iter(arguments.horizons), None), job.seed, effort_for(arguments.seconds))
+    by = asked_horizon(job.params, next(iter(arguments.horizons), None), arguments.chance)
+    return Quantity(job.params, by, job.seed, effort_for(arguments.seconds))
 
 
 def _solve(arguments: Namespace, job: Job) -> None:
@@ -169,6 +195,7 @@ def _solve(arguments: Namespace, job: Job) -> None:
     warnings = found.warnings(job.params)
     if arguments.json:
         asked = {"mean": goal} if quantity.by is None else {"by": quantity.by, "chance": goal}
+        asked = {"escape_chance": goal} if quantity.by == math.inf else asked
         about = {"goal": asked, "seed": job.seed, "warnings": [*cautions(job.params), *warnings]}
         print_json(solved_fields(found) | about | reading_fields(job.params))
         return
@@ -194,7 +221,9 @@ def execute(arguments: Namespace) -> None:
             asked_prediction, job, pool, times, arguments.method, arguments.precision, arguments.seconds,
             arguments.engine, lambda so_far: update(0, prediction_text(so_far)),
         )  # fmt: skip
-        ranked = _aside(elasticities, _quantity(arguments, job), pool) if arguments.sensitivity else {}
+        quantity = _aside(of_interest, _quantity(arguments, job)) if arguments.sensitivity else None
+        ranked = _aside(elasticities, quantity, pool) if quantity else {}
+        amount = "mean" if quantity is None or quantity.by is None else "chance"
         curve = (
             _aside(predicted_curve, job.params, found, chances)
             if times and (output or arguments.plot)
@@ -203,12 +232,16 @@ def execute(arguments: Namespace) -> None:
         if output is not None:
             write_chances(output, job.params, found.method, curve)
     if arguments.json:
-        more = {"sensitivity": {name: each._asdict() for name, each in ranked.items()}} if ranked else {}
+        more = (
+            {"sensitivity": {name: each._asdict() for name, each in ranked.items()}, "sensitivity_of": amount}
+            if ranked
+            else {}
+        )
         print_json(_fields(job.params, found) | chance_fields(chances) | more)
     else:
         _print(job, found, chances, arguments.clock)
         if ranked:
-            print_sensitivity(job.params, ranked, "chance" if times else "mean")
+            print_sensitivity(job.params, ranked, amount)
     if arguments.plot:
         parts = [params_text(job.params), f"predicted {prediction_text(found)}"]
         if "seed" in found.details:
@@ -224,7 +257,9 @@ def execute(arguments: Namespace) -> None:
 def _print(job: Job, found: Prediction, chances: list[ChanceRow], clock: Clock) -> None:
     mean, law = _mean_facts(found, clock), _law_facts(found, clock)
     facts = [("method", found.method, _METHODS[found.method])]
-    facts += [*(law + mean if is_skewed(found) else mean + law), *chance_facts(chances, clock)]
+    times = law + mean if is_skewed(found) else mean + law
+    facts += times if found.escape_chance is None or has_mean(found) else _fate_facts(found, clock)
+    facts += chance_facts(chances, clock)
     if "seed" in found.details:
         facts.append(("seed", str(job.seed), engine_text(found.details["engine"])))
     for name, meaning in _DETAILS.items():
@@ -240,6 +275,7 @@ def _print(job: Job, found: Prediction, chances: list[ChanceRow], clock: Clock) 
             ("one direct run", duration_text(direct), f"roughly, on one core: {engine_text(job.engine)}")
         )
     print_facts(f"{with_reading(params_text(job.params), [job.params])}\n{found.crossing}", facts)
+    _print_epochs(found)
     print_peaks(job.params, found.peaks, clock)
     print_waiting(job.params, found.by, {name: chance_text(share) for name, share in found.waiting.items()})
     for warning in found.warnings:

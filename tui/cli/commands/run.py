@@ -11,16 +11,17 @@ import numpy as np
 
 from sim.engines.job import MAX_RUNS, Job, check_horizon, is_exact_loci_moran, make_job, too_slow_for_moran
 from sim.ensembles.ensemble import Ensemble
+from sim.ensembles.outcomes import Ways
 from sim.ensembles.peaks import Peak, peaks_sentence, time_on
 from sim.ensembles.pool import Pool
-from sim.ensembles.routes import Ways
-from sim.ensembles.runs import summarise, ways_of
+from sim.ensembles.runs import summarise, waits_of, ways_of
 from sim.ensembles.trajectory import whole_trajectory
 from sim.errors import Cancelled, InputError
 from sim.notation import checked_count, power_text
-from sim.prediction.choice import quick_prediction
+from sim.prediction.estimate import foreseen
 from sim.prediction.methods.jump import peaks_met
 from sim.prediction.shared.cost import measured_log10_seconds, trial
+from sim.prediction.shared.result import log10_length
 from sim.questions.chances import measured_chances
 from sim.records import run_log
 from sim.records.destinations import stream_of
@@ -73,9 +74,9 @@ def execute(arguments: Namespace) -> int:
         engine = engine if engine and arguments.engine == "auto" else arguments.engine
         job = make_job(params, engine, seed, arguments.max_time)
         times, routes = _simulate(job, runs, pool, log, version, interrupted)
-        summary = summarise(times, job.max_time, routes)
+        summary = summarise(job, times, routes)
         peaks: tuple[Peak, ...] = ()
-        if summary.waiting:
+        if summary.waiting and not job.model.changes:
             with contextlib.suppress(Cancelled):
                 peaks = peaks_met(job, pool, interrupted.is_set)
         if trajectories is not None and not interrupted.is_set():
@@ -110,14 +111,16 @@ def _warn_if_endless(job: Job, runs: int, workers: int) -> None:
     parallel = math.log10(max(runs / max(workers, 1), 1))
     if slow := too_slow_for_moran(job):
         warn(slow)
-    elif (expected := quick_prediction(job.params)) is not None:
+    elif (expected := foreseen(job)) is not None:
         if (seconds := measured_log10_seconds(job, expected) + parallel) > math.log10(_LONG_JOB_SECONDS):
             warn(
                 f"this job would take about {duration_text(seconds)}, as a run lasts about "
-                f"{power_text(expected.log10_mean, 2)} generations; "
+                f"{power_text(log10_length(expected), 2)} generations; "
                 f"`predict` gives the mean without waiting, and {advice}"
             )
-    elif job.model.has_routes and trial(job).seconds * 10**parallel > _LONG_JOB_SECONDS / 10:
+    elif (job.model.has_routes or job.model.changes) and trial(
+        job
+    ).seconds * 10**parallel > _LONG_JOB_SECONDS / 10:
         warn(f"runs are slow here, so this job may take long: {advice}")
 
 
@@ -140,7 +143,7 @@ def _simulate(
                 for rows in run_log.log_rows(fresh, version):
                     log.write(rows)
             routes += ways_of(fresh)
-            times.frombytes(fresh.t_escape.tobytes())
+            times.frombytes(waits_of(fresh).tobytes())
             doing = "loading or compiling the kernel" if ensemble.preparing else f"{len(times):,} runs"
             update(len(times), doing)
     pool.work_on([])

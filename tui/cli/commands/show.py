@@ -8,10 +8,10 @@ from dataclasses import replace
 from rich.table import Table
 
 from sim.ensembles.comparison import Pooled, Result, pooled
-from sim.ensembles.runs import Runs, job_of, mean_text
+from sim.ensembles.runs import Runs, escape_chance_text, given_escape_text, job_of, mean_text
 from sim.errors import InputError
 from sim.landscapes.landscape import Landscape
-from sim.model.differences import comparable, differing, shared
+from sim.model.differences import comparable, differing
 from sim.model.parameters import changed
 from sim.notation import rounded_text, with_error
 from sim.questions.chances import ChanceRow, measured_chances
@@ -29,9 +29,9 @@ from tui.cli.report import plain, print_json, print_summary, show, summary_field
 from tui.wording import (
     chance_cell,
     engine_text,
-    params_text,
     ratio_text,
     setting_text,
+    shared_text,
     with_reading,
 )
 
@@ -137,25 +137,34 @@ def _print_table(groups: Sequence[Pooled], times: Sequence[float], clock: Clock)
         *(["mean as time"] if clock.seconds else []),
         *(f"chance by {clock.horizon_text(t)}" for t in times),
     ]
-    for title in (*varied, *limits, "escaped", "mean", "ratio", "std", "median", *asked, "engine", "seeds"):
+    is_mortal = any(each.job.model.schedule.is_mortal for each in groups)
+    results = (
+        ("extinct", "escape chance", "mean given escape") if is_mortal else ("mean", "ratio", "std", "median")
+    )
+    for title in (*varied, *limits, "escaped", *results, *asked, "engine", "seeds"):
         table.add_column(title, justify="right", overflow="fold")
     for each in groups:
         summary, values = each.summary, comparable(each.job.params) | {"max_time": each.job.max_time}
         cells = [setting_text(name, values[name]) for name in (*varied, *limits)]
-        cells += [f"{summary.escaped}/{summary.runs}", mean_text(summary), _ratio_text(each, first)]
+        cells += [f"{summary.escaped}/{summary.runs}"]
+        if not is_mortal:
+            cells += [mean_text(summary), _ratio_text(each, first)]
+            cells += [rounded_text(summary.std, 3), rounded_text(summary.median, 3)]
+        elif each.job.model.changes:
+            cells += [str(summary.extinct), escape_chance_text(summary), given_escape_text(summary)]
+        else:
+            cells += ["0", "", mean_text(summary)]
         cells += [
-            rounded_text(summary.std, 3),
-            rounded_text(summary.median, 3),
-            *([clock.text(summary.mean)] if clock.seconds else []),
+            *([clock.text(summary.mean or summary.mean_given_escape)] if clock.seconds else []),
             *map(chance_cell, _chances(each, times)),
             each.job.engine,
             _seeds_cell(each),
         ]
         table.add_row(*map(plain, cells))
     sets = [each.job.params for each in groups]
-    print(plain(with_reading(params_text(sets[0], shared(sets)), sets)))
+    print(plain(with_reading(shared_text(sets), sets)))
     show(table)
-    notes = ["times in generations", "± standard error", "ratio to the first mean"]
+    notes = ["times in generations", "± standard error", *([] if is_mortal else ["ratio to the first mean"])]
     print(
         plain(
             "; ".join(

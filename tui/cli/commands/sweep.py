@@ -12,9 +12,9 @@ from rich.table import Table
 
 from sim.analytic.paper import caveats
 from sim.engines.job import checked_max_time, checked_seed, make_job, too_slow_for_moran
-from sim.ensembles.runs import mean_text
+from sim.ensembles.runs import given_escape_text, mean_text
 from sim.model.cautions import cautions
-from sim.model.differences import comparable, differing, shared
+from sim.model.differences import comparable, differing
 from sim.model.parameters import Params
 from sim.notation import checked_count, rounded_text
 from sim.prediction.comparison import theory
@@ -23,7 +23,7 @@ from sim.sweeps.amounts import amount_of, log10_amount
 from sim.sweeps.axes import grid, with_no_recombination
 from sim.sweeps.file import SweepFile
 from sim.sweeps.maps import ratio_grid
-from sim.sweeps.points import Row, median_of, row_summary, trapped_share
+from sim.sweeps.points import Row, changes, median_of, row_summary, trapped_share
 from sim.sweeps.sweeper import MAX_RUNS_PER_POINT, Sweeper, SweepPlan, at_horizons, follow_first_seed
 from sim.times import Clock
 from tui.charts.maps import map_chart
@@ -34,7 +34,15 @@ from tui.cli.commands.common import chosen_output, chosen_pool, interruption, sa
 from tui.cli.pictures import framed, print_charts, write_plot
 from tui.cli.report import INTERRUPTED, plain, print_json, progress, reading_fields, show, warn, warn_about
 from tui.plot.chart import Chart
-from tui.wording import chance_cell, engine_text, params_text, row_prediction_text, setting_text, with_reading
+from tui.wording import (
+    chance_cell,
+    engine_text,
+    given_escape_words,
+    row_prediction_text,
+    setting_text,
+    shared_text,
+    with_reading,
+)
 
 # Lines of a map in the terminal, without its axes.
 _MAP_LINES = 12, 30
@@ -144,9 +152,22 @@ def sweep(
         return sweeper
 
 
+def _fate_columns(has_runs: bool) -> dict[str, Callable[[Row], str]]:
+    columns: dict[str, Callable[[Row], str]] = {
+        "escaped": lambda row: f"{row['escaped']}/{row['runs']}",
+        "extinct": lambda row: str(row["extinct"]),
+        "predicted chance": lambda row: chance_cell(row, "predicted_escape_"),
+        "mean given escape": lambda row: given_escape_text(row_summary(row)),
+        "predicted mean": lambda row: given_escape_words(row, "predicted_"),
+    }
+    return {title: cell for title, cell in columns.items() if has_runs or title.startswith("predicted")}
+
+
 def _result_columns(rows: Sequence[Row], clock: Clock) -> dict[str, Callable[[Row], str]]:
     """By their titles."""
     has_runs, columns = any(row["runs"] for row in rows), dict[str, Callable[[Row], str]]()
+    if any(map(changes, rows)) and rows[0]["by"] is None:
+        return _fate_columns(has_runs)
     if (amount := amount_of(rows)) == "chance":
         columns["by"] = lambda row: clock.horizon_text(row["by"])
         columns |= {"chance": chance_cell} if has_runs else {}
@@ -172,6 +193,13 @@ def _result_columns(rows: Sequence[Row], clock: Clock) -> dict[str, Callable[[Ro
 
 def _notes(rows: Sequence[Row]) -> list[str]:
     engines = sorted({engine_text(row["engine"]) for row in rows if row["approximate"] and row["runs"]})
+    if any(map(changes, rows)) and rows[0]["by"] is None:
+        measured = ["± standard error"] if any(row["runs"] for row in rows) else []
+        return [
+            "means of those that escape, in generations",
+            *measured,
+            "predictions (approximate) with 95% intervals",
+        ]
     if amount_of(rows) == "chance":
         return ["chances with their 95% intervals", *engines]
     measured = ["mean ± standard error"] if any(row["runs"] for row in rows) else []
@@ -180,7 +208,7 @@ def _notes(rows: Sequence[Row]) -> list[str]:
 
 def print_rows(arguments: Namespace, points: Sequence[Params], rows: Sequence[Row]) -> None:
     varied = differing(points)
-    fixed = params_text(points[0], shared(points))
+    fixed = shared_text(points)
     own_seeds = [] if follow_first_seed(rows) else ["seed"]
     columns, table = _result_columns(rows, arguments.clock), Table(box=None, pad_edge=False)
     for title in (*varied, *own_seeds, *columns):
@@ -197,7 +225,7 @@ def print_rows(arguments: Namespace, points: Sequence[Params], rows: Sequence[Ro
     for sentence in verdicts(points, rows, arguments.clock, getattr(arguments, "ratio", False)):
         print(plain(sentence))
     is_cut = (
-        row["chance"] is None if row.get("by") else row["source"] != "simulated" and not trapped_share(row)
+        row["chance"] is None if row.get("by") else row_summary(row).censored and not trapped_share(row)
         for row in rows
         if row["runs"]
     )

@@ -13,6 +13,8 @@ error bound of `binomial.expansion` allows. It hands the rest to `binomial.quant
 from typing import Any
 
 import numpy as np
+from numba import types
+from numba.extending import overload
 
 from sim.engines.kernels import layout as at
 from sim.engines.kernels.binomial import MAX_Z2_PER_VARIANCE, MIN_VARIANCE, expansion, quantile
@@ -31,6 +33,16 @@ _MAX_Z2 = 40.0
 _LANES_PER_LARGE = 6
 
 
+def in_lane(value: Any, i: int) -> float:
+    """A value that all lanes share, or this lane's own."""
+    return value[i] if np.ndim(value) else value
+
+
+@overload(in_lane, inline="always")
+def _in_lane(value, i):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202  # numba compares signatures.
+    return (lambda value, i: value[i]) if isinstance(value, types.Array) else (lambda value, i: value)
+
+
 @inlined
 def _select(terrain: Terrain, counts: Array, shares: Array, scale: Array, width: int) -> None:
     for i in range(width):
@@ -38,25 +50,25 @@ def _select(terrain: Terrain, counts: Array, shares: Array, scale: Array, width:
     for genotype in range(len(terrain.weights)):
         weight = terrain.weights[genotype]
         for i in range(width):
-            scale[i] += weight * counts[genotype, i]
+            scale[i] += in_lane(weight, i) * counts[genotype, i]
     for i in range(width):
         scale[i] = 1.0 / scale[i]
     for genotype in range(len(terrain.weights)):
         weight = terrain.weights[genotype]
         for i in range(width):
-            shares[genotype, i] = weight * counts[genotype, i] * scale[i]
+            shares[genotype, i] = in_lane(weight, i) * counts[genotype, i] * scale[i]
 
 
 @inlined
 def _mutate(terrain: Terrain, shares: Array, width: int) -> None:
     for locus in range(terrain.mutation.shape[1]):
         bit = 1 << locus
-        forth, back = terrain.mutation[0, locus], terrain.mutation[bit, locus]
+        forths, backs = terrain.mutation[0, locus], terrain.mutation[bit, locus]
         for genotype in range(len(terrain.weights)):
             if not genotype & bit:
                 wild, mutant = shares[genotype], shares[genotype | bit]
                 for i in range(width):
-                    a, b = wild[i], mutant[i]
+                    a, b, forth, back = wild[i], mutant[i], in_lane(forths, i), in_lane(backs, i)
                     wild[i], mutant[i] = (1.0 - forth) * a + back * b, forth * a + (1.0 - back) * b
 
 
@@ -77,7 +89,7 @@ def _recombine(terrain: Terrain, table: Array, children: Array, width: int) -> N
             a, b = table[terrain.first[pattern, genotype]], table[terrain.second[pattern, genotype]]
             c, d = table[terrain.first[pattern + 1, genotype]], table[terrain.second[pattern + 1, genotype]]
             for i in range(width):
-                child[i] += p * a[i] * b[i] + q * c[i] * d[i]
+                child[i] += in_lane(p, i) * a[i] * b[i] + in_lane(q, i) * c[i] * d[i]
 
 
 @inlined
@@ -93,7 +105,7 @@ def _expanded(n: float, p: float, z: Any) -> Any:
 
 
 @inlined
-def _draw(streams: Words, spare: Array, own: Array, rest: Array, counts: Array, width: int) -> None:
+def draw(streams: Words, spare: Array, own: Array, rest: Array, counts: Array, width: int) -> None:
     """Of the trials that are left, those that fall to this genotype and not to the rest."""
     trials, chance, mirrored, uniform = spare[TRIALS], spare[CHANCE], spare[MIRRORED], spare[UNIFORM]
     normal, drawn = spare[NORMAL], spare[DRAWN]
@@ -153,27 +165,42 @@ def _follow_leaders(state: Array, counts: Array, routes: Array, most: Array, wid
             visit(state, routes, i, genotype)
 
 
-@called
-def step(terrain: Terrain, state: Array, streams: Words, work: Array, routes: Array, width: int) -> None:
-    size, counts = len(terrain.weights), state[at.COUNTS :]
-    spare, below = work[: at.SPARE_ROWS], work[at.SPARE_ROWS :]
+@inlined
+def find_shares(terrain: Terrain, counts: Array, work: Array, width: int) -> None:
+    """Of the offspring. SCALE is left with one over the parents' total weight."""
+    size = len(terrain.weights)
     children, table = work[at.SPARE_ROWS + size :], work[at.SPARE_ROWS + 2 * size :]
-    _select(terrain, counts, table, spare[SCALE], width)
+    _select(terrain, counts, table, work[SCALE], width)
     _mutate(terrain, table, width)
     if len(terrain.chances):
         _recombine(terrain, table, children, width)
-    else:
-        children = table
+
+
+@inlined
+def draw_counts(
+    terrain: Terrain, state: Array, streams: Words, work: Array, routes: Array, width: int
+) -> None:
+    """Of as many offspring as TRIALS has."""
+    size = len(terrain.weights)
+    counts, spare, below = state[at.COUNTS : at.COUNTS + size], work[: at.SPARE_ROWS], work[at.SPARE_ROWS :]
+    children = work[at.SPARE_ROWS + (size if len(terrain.chances) else 2 * size) :]
     for i in range(width):
         below[0, i] = 0.0
-        spare[TRIALS, i] = terrain.N
         state[at.CLOCK, i] += 1.0
     for genotype in range(1, size):
         total, before, last = below[genotype], below[genotype - 1], children[genotype - 1]
         for i in range(width):
             total[i] = before[i] + last[i]
     for genotype in range(size - 1, 0, -1):
-        _draw(streams, spare, children[genotype], below[genotype], counts[genotype], width)
+        draw(streams, spare, children[genotype], below[genotype], counts[genotype], width)
     for i in range(width):
         counts[0, i] = spare[TRIALS, i]
     _follow_leaders(state, counts, routes, spare[MOST], width)
+
+
+@called
+def step(terrain: Terrain, state: Array, streams: Words, work: Array, routes: Array, width: int) -> None:
+    find_shares(terrain, state[at.COUNTS :], work, width)
+    for i in range(width):
+        work[TRIALS, i] = terrain.N
+    draw_counts(terrain, state, streams, work, routes, width)

@@ -1,0 +1,203 @@
+"""A prediction from the walk and its errors.
+
+An interval adds in quadrature the jackknife's error and the stages' own margins, and then 2/n for what none
+of n runs has met. Populations whose end is unknown widen the chance's interval upwards, and leave no mean.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sim.engines.job import Job
+from sim.ensembles.peaks import chance_text
+from sim.genotypes import genotype_name
+from sim.notation import rounded_text
+from sim.prediction.methods.founders.start import Sample
+from sim.prediction.methods.founders.trials import HELD, UNKNOWN
+from sim.prediction.methods.founders.walk import Times, Walk
+from sim.prediction.shared.law import Law, smoothed, tabulated
+from sim.prediction.shared.result import ALL_BUT_SURE, EpochChance, Prediction, predicted
+from sim.prediction.shared.sample import Chance
+from sim.prediction.shared.traps import other_traps
+
+_UNSEEN = 2
+# Below this share of the escapes, unknown ends are rounding.
+_NONE = 1e-6
+# What a law's table may be smoothed by, in standard errors; and the most walks that it may leave unfinished.
+_SMOOTHING, _MOST_UNFINISHED = 1.0, 0.01
+
+
+@dataclass(frozen=True)
+class _Chances:
+    """The chance by a time is that of ever escaping, times the share of the escapes that come by then."""
+
+    ever: Chance
+    times: Times | None
+    # The runs behind that share, the relative error of the rates of waiting, and a chance that no run would
+    # show.
+    runs: int
+    margin: float
+    unseen: float
+
+    def at(self, t: float) -> Chance:
+        chance, low, high = self.ever
+        if self.times is None:
+            return 0.0, 0.0, high
+        each, weights = self.times.each_by(np.array([t]))[0], self.times.weights
+        share = float(weights @ each)
+        spread = math.sqrt(float(weights @ (each - share) ** 2) / self.runs)
+        half = math.hypot(2 * spread, self.margin * share * (1 - share) * bool(self.times.waits.any()))
+        # Too early for all but a few of the walks, a share is no greater than one of them could make it.
+        is_early = np.count_nonzero(each) < len(each) / 100 or not self.times.waits.any()
+        reach = min(t / self.times.waits.min(), 1) if self.times.waits.all() else 1
+        half += _UNSEEN / self.runs * reach * is_early
+        return (
+            chance * share,
+            low * max(share - half, 0),
+            min(high * min(share + half, 1) + self.unseen, high),
+        )
+
+
+def _interval(chance: float, error: float, unseen: float, unknown: float) -> Chance:
+    """A small chance's error is relative."""
+    factor = math.exp(min(error / chance, 50)) if chance else 1.0
+    return (
+        chance,
+        max(chance / factor - unseen, 0.0),
+        min(max(chance * factor + unseen + unknown, 1e-300), 1.0),
+    )
+
+
+def _law(times: Times, mean: float, runs: int, margin: float) -> Law:
+    knots = times.knots()
+    each = times.each_by(knots)
+    shares = each @ times.weights
+    errors = np.sqrt(np.maximum((each * each) @ times.weights - shares**2, 0) / runs)
+    law = tabulated(
+        np.append(max(knots[0] - 1, 0), knots) / mean, np.append(1, np.maximum(1 - shares, 1e-5)), True
+    )
+    law = smoothed(law, (_SMOOTHING * np.append(0, errors) + 1e-4)[: len(law.times)])
+    error = 2.72 * float(errors.max()) + margin / math.e * bool(times.waits.any()) + times.unfinished
+    return replace(law, error=min(error + _UNSEEN / runs, 1))
+
+
+def _among_all(given: Law, mean: float, chance: float) -> Law:
+    times = np.append(given.times, given.times[-1] + np.geomspace(0.1, 10, 8))
+    hazards = -np.log1p(-min(chance, 1 - 1e-12) * -np.expm1(-given.hazard(times)))
+    return Law(
+        times, hazards + 1e-300 * np.arange(len(times)), True, given.error * chance, mean, levels_off=True
+    )
+
+
+def _own_error(walk: Walk, start: Sample) -> float:
+    """In the chance, from that of the founders: without one, a population may still escape."""
+    chance = walk.solution.chance
+    return min(start.margin * start.founded, start.margin * chance) * (1 - chance)
+
+
+def _by_epoch(walk: Walk, start: Sample, ever: Chance) -> tuple[EpochChance, ...]:
+    solution, found = walk.solution, [EpochChance(1, 1.0, *ever)]
+    errors = walk.error(lambda each: each.later_chance / np.maximum(each.reached, 1e-300))
+    for index in range(1, walk.epochs):
+        chance: tuple[float | None, ...] = None, None, None
+        if reached := float(solution.reached[index]):
+            value, unknown = (
+                float(each[index]) / reached for each in (solution.later_chance, solution.later_unknown)
+            )
+            error = math.hypot(errors[index], _own_error(walk, start) / reached)
+            unseen = _UNSEEN / (start.counted * reached) if start.counted and ever[1] < 1 else 0.0
+            chance = _interval(
+                min(value, 1.0), error, unseen * (not start.has_founders or value > 0.5), unknown
+            )
+        found.append(EpochChance(index + 1, min(reached, 1.0), *chance))
+    return tuple(found)
+
+
+def _where(job: Job, walk: Walk, end: int) -> str:
+    names = (
+        each
+        for each, edges in walk.rests.items()
+        if edges.weights[edges.ends == end].sum() > edges.weights.sum() / 2
+    )
+    return "".join(f" on {genotype_name(each, job.params.loci)}" for each in list(names)[:1])
+
+
+def _sentence(job: Job, walk: Walk, times: Times | None, ever: Chance) -> str:
+    solution, said = walk.solution, []
+    if (dying := 1 - solution.chance - solution.unknown - solution.held) > 1 - ALL_BUT_SURE:
+        said.append("Nearly all die out." if dying > ALL_BUT_SURE else f"{chance_text(dying)} die out.")
+    if solution.held > solution.chance / 1000:
+        said.append(f"{chance_text(solution.held).capitalize()} are held for good{_where(job, walk, HELD)}.")
+    if (
+        times is not None
+        and times.stays
+        and (resident := max(times.stays, key=times.stays.__getitem__)) is not None
+    ):
+        wait = 1 / float(walk.rests[resident].weights.sum())
+        if times.stays[resident] > 0.5 * sum(times.stays.values()) > 0 and wait > solution.mean / 100:
+            name = genotype_name(resident, job.params.loci)
+            who = "The others" if said else "They"
+            said.append(f"{who} wait longest on {name}, for {rounded_text(wait, 2)} generations.")
+    return " ".join(said) or ("All escape." if ever[0] > ALL_BUT_SURE else "")
+
+
+def answer(
+    job: Job, walk: Walk, start: Sample, margins: dict[int, float], random: np.random.Generator
+) -> Prediction:
+    """`margins` are those of the rests."""
+    solution, warnings = walk.solution, list[str]()
+    chance, is_sure = solution.chance, not job.model.schedule.is_mortal and solution.chance > 1 - _NONE
+    # The batches may agree by luck, which would also end the rounds.
+    binomial = 0.0 if start.has_founders else 1.96 * math.sqrt(chance * (1 - chance) / start.counted)
+    error = math.hypot(max(float(walk.error(lambda each: each.chance)), binomial), _own_error(walk, start))
+    unseen = _UNSEEN / start.counted if start.counted else _UNSEEN * chance / max(start.lasting, 1) / 4
+    unknown = solution.unknown if solution.unknown > _NONE * chance + 1e-120 else 0.0
+    ever = (1.0, 1.0, 1.0) if is_sure else _interval(chance, error, unseen * (1 if chance else 1.5), unknown)
+    details = {"seed": job.seed, "engine": "exact", "rests": len(walk.rests), "unfollowed": unknown}
+    details["run_length"] = None if solution.held or unknown else solution.length
+    times = walk.times(random) if chance else None
+    given, law, margin = (
+        None,
+        Law(np.array([0.0, 1.0]), np.zeros(2), True, ever[2], 1.0, levels_off=True),
+        0.0,
+    )
+    runs = max(min([start.lasting, *(len(walk.rests[each]) for each in _chief(times))]), 1)
+    if unknown:
+        share, place = chance_text(unknown), _where(job, walk, UNKNOWN)
+        warnings.append(f"{share} of the populations were not followed to their end{place}: no mean is known")
+    if times is not None:
+        waited = sum(times.stays.values()) or 1
+        margin = (
+            sum(margins[each] * stay / waited for each, stay in times.stays.items())
+            if walk.rests
+            else start.time_margin
+        )
+        noise = float(walk.error(lambda each: each.mean)) / solution.mean
+        if not walk.rests:
+            noise = max(noise, 1.96 * times.spread(solution.mean) / math.sqrt(runs))
+        margin = math.hypot(noise if math.isfinite(noise) else 3.0, margin) + _UNSEEN / runs
+        own_law = _law(times, solution.mean, runs, margin)
+        law = _among_all(own_law, solution.mean, chance)
+        if not unknown:
+            std = {"std": times.spread(solution.mean) * solution.mean}
+            given = predicted("founders", math.log(solution.mean), margin, own_law, details | std)
+            if times.unfinished > _MOST_UNFINISHED:
+                given, times = replace(given, median=None, quantiles=dict.fromkeys(given.quantiles)), None
+        if given and walk.rests and other_traps(job.params):
+            warnings.append("a peak that no run met could make the mean far longer")
+    found = given if is_sure and given else predicted("founders", math.inf, 0.0, law, details)
+    means = (given.mean, given.low, given.high) if given else (None,) * 3
+    return replace(
+        found, warnings=tuple(warnings), crossing=_sentence(job, walk, times, ever), escape_chance=ever[0],
+        escape_chance_low=ever[1], escape_chance_high=ever[2], mean_given_escape=means[0],
+        mean_given_escape_low=means[1], mean_given_escape_high=means[2],
+        by_epoch=_by_epoch(walk, start, ever), _given=None if is_sure else given,
+        _sampled=_Chances(ever, times, runs, margin, unknown + (0 if start.has_founders else unseen)),
+    )  # fmt: skip
+
+
+def _chief(times: Times | None) -> list[int]:
+    """The rests that take a tenth of the waiting or more."""
+    stays: dict[int, float] = times.stays if times else {}
+    return [each for each, stay in stays.items() if stay > sum(stays.values()) / 10]

@@ -1,0 +1,292 @@
+"""The first stage: from time 0 until the population escapes, dies out or rests.
+
+Where successful mutants are unlikely in it, the residents' paths are sampled alone, and stratified by how and
+in which epoch they end. Along a path, the successful mutants are Poisson with some mean H, so there is one
+with the chance 1 − e^(−H). Below the ceiling and at r = 0 that is exact, and runs only tell what becomes of
+it. Otherwise their successes also correct the chance. Residents that all but surely die out may still survive
+with a chance of their own, which the same recursion gives. Anywhere else, the stage is plain runs.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sim.engines.kernels.descent import layout as at
+from sim.prediction.methods.founders.courses import Course, Descent
+from sim.prediction.methods.founders.rests import MOST_LOAD, Rests
+from sim.prediction.methods.founders.trials import (
+    BATCHES,
+    EXTINCT,
+    FIRST_SPAN,
+    NO_EDGES,
+    UNKNOWN,
+    Edges,
+    Founders,
+    Trials,
+    edges_of,
+    founders_of,
+    joined,
+)
+from sim.types import Array
+
+# Plain runs are taken where a success among the mutants means that a population has more than this mean of
+# them.
+_MOST_FOUNDERS = 0.3
+# And where more than this share of the founders cannot be tried.
+_MOST_UNTRIED = 0.05
+# And where more than this share hangs on recombination among few individuals.
+_MOST_DOUBT = 0.5
+# The fewest paths that tell the share of a stratum.
+_FEWEST_PATHS = 100
+# Nominal seconds of residents' paths for each founder, and the most paths in a batch.
+_PATH_SECONDS, _MOST_PATHS = 6e-5, 10**5
+# So many residents at the start have a course that chance does not change, until they decline.
+_MANY = 1000
+# Relative errors: of an exact chance, of any other, and of one where the ceiling is below the last number.
+_EXACT_MARGIN, _MARGIN, _SMALL_MARGIN, _SMALL = 0.002, 0.02, 0.15, 100
+# That of a success from two rare parents.
+_JOINT_MARGIN = 0.1
+# A surviving resident is tried from this share of its greatest value on.
+_LIKELY_ENOUGH = 0.1
+
+
+@dataclass(frozen=True)
+class Sample:
+    edges: Edges
+    # The founders' chance, its relative error, and that of their times.
+    founded: float = 0.0
+    margin: float = 0.0
+    time_margin: float = 0.0
+    # The runs or paths whose ends were counted, and those runs that did not die.
+    counted: int = 0
+    lasting: int = 0
+    has_founders: bool = False
+
+
+class _Unsuited(Exception):
+    pass
+
+
+@dataclass(frozen=True)
+class _Stratum:
+    batch: int
+    share: float
+    course: Course
+    joint_share: float
+    # Where its residents end, in which turn and when.
+    end: int
+    turn: float
+    time: float
+
+
+def plain_runs(trials: Trials, count: int) -> Sample:
+    edges = trials.followed(np.repeat(trials.rows.start(), count, 0))
+    return Sample(edges.times(1 / count), counted=count, lasting=int(np.sum(edges.ends != EXTINCT)))
+
+
+class RareStart:
+    def __init__(self, trials: Trials, rests: Rests, affordable: float) -> None:
+        """Plain runs could cover the `affordable` generations."""
+        counts, self._affordable = trials.job.model.valley.start, affordable
+        self._trials, self._resident, self._size = trials, int(counts.argmax()), float(counts.max())
+        self._standing = np.where(np.arange(len(counts)) == self._resident, 0, counts)
+        self._descent: Descent = rests.descent_of(self._resident)
+        self._rest, self._paths_drawn = rests.on(self._resident), 0
+
+    def sampled(self, count: int) -> Sample | None:
+        """None where plain runs are better."""
+        is_target = self._trials.job.model.valley.target[self._resident]
+        if (
+            is_target
+            or self._standing.sum() > MOST_LOAD * self._size
+            or (self._rest and not self._rest.is_quiet)
+        ):
+            return None
+        try:
+            return self._sample(count)
+        except _Unsuited:
+            return None
+
+    @cached_property
+    def _are_alike(self) -> bool:
+        """Whether many residents all but surely die out, and in the same epoch."""
+        ends = self._descent.ends(self._size, bool(self._rest), range(_FEWEST_PATHS), 0.02)
+        return self._size >= _MANY and bool(np.all(ends[:, 0] == at.DEAD)) and not np.ptp(ends[:, 1])
+
+    def _ends(self, count: int) -> list[tuple[int, Array]]:
+        """For each batch, the number of its first path and the ends of all."""
+        found, seconds = [], count * _PATH_SECONDS / BATCHES
+        for _ in range(BATCHES):
+            runs = range(self._paths_drawn, self._paths_drawn + _MOST_PATHS)
+            ends = self._descent.ends(
+                self._size, bool(self._rest), runs[:2] if self._are_alike else runs, seconds
+            )
+            if np.any(ends[:, 0] == at.CUT):
+                raise _Unsuited
+            found.append((runs.start, ends))
+            self._paths_drawn = runs.stop
+        return found
+
+    def _strata(self, batches: list[tuple[int, Array]], with_survivors: bool) -> list[_Stratum]:
+        found, last = [], len(self._descent.schedule) - 1
+        for batch, (first, ends) in enumerate(batches):
+            kinds = np.where(ends[:, 0] == at.STEADY, -1, np.minimum(ends[:, 1], last))
+            for kind in np.unique(kinds[(kinds >= 0) | with_survivors]).tolist():
+                own = np.flatnonzero(kinds == kind)
+                if (path := self._descent.path(self._size, bool(self._rest), first + int(own[0]))) is None:
+                    raise _Unsuited
+                is_refilled = self._descent.setting.phases.offspring[int(path[-1, at.PHASE])] < 0
+                loop = (
+                    self._rest.loop
+                    if kind < 0 and self._rest
+                    else None
+                    if is_refilled
+                    else self._descent.lone_loop
+                )
+                course, joint_share = self._descent.passing(path, self._standing, loop)
+                end, (_, turn, time) = self._resident if kind < 0 else EXTINCT, ends[own[0]]
+                found.append(
+                    _Stratum(batch, len(own) / len(ends) / BATCHES, course, joint_share, end, turn, time)
+                )
+        return found
+
+    def _sample(self, count: int) -> Sample:
+        batches = self._ends(count)
+        ends = np.concatenate([each for _, each in batches])
+        survivors = int(np.sum(ends[:, 0] == at.STEADY))
+        with_survivors = survivors >= _FEWEST_PATHS or survivors == len(ends)
+        strata = self._strata(batches, with_survivors)
+        means = [self._means(each.course) for each in strata]
+        totals = np.array([each.sum() for each in means])
+        chances, shares = -np.expm1(-totals), np.array([each.share for each in strata])
+        own = [None if with_survivors else self._own_survival(each) for each in strata]
+        self._check_rare_paths(strata, own, ends)
+        founded = float(shares @ chances)
+        typical = float(shares * chances @ totals) / (founded or 1)
+        doubt = float(shares @ [self._descent.doubt_of_few(each.course) for each in strata]) / (founded or 1)
+        if typical > _MOST_FOUNDERS or doubt > _MOST_DOUBT:
+            raise _Unsuited
+        total = founded + sum(each.edges.weights.sum() for each in own if each)
+        parts, others = [], NO_EDGES
+        for stratum, mean, chance, survivor in zip(strata, means, chances, own, strict=True):
+            rest = stratum.share * (1 - chance)
+            others += edges_of(rest, stratum.time, stratum.end, stratum.turn, stratum.batch)
+            if (weight := stratum.share * chance) > 0:
+                parts.append(self._founders(stratum, mean, weight, math.ceil(count * weight / total)))
+            if survivor:
+                parts.append(_repeated(survivor, math.ceil(count * survivor.edges.weights.sum() / total)))
+        edges, is_exact, untried = self._tried(joined(parts), strata) if parts else (NO_EDGES, True, 0.0)
+        errors = [_EXACT_MARGIN if is_exact else self._margin(each, edges) for each in strata]
+        # In a trial, the residents' other mutants may succeed in the founder's place.
+        margin = (
+            float(shares * chances @ errors) / (founded or 1)
+            + _EXACT_MARGIN
+            + (typical + untried + doubt) * (not is_exact)
+        )
+        if not is_exact and self._plain_error(edges + others, founded) < margin * founded:
+            raise _Unsuited
+        counts = len(ends) * with_survivors, len(edges) + survivors
+        time_margin = typical / 10 + margin / 3
+        return Sample(edges + others, total, margin, time_margin, *counts, has_founders=True)
+
+    def _plain_error(self, edges: Edges, chance: float) -> float:
+        """Of this chance, from as many plain runs as are ample."""
+        length = max(float(edges.weights @ edges.delays), FIRST_SPAN if self._rest else 1)
+        return 2 * math.sqrt(chance * length / self._affordable)
+
+    def _means(self, course: Course) -> Array:
+        """Of the successes among the mutants that are there at the start, and then in each generation."""
+        standing = -self._standing * np.log1p(-np.minimum(course.values[0], 1 - 1e-15))
+        return np.append(standing, course.rates)
+
+    def _founders(self, stratum: _Stratum, means: Array, weight: float, count: int) -> Founders:
+        """Each is the first of its population."""
+        first, size = means * np.exp(means / 2 - np.cumsum(means)), len(self._standing)
+        picks = self._trials.random.choice(len(first), count, p=first / first.sum())
+        rows, genotypes = np.maximum(picks - size, 0), np.where(picks < size, picks, self._resident)
+        spines = self._descent.spines(stratum.course, rows, genotypes, self._trials.seed())
+        return founders_of(stratum.course, spines, weight / count, 1.0 * rows, stratum.batch)
+
+    def _offspring(self, course: Course) -> Array:
+        """Of a resident without any ceiling, in each generation. Negative where the size is set."""
+        setting, phases = self._descent.setting, course.path[:, at.PHASE].astype(int)
+        return (
+            setting.phases.offspring[phases]
+            * (setting.phases.weights * setting.unmutated)[phases, self._resident]
+        )
+
+    def _own_survival(self, stratum: _Stratum) -> Founders | None:
+        """From the last time at which the residents' number was set or had an effect."""
+        course, means = stratum.course, self._offspring(stratum.course)
+        end = len(means) - 1 if course.loop < 0 else course.loop
+        lone = self._descent.lone_loop
+        if course.loop >= 0 and (lone is None or np.log(means[end:-1]).sum() <= 0):
+            return None
+        first = int(np.flatnonzero(np.append(1, course.path[:end, at.CROWD]))[-1])
+        phases = course.path[first:end, at.PHASE].astype(int)
+        if np.any(self._descent.setting.phases.until_size[phases] < math.inf):
+            return None
+        values = [1.0 if course.loop < 0 or lone is None else float(lone.values[0, self._resident])]
+        for mean in means[first:end][::-1].tolist():
+            values.append(-math.expm1(-mean * values[-1]))
+        values.reverse()
+        chance = -math.expm1(course.path[first, at.RESIDENTS] * math.log1p(-min(values[0], 1 - 1e-15)))
+        row = first + int(np.argmax(np.array(values) >= _LIKELY_ENOUGH * max(values)))
+        edges = edges_of([stratum.share * chance], row, UNKNOWN, course.path[row, at.TURN], stratum.batch)
+        found = Founders(
+            np.array([self._resident]), np.array([values[row - first]]), course.path[[row]], edges
+        )
+        return found if chance > 0 else None
+
+    def _check_rare_paths(self, strata: list[_Stratum], own: list[Founders | None], ends: Array) -> None:
+        """Residents that die where they would have grown later need enough others beside them that did."""
+        for stratum, survivor in zip(strata, own, strict=True):
+            path, means = stratum.course.path, self._offspring(stratum.course)
+            growing = np.flatnonzero((path[:, at.RESIDENTS] == 0) & ((means > 1) | (means < 0)))
+            if stratum.end != EXTINCT or survivor or not len(growing) or self._descent.schedule.repeats:
+                continue
+            if np.sum((ends[:, 0] == at.STEADY) | (ends[:, 1] > path[growing[-1], at.TURN])) < BATCHES:
+                raise _Unsuited
+
+    def _tried(self, founders: Founders, strata: list[_Stratum]) -> tuple[Edges, bool, float]:
+        """And whether their chance is exact, and the share of it that could not be tried."""
+        expected = float(founders.edges.weights.sum())
+        untried = float(founders.edges.weights[~founders.can_be_tried].sum()) / expected
+        if untried > _MOST_UNTRIED:
+            raise _Unsuited
+        edges = self._trials.founded(founders, self._resident)
+        if not len(lasting := edges[edges.ends != EXTINCT].times(1 / (1 - untried))):
+            raise _Unsuited
+        is_crowded = any(each.course.path[:, at.CROWD].any() for each in strata)
+        agrees = abs(lasting.weights.sum() - expected) <= 4 * math.sqrt(np.sum(lasting.weights**2))
+        wanted, found = (
+            np.bincount(each.batches, each.weights, BATCHES) for each in (founders.edges, lasting)
+        )
+        if self._descent.recombines or is_crowded or not agrees or not found.all():
+            return lasting, False, untried
+        return lasting.times((wanted / found)[lasting.batches]), True, untried
+
+    def _margin(self, stratum: _Stratum, edges: Edges) -> float:
+        """Mutants take room at a ceiling, a few are no branching process, and rare parents meet."""
+        course = stratum.course
+        crowds = course.path[:-1, at.CROWD]
+        loads = course.shares.sum(axis=1) - course.shares[:, self._resident]
+        load = float(loads[crowds > 0].max(initial=0))
+        if load > MOST_LOAD and stratum.share * course.rates.sum() > _MOST_UNTRIED * edges.weights.sum():
+            raise _Unsuited
+        is_small = np.any((crowds > 0) & (crowds < _SMALL))
+        return _MARGIN + min(load, 1) + _SMALL_MARGIN * is_small + _JOINT_MARGIN * stratum.joint_share
+
+
+def _repeated(founder: Founders, count: int) -> Founders:
+    same = np.zeros(count, np.int64)
+    edges = founder.edges[same].times(1 / count)
+    return replace(
+        founder,
+        genotypes=founder.genotypes[same],
+        values=founder.values[same],
+        steps=founder.steps[same],
+        edges=edges,
+    )

@@ -1,0 +1,89 @@
+"""Predictions for populations that change."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import sim
+from sim import Params
+from tests.helpers.statistics import changing
+
+TABLE = [
+    pytest.param(row, id=row.kind, marks=[pytest.mark.slow] * (row.mean is not None and number > 5))
+    for number, row in enumerate(changing())
+]
+
+
+@pytest.mark.parametrize("row", TABLE)
+def test_the_chance_and_the_mean_are_those_of_the_table(row):
+    found = sim.predict(row.params, seed=1, seconds=3)
+    assert found.escape_chance == approx(row.chance, abs=0.05 * row.chance + 3 * row.chance_se)
+    if row.mean:
+        assert found.mean_given_escape == approx(row.mean, abs=0.03 * row.mean + 3 * row.mean_se)
+    else:
+        assert found.escape_chance_low < row.chance < found.escape_chance_high < 1.02 * row.chance
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"N": 10**7, "mu": 1e-10, "sd": 0.01, "r": 0.03},
+        {"N": 4000, "mu": 1e-7, "sd": 0.001, "r": 0},
+        {"N": 3000, "mu": 1e-9, "sd": 0, "r": 0},
+        {"N": 700_000, "mu": 1e-9, "sd": 0.002, "r": 0.02},
+    ],
+    ids=["deep", "tunnels while common", "fixes first", "lineages meet"],
+)
+def test_at_its_ceiling_a_population_waits_as_a_constant_one_does(values):
+    params = Params(model="wf", genotypes=4, **values)
+    found, constant = sim.predict(replace(params, growth=1), seed=1, seconds=1), sim.predict(params, "grid")
+    assert found.mean_given_escape == approx(constant.mean, rel=0.06) and constant.mean > 1e7
+    assert found.mean_given_escape_low < constant.high and constant.low < found.mean_given_escape_high
+
+
+def test_passage_is_predicted_as_it_runs_and_scales_to_real_rates():
+    """The wait for a double mutant goes as 1/mu²."""
+    params = replace(sim.preset("passage"), mu=2e-7, sd=0.02)
+    exact = sim.simulate(params, 1500, seed=1)
+    by = float(np.quantile(exact.t_escape, 0.3))
+    found, real = sim.predict(params, seed=1, by=by), sim.predict(replace(params, mu=1e-9), seed=1)
+    assert found.details["rests"] == 1 and found.chance == approx(0.3, abs=0.035)
+    assert found.mean_given_escape == approx(exact.summary.mean_given_escape, rel=0.08)
+    assert real.mean_given_escape == approx(found.mean_given_escape * 200**2, rel=0.05) and real.mean is None
+
+
+def test_a_tumours_chance_is_also_given_once_it_is_treated():
+    params = replace(sim.preset("tumour"), mu=1e-8)
+    found = sim.predict(params, seed=1, seconds=1)
+    treated = found.by_epoch[1]
+    assert treated.reached == approx(0.1761, rel=0.06)  # The root of v = 1 − exp(−1.1·v).
+    assert treated.escape_chance == approx(found.escape_chance / treated.reached, rel=0.05)
+
+
+def test_no_branching_process_is_trusted_where_the_last_few_recombine():
+    """AB grows only once the others are all but gone. 300,000 runs give 0.0030 ± 0.0001."""
+    params = Params(model="wf", N=11 * 10**6, mu=5e-5, sd=0.0014, sb=0.11, r=0.066, growth=-0.082)
+    found = sim.predict(params, seed=1, seconds=1)
+    assert found.escape_chance_low < 0.003 < found.escape_chance_high
+
+
+def test_a_bottleneck_that_many_do_not_survive_is_sampled_whole():
+    """20,000 runs until the recovery give 0.724 ± 0.003."""
+    params = Params(
+        model="wf", N=10**5, mu=1e-9, r=0, epochs="generations=9; N=26 generations=9; growth=0.025"
+    )
+    assert sim.predict(params, seed=1, seconds=1).escape_chance == approx(0.724, abs=0.03)
+
+
+def test_populations_that_recombination_holds_are_said_to_be():
+    found = sim.predict(replace(sim.preset("passage"), mu=1e-9, r=0.3), seed=1, seconds=1)
+    assert "held for good on ab" in found.crossing and found.mean_given_escape is None
+    assert found.escape_chance == 0 < found.escape_chance_high < 0.05
+
+
+def test_the_answer_does_not_depend_on_the_workers():
+    one, two = (sim.predict(sim.preset("rescue"), seed=1, workers=each) for each in (1, 2))
+    assert one == two and math.isinf(one.log10_mean)
