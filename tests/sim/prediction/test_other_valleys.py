@@ -149,4 +149,9 @@ def test_what_cannot_be_vouched_for_is_refused():
         with pytest.raises(InputError, match="use method auto"):
             sim.predict(params, method)
     with pytest.raises(InputError, match="no method can vouch"):
-        sim.predict(changed(common, {"r": 0.5, "mu": 1e-5}), seconds=0.5)
+        sim.predict(changed(common, {"r": 0.5, "mu": 1e-9, "N": 90, "sd": 0.3}), seconds=0.5)
+
+
+def test_a_trap_is_named_where_exact_runs_would_never_end():
+    found = sim.predict(Params(model="wf", loci=3, N=10**9, mu=1e-5, r=0.5), seed=1)
+    assert found.mean is None and [(each.genotype, each.held) for each in found.peaks] == [("abc", 1)]

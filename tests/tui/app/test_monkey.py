@@ -27,11 +27,19 @@ EXTREMES = {
     "loci": ["2", "2", "3", "8"],
     "start": ["10", "00=0.5,01=0.5", "none"],
     "target": ["10", "110,111", "none"],
+    "growth": ["-0.999", "-0.01", "0", "1000", "none", "none"],
+    "size": ["1", "none"],
+    "epochs": ["N=1 generations=1; growth=1", "growth=1 until_size=2; N=1e12 r=1", "none", "none"],
 }
 SIZES = [(1, 1), (5, 3), (30, 10), (56, 14), (80, 24), (80, 24), (120, 36), (200, 60)]
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("MONKEY_SEEDS", 2))))
+SEEDS = range(int(os.environ.get("MONKEY_SEEDS", 6)))
+
+
+@pytest.mark.parametrize(
+    "seed", [pytest.param(each, marks=[pytest.mark.slow] * (each > 0)) for each in SEEDS]
+)
 @synchronous
 async def test_a_monkey(seed):
     chooser = random.Random(seed)
