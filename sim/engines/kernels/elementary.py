@@ -80,18 +80,26 @@ def log(x: float) -> float:
 
 
 @inlined
+def small_log1p(x: float) -> float:
+    """For |x| < 1/4."""
+    s = x / (2.0 + x)
+    return s * polynomial(s * s, _ATANH_SERIES)
+
+
+@inlined
 def log1p(x: float) -> float:
-    if abs(x) < 0.25:
-        s = x / (2.0 + x)
-        return s * polynomial(s * s, _ATANH_SERIES)
-    return log(1.0 + x)
+    return small_log1p(x) if abs(x) < 0.25 else log(1.0 + x)
 
 
 @inlined
 def exp(x: float) -> float:
     """exp(x) for x < 709. Results below 1e-304 are 0."""
-    if x < -700.0:
-        return 0.0
+    return 0.0 if x < -700.0 else moderate_exp(x)
+
+
+@inlined
+def moderate_exp(x: float) -> float:
+    """From −700 on, with no branch."""
     exponent = np.floor(x * (1.0 / _LN2) + 0.5)
     rest = (x - exponent * _LN2_HIGH) - exponent * _LN2_LOW
     return (1.0 + rest * polynomial(rest, _EXPM1_SERIES)) * float_of(u64(i64(exponent) + 1023) << u64(52))

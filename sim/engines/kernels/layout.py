@@ -50,7 +50,7 @@ class Setting(NamedTuple):
 # On more loci, state and work have a column for each lane. The state's rows are these, and then the counts.
 CLOCK, NUMBER, LEADER, ROUTE_LENGTH, COUNTS = range(5)
 # Rows of work that are not of a genotype.
-SPARE_ROWS = 8
+SPARE_ROWS = 9
 MORAN_EVENTS = 32
 # A route is packed as digits: a genotype's number plus 1, and 0 past its end.
 ROUTE_BASE, ROUTE_DIGITS = 257, 6

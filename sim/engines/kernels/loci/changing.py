@@ -44,16 +44,18 @@ def take_up(terrain: Any, state: Array, i: int) -> None:
 def _draw_sizes(terrain: Any, streams: Words, work: Array, sizes: Array, width: int) -> None:
     phases, chance, rest = terrain.phases, work[at.SPARE_ROWS + 1], work[at.SPARE_ROWS + 2]
     is_full = work[at.SPARE_ROWS + 3]
+    ceilings, trials, scale = work[at.SPARE_ROWS], work[TRIALS], work[SCALE]
     for i in range(width):
-        phase = terrain.phase_of[i]
-        mean = phases.offspring[phase] / work[SCALE, i]
-        is_full[i] = mean < 0.0 or is_surely_above(mean, phases.N[phase])
-        chance[i], rest[i] = 0.0 if is_full[i] else mean / POISSON_TRIALS, 1.0
-        work[TRIALS, i] = POISSON_TRIALS
+        chance[i], ceilings[i] = phases.offspring[terrain.phase_of[i]], phases.N[terrain.phase_of[i]]
+    for i in range(width):
+        mean = chance[i] / scale[i]
+        full = (mean < 0.0) | is_surely_above(abs(mean), ceilings[i])
+        is_full[i], chance[i] = 1.0 if full else 0.0, 0.0 if full else mean / POISSON_TRIALS
+    for i in range(width):
+        rest[i], trials[i] = 1.0, POISSON_TRIALS
     draw(streams, work[: at.SPARE_ROWS], chance, rest, sizes, width)
     for i in range(width):
-        ceiling = phases.N[terrain.phase_of[i]]
-        work[TRIALS, i] = ceiling if is_full[i] else min(sizes[i], ceiling)
+        trials[i] = min(sizes[i] + is_full[i] * ceilings[i], ceilings[i])
 
 
 @called

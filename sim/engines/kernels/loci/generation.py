@@ -17,19 +17,19 @@ from numba import types
 from numba.extending import overload
 
 from sim.engines.kernels import layout as at
-from sim.engines.kernels.binomial import MAX_Z2_PER_VARIANCE, MIN_VARIANCE, expansion, quantile
-from sim.engines.kernels.elementary import near_normal_beyond, tail_root
+from sim.engines.kernels.binomial import MAX_Z2_PER_VARIANCE, MIN_VARIANCE, SEARCH_MEAN, expansion, quantile
+from sim.engines.kernels.elementary import moderate_exp, near_normal_beyond, small_log1p, tail_root
 from sim.engines.kernels.jit import called, inlined
 from sim.engines.kernels.layout import Terrain
 from sim.engines.kernels.loci.routes import visit
 from sim.engines.kernels.streams import Words, next_word, uniform_of
 from sim.types import Array
 
-TRIALS, CHANCE, MIRRORED, UNIFORM, NORMAL, DRAWN, MOST, SCALE = range(at.SPARE_ROWS)
+TRIALS, CHANCE, MIRRORED, UNIFORM, NORMAL, DRAWN, MOST, SCALE, ODDS = range(at.SPARE_ROWS)
 _UNSETTLED = -1.0
 # The z² up to which `near_normal_beyond` is used, a little short of its range.
 _MAX_Z2 = 40.0
-# The expansion is tried if more than one lane in this many can use it. This changes the speed alone.
+# Vector code is tried if more than one lane in this many can use it. This changes the speed alone.
 _LANES_PER_LARGE = 6
 
 
@@ -104,6 +104,37 @@ def _expanded(n: float, p: float, z: Any) -> Any:
     return whole + low if (low + 1.0 > offset + error) & in_range else _UNSETTLED
 
 
+@called
+def _search_together(spare: Array, width: int) -> int:
+    """The search of `binomial.quantile` for small means, to the same bits. Returns the lanes left."""
+    trials, chance, uniform, drawn = spare[TRIALS], spare[CHANCE], spare[UNIFORM], spare[DRAWN]
+    mass, left, odds = spare[NORMAL], spare[MOST], spare[ODDS]
+    going = unsettled = 0
+    # A loop with more rows than these have would not be vectorised.
+    for i in range(width):
+        mass[i] = moderate_exp(max(trials[i] * small_log1p(-chance[i]), -100.0))
+    for i in range(width):
+        odds[i] = chance[i] / (1.0 - chance[i])
+    for i in range(width):
+        u, is_open = uniform[i], drawn[i] < 0.0
+        is_small = (trials[i] * chance[i] < SEARCH_MEAN) & (chance[i] < 0.25) & (1.0 - u > 1e-6)
+        left[i] = u if is_small & is_open else -1.0
+    for i in range(width):
+        count = drawn[i] * (left[i] < 0.0) + 0.0
+        going, unsettled, drawn[i] = going + (left[i] >= 0.0), unsettled + (count < 0.0), count
+    k = 0.0
+    while going:
+        going = 0
+        for i in range(width):
+            goes = (left[i] > mass[i]) & (k < trials[i])
+            left[i] = left[i] - mass[i] if goes else -1.0
+            mass[i] = mass[i] * ((trials[i] - k) * odds[i] / (k + 1.0)) if goes else 0.0
+            drawn[i] += 1.0 if goes else 0.0
+            going += goes
+        k += 1.0
+    return unsettled
+
+
 @inlined
 def draw(streams: Words, spare: Array, own: Array, rest: Array, counts: Array, width: int) -> None:
     """Of the trials that are left, those that fall to this genotype and not to the rest."""
@@ -138,6 +169,8 @@ def draw(streams: Words, spare: Array, own: Array, rest: Array, counts: Array, w
             found = _expanded(trials[i], chance[i], normal[i]) * -drawn[i]
             drawn[i] = found + 0.0
             unsettled += found < 0.0
+    if _LANES_PER_LARGE * unsettled > width:
+        unsettled = _search_together(spare, width)
     i = 0
     while unsettled:
         if drawn[i] < 0.0:
