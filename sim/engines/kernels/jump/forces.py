@@ -21,7 +21,7 @@ from sim.types import Array
 _ROUNDING = 4e-15
 
 
-@called
+@inlined
 def _sum_halves(ground: Ground, shares: Array, mask: int, left: Array, right: Array) -> None:
     for genotype in range(len(shares)):
         left[genotype] = right[genotype] = 0.0
@@ -36,7 +36,7 @@ def _reaches_all(ground: Ground, mask: int) -> bool:
     return mask | mask - 1 == len(ground.genotypes) - 1
 
 
-@called
+@inlined
 def _recombine(ground: Ground, work: Array, shares: Array) -> None:
     broken, joined, left, right = work[at.BROKEN], work[at.JOINED], work[at.LEFT], work[at.RIGHT]
     for genotype in range(len(shares)):
@@ -51,7 +51,7 @@ def _recombine(ground: Ground, work: Array, shares: Array) -> None:
             joined[genotype] += chance * ground.N * max(one, 0.0) * max(other, 0.0)
 
 
-@called
+@inlined
 def mean_fitness(ground: Ground, work: Array) -> float:
     total = 0.0
     for genotype in followed(ground):
@@ -59,7 +59,7 @@ def mean_fitness(ground: Ground, work: Array) -> float:
     return total / ground.N
 
 
-@called
+@inlined
 def _wright_fisher(ground: Ground, work: Array, fitness: float) -> None:
     """OTHERS is a genotype's share after selection, and OWN that after mutation."""
     size, shares, others = len(ground.weights), work[at.OWN], work[at.OTHERS]
@@ -87,7 +87,7 @@ def _wright_fisher(ground: Ground, work: Array, fitness: float) -> None:
         work[at.NOISE, genotype] = wright_fisher_noise(growth)
 
 
-@called
+@inlined
 def _moran(ground: Ground, work: Array, fitness: float) -> None:
     """A meeting copies a part of the partner, which adds r for each interval to both birth and death."""
     size, loci, shares = len(ground.weights), ground.mutation.shape[1], work[at.OWN]

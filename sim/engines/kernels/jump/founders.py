@@ -14,7 +14,7 @@ The run carries the likelihood ratio of the true rates to these.
 import math
 
 from sim.engines.kernels.elementary import exprel, log, log1p
-from sim.engines.kernels.jit import called
+from sim.engines.kernels.jit import called, inlined
 from sim.engines.kernels.jump import layout as at
 from sim.engines.kernels.jump.focus import followed, is_single
 from sim.engines.kernels.jump.layout import Ground
@@ -27,7 +27,7 @@ from sim.types import Array
 _OVERLAP, _TUNNELLING = 0.02, 0.05
 
 
-@called
+@inlined
 def founding(ground: Ground, work: Array) -> float:
     """Sets the rates of dormant units' founders. Returns that of all that would spread from absence."""
     spreading = 0.0

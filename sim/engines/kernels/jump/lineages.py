@@ -23,6 +23,8 @@ from sim.engines.kernels.streams import Words, next_uniform
 _MOST_GROWTH = 30.0
 # Below this b·c·E², successes are simply proportional to the exposure.
 _LINEAR = 1e-4
+# Below this growth over a span, three terms of the exposure's series do.
+_SLIGHT = 0.01
 
 
 @inlined
@@ -35,25 +37,29 @@ def _continuous(a: float, span: float, discrete: bool) -> float:
     return span * log1p(max(a, -1.0 + 1e-15)) / a
 
 
-@called
+@inlined
 def exposure(a: float, span: float, discrete: bool) -> float:
-    if a * span < -_MOST_GROWTH:
-        return -1.0 / a
+    if abs(a) * (span + 1.0) < _SLIGHT:
+        lag = 1.0 if discrete else 0.0
+        return span * (1.0 + a * (span - lag) * (0.5 + a * (span - 2.0 * lag) * (1.0 / 6.0)))
+    return -1.0 / a if a * span < -_MOST_GROWTH else _notable_exposure(a, span, discrete)
+
+
+@called
+def _notable_exposure(a: float, span: float, discrete: bool) -> float:
     span = _continuous(a, span, discrete)
     return span * exprel(min(a * span, _MOST_GROWTH))
 
 
-@called
+@inlined
 def without_success(a: float, b: float, c: float, span: float, discrete: bool) -> tuple[float, float, float]:
     """The growth rate, an individual's exposure, and that of one immigrant a generation over the span."""
-    exposed = -1.0 / a if a * span < -_MOST_GROWTH else exposure(a, span, discrete)
+    exposed = exposure(a, span, discrete)
     if b * c * exposed * exposed < _LINEAR:
-        is_short = abs(a) * span < 1e-4
-        return (
-            a,
-            exposed,
-            0.5 * (span - 1.0 if discrete else span) if is_short else (exposed / span - 1.0) / a,
-        )
+        if abs(a) * (span + 1.0) < _SLIGHT:
+            lag = 1.0 if discrete else 0.0
+            return a, exposed, (span - lag) * (0.5 + a * (span - 2.0 * lag) * (1.0 / 6.0))
+        return a, exposed, (exposed - span) / (a * span)
     t, pace = _continuous(a, span, discrete), math.sqrt(a * a + 4.0 * b * c)
     k, x = 2.0 * b * c / (pace - a), exposure(-pace, t, False)
     exposed = x / (1.0 - k * x)

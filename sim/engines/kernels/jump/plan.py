@@ -16,6 +16,12 @@ from sim.types import Array
 # Mutants build up as powers of the leader's age. A step is at most this share of it where founders matter,
 # and else this multiple.
 AGEING, _QUICK_AGEING = 0.25, 3.0
+# Or the second, while the first is more than the founders that were to be expected so far.
+_IDLE, _IDLE_AGEING = 1e-7, 15.0
+# Steps are longer by the first factor once a target is safe, by the second number of established lineages,
+# and the leader's age is the third number of its e-folds. What is left of the run then hardly adds to its
+# time.
+_COARSER, _SAFE, _BRIEF = 2.0, 30.0, 500.0
 # The most that recombination may take from a single mutant in one step, unless alleles are the units.
 _CYCLING = 0.5
 # They may be where r is this many times both 1/span and selection.
@@ -41,6 +47,17 @@ def _fineness(ground: Ground, leader: int) -> float:
     rate = ground.mutability[leader]
     is_alike = rate > _FREQUENT and rate * ground.N > _ABUNDANT
     return _FINEST if is_alike or (ground.r > 0.0 and rate * ground.N > _TEEMING) else 1.0
+
+
+@inlined
+def _is_all_but_over(ground: Ground, work: Array, notes: Array) -> bool:
+    found = False
+    for genotype in ground.genotypes:
+        growth = work[at.UNIT_GROWTH, genotype] * ground.target[genotype]
+        count = work[at.COUNT, genotype]
+        is_safe = count * growth > _SAFE * work[at.NOISE, genotype] and count > spans.DRIFT**2 * ground.escape
+        found = found or (is_safe and growth * notes[at.AGE] > _BRIEF)
+    return found
 
 
 @called
@@ -101,7 +118,8 @@ def _choose_units(
 @called
 def plan(ground: Ground, work: Array, notes: Array, leader: int, left: float) -> tuple[bool, float]:
     """Whether alleles are the units, and the span to try."""
-    ageing, has_met = max(_QUICK_AGEING * _fineness(ground, leader) * notes[at.AGE], 1.0), ground.r == 0.0
+    pace = _IDLE_AGEING if notes[at.LAST_HAZARD] * notes[at.AGE] < _IDLE else _QUICK_AGEING
+    ageing, has_met = max(pace * _fineness(ground, leader) * notes[at.AGE], 1.0), ground.r == 0.0
     wanted = FOR_EVER if notes[at.SETTLED] else ageing
     likely = min(wanted, LOOKING_AHEAD * notes[at.LAST_SPAN])
     if _may_tunnel(ground, work, leader, likely):
@@ -112,8 +130,12 @@ def plan(ground: Ground, work: Array, notes: Array, leader: int, left: float) ->
             max(notes[at.MEETING_SIZE], LOOKING_AHEAD * notes[at.LAST_SPAN]), ground.N
         )
     unlinked, longest = _choose_units(ground, work, notes, leader, wanted)
-    if longest < FOR_EVER and spans.cycling(ground, work, leader)[0] * longest > _MIXING:
-        longest *= _FINER
+    if longest < FOR_EVER:
+        is_mixed = spans.cycling(ground, work, leader)[0] * longest > _MIXING
+        if _is_all_but_over(ground, work, notes):
+            longest *= 1.0 if is_mixed else _COARSER
+        elif is_mixed:
+            longest *= _FINER
     longest *= _fineness(ground, leader) if longest < FOR_EVER else 1.0
     longest = min(longest, spans.until_ripe(work))
     if notes[at.WATCH] > 0.0:

@@ -19,14 +19,16 @@ from sim.types import Array
 
 # In one step: the most that a lineage grows, in e-folds, and that a genotype's share changes.
 GROWTH, _CHANGE = 0.5, 0.1
-# Once the leader has less than the first share, others may lead briefly, so shares change by the second.
-_CONTESTED, _CLOSE_CHANGE = 0.45, 0.025
+# Once the leader has less than the first share, and two others the second share of that, either may lead
+# briefly. Shares then change by the third.
+_CONTESTED, _RIVAL, _CLOSE_CHANGE = 0.45, 0.25, 0.025
 # The size b·t that drift may give a lineage in one step: as a share of N or of the threshold, and of 1/v.
 DRIFT, _TUNNEL = 0.025, 0.4
 # The chance that lineages of that size found a success together.
 _MEETING = 0.03
-# Held mutants are followed, in steps of the second share of their lifetime, from the first chance in it on.
-_QUIET, _OF_A_LIFE = 0.01, 0.3
+# Held mutants are followed from the first chance in their lifetime on. Steps keep h·τ·s² below the second
+# number, but need not be shorter than the third share of that lifetime.
+_QUIET, _MISSED, _OF_A_LIFE = 0.01, 0.03, 0.3
 # Selection holds a lineage rare from this |a|·N/b on.
 HOLDING = 8.0
 # A founder is ripe once it has grown by this many e-folds, since 19 in 20 of those left are then safe.
@@ -98,7 +100,10 @@ def sort_units(ground: Ground, work: Array, notes: Array, leader: int, unlinked:
             # A genotype that settles at its balance changes by no more than change/|a|.
             if change > -growth * _CHANGE * ground.N and change > 0.0:
                 changes = max(changes, change) if unlinked else changes + change
-    allowed = _CHANGE if work[at.COUNT, leader] > _CONTESTED * ground.N else _CLOSE_CHANGE
+    rivals = 0
+    for genotype in range(len(ground.weights) if work[at.COUNT, leader] < _CONTESTED * ground.N else 0):
+        rivals += work[at.COUNT, genotype] > _RIVAL * work[at.COUNT, leader]
+    allowed = _CLOSE_CHANGE if rivals > 2 else _CHANGE
     return min(longest, allowed * ground.N / changes) if changes > 0.0 else longest
 
 
@@ -146,7 +151,8 @@ def while_joining(ground: Ground, work: Array, leader: int) -> float:
     """The longest step in which the means of held mutants may stand for them as they recombine.
 
     The rate h of their joint founders fluctuates over their lifetime τ. Populations that are still waiting
-    have had less of it, by a share of the order of h·τ, which a step of many lifetimes would miss.
+    have had less of it, by a share of the order of h·τ, which a step of many lifetimes would miss. A step
+    of s lifetimes misses a part of that which goes as s².
     """
     rate, life = 0.0, longest_life(ground, work, leader)
     for genotype in range(len(ground.weights)):
@@ -154,7 +160,9 @@ def while_joining(ground: Ground, work: Array, leader: int) -> float:
             rate += (
                 work[at.HAZARD, genotype] * work[at.JOINED, genotype] / (work[at.INFLOW, genotype] + 1e-300)
             )
-    return max(np.floor(_OF_A_LIFE * life), 2.0) if rate * life > _QUIET else FOR_EVER
+    if rate * life <= _QUIET:
+        return FOR_EVER
+    return max(np.floor(max(math.sqrt(_MISSED / (rate * life)), _OF_A_LIFE) * life), 2.0)
 
 
 @called

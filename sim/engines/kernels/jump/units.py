@@ -118,7 +118,7 @@ def fill_with_leader(ground: Ground, counts: Array, leader: int) -> None:
     counts[leader] = ground.N - min(rest, room)
 
 
-@called
+@inlined
 def course(ground: Ground, work: Array, genotype: int, span: float) -> tuple[float, float, float]:
     """A unit's, as `without_success` gives it. Where a success is all but sure, it is no condition."""
     growth, onward = work[at.UNIT_GROWTH, genotype], work[at.UNIT_ONWARD, genotype]
@@ -134,7 +134,7 @@ def _set_onward(work: Array, genotype: int, onward: float) -> None:
     work[at.UNIT_ONWARD, genotype] = onward if work[at.NOISE, genotype] * onward > growth * growth else 0.0
 
 
-@called
+@inlined
 def find_means(ground: Ground, work: Array, leader: int, unlinked: bool, span: float) -> None:
     """A dormant unit has the exposure of its lineages until they are ripe."""
     means = work[at.MEAN]
