@@ -118,7 +118,7 @@ def _choose_units(
 @called
 def plan(ground: Ground, work: Array, notes: Array, leader: int, left: float) -> tuple[bool, float]:
     """Whether alleles are the units, and the span to try."""
-    pace = _IDLE_AGEING if notes[at.LAST_HAZARD] * notes[at.AGE] < _IDLE else _QUICK_AGEING
+    pace = _IDLE_AGEING if 0.0 < notes[at.LAST_HAZARD] * notes[at.AGE] < _IDLE else _QUICK_AGEING
     ageing, has_met = max(pace * _fineness(ground, leader) * notes[at.AGE], 1.0), ground.r == 0.0
     wanted = FOR_EVER if notes[at.SETTLED] else ageing
     likely = min(wanted, LOOKING_AHEAD * notes[at.LAST_SPAN])

@@ -19,9 +19,8 @@ from sim.types import Array
 
 # In one step: the most that a lineage grows, in e-folds, and that a genotype's share changes.
 GROWTH, _CHANGE = 0.5, 0.1
-# Once the leader has less than the first share, and two others the second share of that, either may lead
-# briefly. Shares then change by the third.
-_CONTESTED, _RIVAL, _CLOSE_CHANGE = 0.45, 0.25, 0.025
+# Once the leader has less than the first share, others may lead briefly, so shares change by the second.
+_CONTESTED, _CLOSE_CHANGE = 0.45, 0.025
 # The size b·t that drift may give a lineage in one step: as a share of N or of the threshold, and of 1/v.
 DRIFT, _TUNNEL = 0.025, 0.4
 # The chance that lineages of that size found a success together.
@@ -100,10 +99,7 @@ def sort_units(ground: Ground, work: Array, notes: Array, leader: int, unlinked:
             # A genotype that settles at its balance changes by no more than change/|a|.
             if change > -growth * _CHANGE * ground.N and change > 0.0:
                 changes = max(changes, change) if unlinked else changes + change
-    rivals = 0
-    for genotype in range(len(ground.weights) if work[at.COUNT, leader] < _CONTESTED * ground.N else 0):
-        rivals += work[at.COUNT, genotype] > _RIVAL * work[at.COUNT, leader]
-    allowed = _CLOSE_CHANGE if rivals > 2 else _CHANGE
+    allowed = _CHANGE if work[at.COUNT, leader] > _CONTESTED * ground.N else _CLOSE_CHANGE
     return min(longest, allowed * ground.N / changes) if changes > 0.0 else longest
 
 
