@@ -13,6 +13,7 @@ from sim.ensembles.comparison import ratio_of_means
 from sim.ensembles.peaks import Peak, chance_text, held_text
 from sim.ensembles.routes import Share
 from sim.ensembles.runs import Runs, job_of
+from sim.errors import quoted
 from sim.genotypes import genotype_name
 from sim.landscapes.rows import listed
 from sim.model.compiled import target_text, valley_of
@@ -189,7 +190,11 @@ def reading_lines(sets: Iterable[Params]) -> list[str]:
     found = []
     for params in sets:
         if landscape := params.landscape:
-            found.append(f"{landscape.name}: {'; '.join(landscape.how_read)}; {ends_text(params)}")
+            columns = [quoted(each.landscape.column, 100) for each in params.epochs or () if each.landscape]
+            in_turn = [f"epochs take {listed(list(dict.fromkeys(columns)))}"] if columns else []
+            found.append(
+                f"{landscape.name}: {'; '.join([*landscape.how_read, *in_turn])}; {ends_text(params)}"
+            )
             found.append(f"{landscape.name}: {landscape.key}")
     return list(dict.fromkeys(found))
 

@@ -1,7 +1,7 @@
 """What users should hear about a parameter set before they rely on it."""
 
 from sim.genotypes import genotype_name
-from sim.model.compiled import valley_of
+from sim.model.compiled import model_of, valley_of
 from sim.model.epochs import ENDS
 from sim.model.parameters import DEFAULTS, Params, given, has_own_r
 from sim.notation import exact_text, rounded_text
@@ -19,6 +19,13 @@ def cautions(params: Params) -> list[str]:
     ]
     if params.epochs and not params.repeat and (ends := sorted(params.epochs[-1].keys() & ENDS)):
         found.append(f"the last epoch has no end without --repeat, so its {ends[0]} is not used")
+    for number, phase in enumerate(model_of(params).schedule.phases, 1):
+        begins_above = number == 1 and phase.valley.start.sum() >= phase.until_size
+        shrinks = 0 <= phase.offspring * phase.valley.weights[phase.valley.origin] < 1
+        if begins_above or (shrinks and phase.until_size < phase.N):
+            found.append(
+                f"until_size is a size to grow to: epoch {number} ends at once if it begins above it"
+            )
     if params.landscape is None:
         return found
     if params.landscape.doubt:

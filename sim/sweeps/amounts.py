@@ -11,6 +11,8 @@ from sim.sweeps.points import Row, changes, has_typical_mean, median_of, row_sum
 Amount = Literal["mean", "median", "chance"]
 # A predicted median has no interval on record. This is that of a brief sample.
 _MEDIAN_MARGIN = 0.15
+# A chance that is only known to be below this, or more, is not known to be small.
+_NO_BOUND = 0.5
 
 
 def _is_in_doubt(row: Row) -> bool:
@@ -81,6 +83,8 @@ def log10_amount(row: Row, amount: Amount) -> tuple[float, float]:
         if (found := best_chance(row)) is None:
             return math.nan, math.nan
         chance, low, high = found
+        if not low and high > _NO_BOUND:
+            return math.nan, math.nan
         return (math.log10(chance), math.log10(high / low) / 2) if chance and low else (-math.inf, 0.0)
     if amount == "median":
         if median := median_of(row):

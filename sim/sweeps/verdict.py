@@ -106,12 +106,12 @@ def verdict(name: str, rows: Sequence[Row]) -> str:
 
 def _by_chances(name: str, rows: Sequence[Row]) -> str:
     known = [(row, chance) for row in rows if (chance := best_chance(row))]
-    if len(known) < 2:
+    if len(known) < 2 or not any(chance[1] for _, chance in known):
         return ""
     (first, start), (best, most) = known[0], max(known, key=lambda each: each[1][1])
     at_start = f"{name} = {value_text(first[name])}"
     if most[1] <= start[2]:
-        return f"escape is clearly likelier at no {name} than at {at_start}"
+        return f"no other {name} makes escape clearly likelier than {at_start}"
     # Of those that are as good as certain, or as each other, the first.
     best, most = next(each for each in known if each[1][0] >= most[0] * 0.999)
     against = rounded_text(start[0], 2) if start[1] else f"at most {rounded_text(start[2], 2)}"

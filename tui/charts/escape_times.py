@@ -296,7 +296,10 @@ def survival_chart(samples: Sequence[Sample], curves: Sequence[Curve], log: bool
     # Censored runs wait to the end, so the curve never falls below their share.
     deepest = max(100, *(len(each) / max(each.censored, 1) for each in samples))
     ends = (-math.ceil(math.log10(deepest)), 0) if log else (0, 1)
-    y = Axis(*ends, "share waiting", log, name="share not yet escaped")
+    among = ", of those that do not die out" * any(each.extinct for each in samples)
+    y = Axis(
+        *ends, "survivors waiting" if among else "share waiting", log, name=f"share not yet escaped{among}"
+    )
     x = _time_axis(*span, runs.whole, log_time)
     marks = _marks(samples, log_time)
     return Chart(_title("Survival", runs), x, y, lines=lines, marks=marks, keeps_words=True)

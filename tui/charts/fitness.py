@@ -57,8 +57,9 @@ def fitness_chart(params: Params, routes: Sequence[Share] = ()) -> Chart:
         Note(*place, ", ".join(names[:most]) + ("…" if len(names) > most else ""))
         for place, names in together.items()
     ]
+    unchanged = "unless an epoch changes it" if params.epochs else ""
     return Chart(
-        "Fitness" + f" · {params.landscape.name}" if params.landscape else "Fitness",
+        " · ".join(filter(None, ["Fitness", params.landscape and params.landscape.name, unchanged])),
         Axis(-0.15, loci + 0.15, "mutations", whole=True),
         Axis(low - margin, high + margin, "fitness", log),
         lines=lines,

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
+from sim.model.compiled import model_of
 from sim.model.parameters import Params, value_of
 from sim.notation import exact_text, rounded_text, with_error
 from sim.questions.chances import CHANCE_COLUMNS, ChanceRow
@@ -53,7 +54,7 @@ def print_solved(params: Params, found: Solved, by: float | None, goal: float, c
     others = re.sub(
         rf"(?<!\S){re.escape(found.name)}=[^\s;']+ ?(?=([^']*'[^']*')*[^']*$)", "", params_text(params)
     )
-    wanted = f"a mean of {clock.horizon_text(goal)}"
+    wanted = f"a mean{' given escape' * model_of(params).schedule.is_mortal} of {clock.horizon_text(goal)}"
     if by == math.inf:
         wanted = f"a chance of escape of {exact_text(goal)}"
     elif by is not None:

@@ -67,7 +67,7 @@ def test_no_branching_process_is_trusted_where_the_last_few_recombine():
     """AB grows only once the others are all but gone. 300,000 runs give 0.0030 ± 0.0001."""
     params = Params(model="wf", N=11 * 10**6, mu=5e-5, sd=0.0014, sb=0.11, r=0.066, growth=-0.082)
     found = sim.predict(params, seed=1, seconds=1)
-    assert found.escape_chance_low < 0.003 < found.escape_chance_high
+    assert found.escape_chance == approx(0.003, rel=0.25) and found.escape_chance_high < 0.0045
 
 
 def test_a_bottleneck_that_many_do_not_survive_is_sampled_whole():
@@ -87,3 +87,26 @@ def test_populations_that_recombination_holds_are_said_to_be():
 def test_the_answer_does_not_depend_on_the_workers():
     one, two = (sim.predict(sim.preset("rescue"), seed=1, workers=each) for each in (1, 2))
     assert one == two and math.isinf(one.log10_mean)
+
+
+def test_a_barely_growing_target_is_not_timed_by_one_line_of_descent():
+    """Back mutation all but holds AB down. 300,000 runs give 1801 ± 11."""
+    params = Params(model="wf", N=10**5, mu=1e-4, back_mu=0.02, sd=0.01, r=0, growth=-0.05)
+    assert sim.predict(params, seed=1, seconds=1).mean_given_escape == approx(1801, rel=0.04)
+
+
+def test_quantiles_keep_to_the_steps_in_which_escapes_come():
+    params = Params(model="wf", N=10**12, growth=1000, size=1)
+    found, runs = sim.predict(params, seed=1), sim.simulate(params, 500, seed=1)
+    assert found.median == runs.summary.median == 177 and found.survival(176) == approx(0.8, abs=0.06)
+
+
+def test_a_chance_by_a_time_is_bounded_though_the_end_is_unknown():
+    found = sim.predict(replace(sim.preset("rescue"), r=0.1, growth=0.01), seed=1, by=1000, seconds=1)
+    assert found.details["unfollowed"] > 0.9 and found.escape_chance_high == 1 and found.chance_high < 0.01
+
+
+def test_a_brief_estimate_makes_enough_plain_runs():
+    """300,000 runs give 0.00111 ± 0.00006."""
+    (row,) = sim.sweep(replace(sim.preset("rescue"), r=0.1), {"growth": [-0.02]}, 0, seed=1)
+    assert 0 < row["predicted_escape_chance_low"] < 0.0011 < row["predicted_escape_chance_high"] < 0.006

@@ -78,3 +78,11 @@ def test_the_manuals_example_gives_what_it_says(cli):
     found = cli("", *words[1:], "--json").json
     treated = found["by_epoch"][1]
     assert f"{treated['reached']:.0%} reach" in page and f"{treated['escape_chance']:.0%} relapse" in page
+
+
+def test_what_users_would_not_expect_is_warned_of(cli):
+    flags = "run --model wf --N 1e4 --runs 3"
+    assert "a size to grow to" in cli(f"{flags} --epochs", "growth=-0.05 until_size=100; growth=0.1").err
+    assert cli("run --preset tumour --runs 3").err == ""
+    runs = sim.simulate(sim.preset("tumour"), 300, seed=1)
+    assert "of those that do not die out" in tui.figure(runs, "survival").axes[0].get_ylabel()

@@ -112,7 +112,9 @@ def _warn_if_endless(job: Job, runs: int, workers: int) -> None:
     if slow := too_slow_for_moran(job):
         warn(slow)
     elif (expected := foreseen(job)) is not None:
-        if (seconds := measured_log10_seconds(job, expected) + parallel) > math.log10(_LONG_JOB_SECONDS):
+        if job.model.changes and job.max_time is None and log10_length(expected) == math.inf:
+            warn(f"some populations neither escape nor die out, so this job may never end: {advice}")
+        elif (seconds := measured_log10_seconds(job, expected) + parallel) > math.log10(_LONG_JOB_SECONDS):
             warn(
                 f"this job would take about {duration_text(seconds)}, as a run lasts about "
                 f"{power_text(log10_length(expected), 2)} generations; "

@@ -22,6 +22,9 @@ from sim.types import Array
 _LIKELY = 0.02
 # A lineage that has not changed its genotype within so many times 1/v succeeds without that.
 _UNAIDED = 20.0
+# So does one with the first value or more whose spine changes at less than the second share of that value. It
+# has grown large by then, and one line of descent would tell too late a time.
+_TRIABLE, _OWN_GROWTH = 1e-3, 0.3
 _MOST_CHANGES = 40
 
 
@@ -62,6 +65,8 @@ def _stay(
         if t == loop:
             if kept_at_loop > 0.0:  # Whole passes through the loop are alike.
                 log_kept = min(log(kept / kept_at_loop), -1e-300)
+                if most >= _TRIABLE and -log_kept < _OWN_GROWTH * most * (end - loop):
+                    return first, 0.0, True
                 passes = np.floor(log(drawn / kept) / log_kept)
                 elapsed += passes * (end - loop)
                 if elapsed * most > _UNAIDED or elapsed > 1e15:

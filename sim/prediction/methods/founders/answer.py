@@ -32,6 +32,7 @@ _SMOOTHING, _MOST_UNFINISHED = 1.0, 0.01
 class _Chances:
     """The chance by a time is that of ever escaping, times the share of the escapes that come by then."""
 
+    # That leaves out the populations whose end is unknown.
     ever: Chance
     times: Times | None
     # The runs behind that share, the relative error of the rates of waiting, and a chance that no run would
@@ -39,11 +40,13 @@ class _Chances:
     runs: int
     margin: float
     unseen: float
+    walk: Walk
 
     def at(self, t: float) -> Chance:
         chance, low, high = self.ever
+        unknown = self.walk.unknown_by(t)
         if self.times is None:
-            return 0.0, 0.0, high
+            return 0.0, 0.0, min(high + unknown, 1.0)
         each, weights = self.times.each_by(np.array([t]))[0], self.times.weights
         share = float(weights @ each)
         spread = math.sqrt(float(weights @ (each - share) ** 2) / self.runs)
@@ -55,7 +58,7 @@ class _Chances:
         return (
             chance * share,
             low * max(share - half, 0),
-            min(high * min(share + half, 1) + self.unseen, high),
+            min(min(high * min(share + half, 1) + self.unseen, high) + unknown, 1.0),
         )
 
 
@@ -64,7 +67,7 @@ def _interval(chance: float, error: float, unseen: float, unknown: float) -> Cha
     factor = math.exp(min(error / chance, 50)) if chance else 1.0
     return (
         chance,
-        max(chance / factor - unseen, 0.0),
+        max(chance / factor - unseen * chance, 0.0),
         min(max(chance * factor + unseen + unknown, 1e-300), 1.0),
     )
 
@@ -139,7 +142,9 @@ def _sentence(job: Job, walk: Walk, times: Times | None, ever: Chance) -> str:
             name = genotype_name(resident, job.params.loci)
             who = "The others" if said else "They"
             said.append(f"{who} wait longest on {name}, for {rounded_text(wait, 2)} generations.")
-    return " ".join(said) or ("All escape." if ever[0] > ALL_BUT_SURE else "")
+    if ever[0] > ALL_BUT_SURE:
+        return " ".join(said) or ("All escape." if ever[0] > 1 - _NONE else "Nearly all escape.")
+    return " ".join(said) or f"{'Some' if ever[0] else 'None'} are seen to escape."
 
 
 def answer(
@@ -153,7 +158,10 @@ def answer(
     error = math.hypot(max(float(walk.error(lambda each: each.chance)), binomial), _own_error(walk, start))
     unseen = _UNSEEN / start.counted if start.counted else _UNSEEN * chance / max(start.lasting, 1) / 4
     unknown = solution.unknown if solution.unknown > _NONE * chance + 1e-120 else 0.0
-    ever = (1.0, 1.0, 1.0) if is_sure else _interval(chance, error, unseen * (1 if chance else 1.5), unknown)
+    seen, ever = (
+        (1.0, 1.0, 1.0) if is_sure else _interval(chance, error, unseen * (1 if chance else 1.5), more)
+        for more in (0.0, unknown)
+    )
     details = {"seed": job.seed, "engine": "exact", "rests": len(walk.rests), "unfollowed": unknown}
     details["run_length"] = None if solution.held or unknown else solution.length
     times = walk.times(random) if chance else None
@@ -165,7 +173,9 @@ def answer(
     runs = max(min([start.lasting, *(len(walk.rests[each]) for each in _chief(times))]), 1)
     if unknown:
         share, place = chance_text(unknown), _where(job, walk, UNKNOWN)
-        warnings.append(f"{share} of the populations were not followed to their end{place}: no mean is known")
+        warnings.append(
+            f"{share} of the populations wait{place} for longer than can be told: no mean is known"
+        )
     if times is not None:
         waited = sum(times.stays.values()) or 1
         margin = (
@@ -193,7 +203,7 @@ def answer(
         escape_chance_low=ever[1], escape_chance_high=ever[2], mean_given_escape=means[0],
         mean_given_escape_low=means[1], mean_given_escape_high=means[2],
         by_epoch=_by_epoch(walk, start, ever), _given=None if is_sure else given,
-        _sampled=_Chances(ever, times, runs, margin, unknown + (0 if start.has_founders else unseen)),
+        _sampled=_Chances(seen, times, runs, margin, 0 if start.has_founders else unseen, walk),
     )  # fmt: skip
 
 

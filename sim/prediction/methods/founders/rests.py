@@ -91,6 +91,10 @@ class Rest:
         """Each genotype's value times the size, in the mean."""
         return self._course.sizes @ self._course.values[:-1] / len(self._course.sizes)
 
+    @property
+    def _singles(self) -> Array:
+        return self._descent.schedule.phases[0].valley.neighbours[self._descent.resident]
+
     @cached_property
     def _strength(self) -> Array:
         return 2 * np.abs(self._worth - self._Ne * self._growth[0])
@@ -106,10 +110,9 @@ class Rest:
     def _doubt(self) -> float:
         """A bound on the rate of what is not followed: crossing a barrier of recombination, and dying out."""
         (growth, whole), Ne, resident = self._growth, self._Ne, self._descent.resident
-        singles = self._descent.schedule.phases[0].valley.neighbours[resident]
         bound = self._dying
         for genotype in np.flatnonzero((whole > 0) & (growth < 0)):
-            parts = [each for each in singles.tolist() if (each ^ resident) & (genotype ^ resident)]
+            parts = [each for each in self._singles.tolist() if (each ^ resident) & (genotype ^ resident)]
             deficit, cost = -growth[genotype], max(-float(growth[parts].min()), 1 / Ne)
             tight = Ne * deficit**2 / (whole[genotype] + deficit) / 2
             loose = Ne * cost * len(parts) * min(cost / whole[genotype], 0.5) ** (1 / max(len(parts) - 1, 1))
@@ -131,9 +134,11 @@ class Rest:
         strength, gain = np.clip(self._strength, 1e-9, 700), self._worth - 2 * self._Ne * self._growth[0]
         area = scipy.special.expi(strength) - np.euler_gamma - np.log(strength)
         more = np.where(strength < 700, np.maximum(area / scipy.special.exprel(strength) - 1, 0), 0)
-        singles = self._descent.schedule.phases[0].valley.neighbours[self._descent.resident]
-        tunnelling = (self._inflow * self._worth)[singles]
-        return float(tunnelling @ (more * np.clip(gain / strength, 0, 1))[singles] / (tunnelling.sum() or 1))
+        tunnelling, shares = (
+            (self._inflow * self._worth)[self._singles],
+            more * np.clip(gain / strength, 0, 1),
+        )
+        return float(tunnelling @ shares[self._singles] / (tunnelling.sum() or 1))
 
     @property
     def rate(self) -> float:
@@ -158,7 +163,8 @@ class Rest:
     def is_quiet(self) -> bool:
         if self._load > MOST_LOAD or self._dying > _MOST_DYING or self._successes * _LEAST_WAIT > 1:
             return False
-        if min(self.margin, _WIDE) ** 2 * self._affordable * self.leaving > 4:  # Plain runs do better.
+        # Plain runs would do better, or would tell more than the bound.
+        if max(min(self.margin, _WIDE) ** 2 * self.leaving, _WIDE**2 * self._doubt) * self._affordable > 4:
             return False
         cycles = max(self._course.path[-1, at.TURN] - self._course.path[0, at.TURN], 1) / len(
             self._descent.schedule
@@ -175,13 +181,10 @@ class Rest:
         tunnelling = self._inflow * self._worth
         both_ways = float(np.minimum(tunnelling, self._fixing).sum()) / (self.leaving or 1)
         joint = -math.log(self._distinct) * (1 / _DISTINCT - 1)
-        return (
-            _LEAST_MARGIN
-            + self._load
-            + (self.rate * self._lag) ** 2
-            + joint
-            + 0.3 * (both_ways + self._crowding)
-        )
+        # A spine is slower than the first success of a nearly neutral lineage.
+        overlap, neutrality = self.rate * self._lag, self._lag * self._worth[self._singles].max() / self._Ne
+        partly = both_ways + self._crowding + overlap * min(float(neutrality), 1)
+        return _LEAST_MARGIN + self._load + overlap**2 + joint + 0.3 * partly
 
     def holds(self, trials: Trials, states: States) -> Array:
         """Whether each is at rest here: back at its size, and with next to no chance in its mutants."""
@@ -197,10 +200,10 @@ class Rest:
 
     def sampled(self, trials: Trials, count: int) -> Edges:
         batches, turn = np.arange(BATCHES), self._course.path[0, at.TURN]
-        if self.leaving < _NEVER or self.leaving < self._doubt < _HARDLY_EVER:
-            return edges_of(1 / BATCHES, 0, UNKNOWN if self._doubt > _HARDLY_EVER else HELD, turn, batches)
+        if self._doubt < _HARDLY_EVER and self.leaving < max(self._doubt, _NEVER):
+            return edges_of(1 / BATCHES, 0, HELD, turn, batches)
         found = edges_of(self._doubt / BATCHES, 0, UNKNOWN, turn, batches)
-        if self.rate:
+        if self.rate > _NEVER:
             spines, times = self._spines(count, trials.random), np.zeros(count)
             founders = founders_of(self._course, spines, self.rate / count, times, np.arange(count) % BATCHES)
             found += trials.founded(founders, self._descent.resident) + founders.edges[~founders.can_be_tried]

@@ -32,10 +32,10 @@ from sim.types import Stop
 
 # The runs that last in the first round, at most in any, and at least on any rest.
 _FIRST, _MOST, _FEWEST = 100, 6400, 20
-# It aims at this relative error while that takes no more than so many nominal seconds.
-_SHARP, _AMPLE_SECONDS = 0.025, 2.5
-# The most counts in a round of plain runs.
-_MOST_CELLS = 4e6
+# It aims at this relative error, and this error of the law, while that takes so many nominal seconds at most.
+_SHARP, _SHARP_LAW, _AMPLE_SECONDS = 0.025, 0.04, 2.5
+# The most counts in a round of plain runs, and its share of the time left, since one that is cut is lost.
+_MOST_CELLS, _PLANNED = 4e6, 0.35
 _MOST_ROUNDS, _STUCK = 200, 0.9
 
 
@@ -88,9 +88,13 @@ class _Stages:
         if found is None:
             if self._rare:
                 self._rare, self._start, self._sample = None, _Pooled(), Sample(NO_EDGES)
+                # What was spent in vain must not cut the plain runs short.
+                for each in self.trials, *self._descents:
+                    each.seconds = 0.0
+                self.trials.allowed, self.trials.was_cut = seconds, False
             so_far = self._sample
             if so_far.counted:
-                affordable = seconds / max(self.trials.seconds, 1e-6) * so_far.counted
+                affordable = _PLANNED * seconds / max(self.trials.seconds, 1e-6) * so_far.counted
                 wanted = count * so_far.counted / max(so_far.lasting, 1)
                 size = int(max(min(wanted, affordable, _MOST_CELLS / self._job.params.genotypes), BATCHES))
             found = plain_runs(self.trials, size := size - size % BATCHES)
@@ -176,15 +180,17 @@ def _answers(question: Question, seconds: float, known: Prediction | None) -> It
         if found is not None and stages.trials.was_cut:  # It has lost its longest runs.
             break
         yield (found := stages.answer())
-        error, cost = _error(found, question.by), stages.seconds - began
+        error = _error(found, question.by)
+        cost = stages.seconds - began if stages.seconds > began else stages.seconds
         is_ample = stages.seconds + cost > (question.effort or _AMPLE_SECONDS)
         errors[stages.seconds] = error
         # Three times the work has all but stopped helping.
         before = [each for then, each in errors.items() if then < stages.seconds / 3]
         is_stuck = is_ample and bool(before) and error > _STUCK * before[-1]
-        if error < min(_SHARP, wanted) or is_stuck or stages.seconds + cost / 2 > budget:
+        is_sharp = error < min(_SHARP, wanted) and given_escape(found).details["ks_error"] < _SHARP_LAW
+        if is_sharp or is_stuck or stages.seconds + cost / 2 > budget:
             break
-        if found.details["unfollowed"]:
+        if found.details["unfollowed"] and (is_ample or not question.by):
             break
         if is_ample and (question.effort or error < wanted or not found.escape_chance):
             break

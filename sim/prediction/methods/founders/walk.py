@@ -105,6 +105,12 @@ class Walk:
         """Half of its 95% interval."""
         return _T * math.sqrt(BATCHES - 1) * np.array([amount(each) for each in self._partial]).std(axis=0)
 
+    def unknown_by(self, t: float) -> float:
+        """A bound on the share that may have escaped unseen by then."""
+        given_up = self.start.weights[(self.start.ends == UNKNOWN) & (self.start.delays < t)].sum()
+        rates = (each.weights[each.ends == UNKNOWN].sum() for each in self.rests.values())
+        return min(float(given_up + t * max(rates, default=0)), self.solution.unknown)
+
     def times(self, random: np.random.Generator) -> "Times":
         """Half of the walks take the start's edges evenly, so that the rare early ones are seen."""
         hopes = self.solution.hopes
@@ -166,4 +172,6 @@ class Times:
         times = np.sort((self.rests[:, None] + self.waits[:, None] * draws).ravel())
         gaps = np.flatnonzero(times[1:] > 2 * times[:-1])
         even = times[np.linspace(0, len(times) - 1, 200).astype(int)]
-        return np.unique(np.concatenate([even, times[gaps], times[gaps + 1]]))
+        whole = np.ceil(np.concatenate([even, times[gaps], times[gaps + 1]]))
+        # Escapes may come in steps, as at one point of each cycle.
+        return np.unique(np.concatenate([whole, np.maximum(whole - 1, whole.min())]))
