@@ -110,3 +110,11 @@ def test_a_brief_estimate_makes_enough_plain_runs():
     """300,000 runs give 0.00111 ± 0.00006."""
     (row,) = sim.sweep(replace(sim.preset("rescue"), r=0.1), {"growth": [-0.02]}, 0, seed=1)
     assert 0 < row["predicted_escape_chance_low"] < 0.0011 < row["predicted_escape_chance_high"] < 0.006
+
+
+def test_weak_single_mutants_are_not_counted_twice():
+    """3,000 runs give 9015 ± 80."""
+    params = Params(model="wf", N=10**6, mu=3e-8, sd=-0.002, sb=0.03, r=0, growth=1)
+    with pytest.warns(UserWarning, match="advantage"):
+        found = sim.predict(params, seed=1, seconds=2)
+    assert found.details["rests"] and found.mean_given_escape == approx(9015, rel=0.04)

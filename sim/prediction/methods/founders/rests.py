@@ -206,7 +206,8 @@ class Rest:
         if self.rate > _NEVER:
             spines, times = self._spines(count, trials.random), np.zeros(count)
             founders = founders_of(self._course, spines, self.rate / count, times, np.arange(count) % BATCHES)
-            found += trials.founded(founders, self._descent.resident) + founders.edges[~founders.can_be_tried]
+            edges, busy = trials.founded(founders, self._descent.resident)
+            found += edges.times(1 / (1 + busy)) + founders.edges[~founders.can_be_tried]
         for genotype in np.flatnonzero(self._fixing).tolist():
             found += self._fixed(trials, genotype, count)
         return found[found.weights > 0]

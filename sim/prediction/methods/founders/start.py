@@ -256,7 +256,7 @@ class RareStart:
         untried = float(founders.edges.weights[~founders.can_be_tried].sum()) / expected
         if untried > _MOST_UNTRIED:
             raise _Unsuited
-        edges = self._trials.founded(founders, self._resident)
+        edges, _ = self._trials.founded(founders, self._resident)
         if not len(lasting := edges[edges.ends != EXTINCT].times(1 / (1 - untried))):
             raise _Unsuited
         is_crowded = any(each.course.path[:, at.CROWD].any() for each in strata)

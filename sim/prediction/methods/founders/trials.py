@@ -133,13 +133,17 @@ class Trials:
         """At time 0, in the turn and at the age of these rows of a path."""
         return np.column_stack([np.zeros(len(counts)), counts, steps[:, at.TURN], steps[:, at.AGE]])
 
-    def founded(self, founders: "Founders", resident: int) -> Edges:
-        """Each is tried about 1/v times, so that the runs in which it lasts share its weight."""
+    def founded(self, founders: "Founders", resident: int) -> tuple[Edges, float]:
+        """Each is tried about 1/v times, so that the runs in which it lasts share its weight.
+
+        A run that is LOST takes no time, yet the residents could give rise to another such founder in it. The
+        second result is the weighted length of those runs, by which such founders count twice.
+        """
         is_tried, size = founders.can_be_tried, self.job.params.genotypes
         wanted = np.where(is_tried, 1 / np.maximum(founders.values, _LEAST_VALUE), 0)
         thinning = min(min(_MOST_TRIES * len(wanted), _MOST_CELLS / size) / max(wanted.sum(), 1), 1.0)
         tries = np.floor(thinning * wanted + self.random.random(len(wanted))).astype(np.int64)
-        found = NO_EDGES
+        found, busy = NO_EDGES, 0.0
         for genotype in np.unique(founders.genotypes[tries > 0]).tolist():
             chosen = np.repeat(np.arange(len(tries)), tries * (founders.genotypes == genotype))
             counts, mutations = np.zeros((len(chosen), size)), genotype ^ resident
@@ -154,7 +158,9 @@ class Trials:
                 own.weights / thinning, own.delays + runs.delays, runs.ends, runs.turns, own.batches
             )
             found += lasting[runs.ends != LOST]
-        return found
+            share = float(np.mean(founders.genotypes == genotype)) * (mutations.bit_count() == 1)
+            busy += share * float(lasting.weights @ (runs.delays * (runs.ends == LOST)))
+        return found, busy
 
 
 @dataclass(frozen=True)
