@@ -22,7 +22,7 @@ from sim.errors import Cancelled, InputError
 from sim.model.compiled import model_of, valley_of
 from sim.model.features import ANY_VALLEY, TWO_LOCI
 from sim.model.many_loci import moran_drift, offspring
-from sim.model.parameters import Params
+from sim.model.parameters import DEFAULTS, Params
 from sim.types import Array, Stop, never
 
 # A path that has not arrived by this generation never does.
@@ -34,6 +34,8 @@ _ITERATIONS = 4000
 _SLOW_GROWTH = 2e-3
 # An integration that needs more evaluations of the drift has stalled.
 _MAX_EVALUATIONS = 40_000
+# On many genotypes, a path ends where no share changes by more than this part of itself in a generation.
+_AT_REST = 1e-13
 
 
 @dataclass(frozen=True)
@@ -103,10 +105,17 @@ def path(params: Params, level: float, stop: Stop = never) -> Path:
     """On eight loci it can take minutes, so it raises Cancelled once `stop()` is true."""
     if level >= 1:  # Only ever approached.
         return replace(path(params, 1 - 1e-9, stop), crossing=None, stalled=False)
+    # On many genotypes, N only rounds a mixed start, so a sweep over it shares one path.
+    if (
+        model_of(params).has_routes
+        and np.count_nonzero(valley_of(params).start) == 1
+        and model_of(params).fits(ANY_VALLEY)
+    ):
+        params = replace(params, N=DEFAULTS["N"])
     return _followed(_Request(params, level, stop))
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=32)
 def _followed(request: _Request) -> Path:
     level, stop = request.level, request.stop
     dynamics, stalled = _Dynamics(request.params), False
@@ -165,10 +174,18 @@ def _integrate(dynamics: _Dynamics, points: Points, level: float, stop: Stop) ->
     def quickened(t: float, x: Array) -> float:
         return dynamics.share(dynamics.drift(*x)) - _SLOW_GROWTH * dynamics.share(x)
 
+    def rested(t: float, x: Array) -> float:
+        return _AT_REST - float(np.max(np.abs(dynamics.drift(*x)) / (np.abs(x) + dynamics.tolerance)))
+
     events: list[Any] = [arrived, quickened] if dynamics.discrete else [arrived]
+    start, *state = points[-1]
+    if dynamics.jacobian is not None:
+        if rested(start, np.array(state)) > 0:
+            points.append((HORIZON, *state))
+            return False
+        events.append(rested)
     for event in events:
         event.terminal, event.direction = True, 1
-    start, *state = points[-1]
     try:
         solution = lsoda.solve(
             velocity,
@@ -187,6 +204,9 @@ def _integrate(dynamics: _Dynamics, points: Points, level: float, stop: Stop) ->
     t, x = points.pop()[0], solution.y[:, -1]
     if len(solution.t_events[0]):
         points.append((t, *np.where(dynamics.target, level / dynamics.target.sum(), x)))
+        return False
+    if events[-1] is rested and len(solution.t_events[-1]):
+        points.append((HORIZON, *x))
         return False
     # The map goes on from a whole generation.
     rest = math.ceil(t) - t

@@ -72,7 +72,7 @@ def chance_by(
     will_do: Callable[[float, float], bool] = lambda low, high: False,
 ) -> Chance:
     """Nothing is solved for if the law's own interval `will_do`."""
-    t = math.floor(by) if model_of(params).discrete else by
+    t = float(math.floor(by)) if model_of(params).discrete else by
     found = _narrowest(_estimates(prediction, params, t), t)
     if _is_solvable(prediction, found, t) and not will_do(*found[1:]):
         return _narrowest([found, *_solved_estimates(prediction, params, t, found[0])], t)

@@ -41,7 +41,8 @@ class SweepFile:
                     f"cannot resume {output.writing_to}: it has more than this sweep's {index} points"
                 )
             fields = run_log.row_fields(self._header, line)
-            wanted = run_log.job_fields(plan.job(index), self._columns) | {"point": index, "runs": plan.runs}
+            wanted = run_log.job_fields(plan.job(index), self._columns) | {"point": index}
+            wanted["runs"] = plan.runs_at(index)
             wanted |= {"by": plan.by(index)} if "by" in self._columns else {}
             # A limit that the sweep chose for itself follows the prediction of the release that wrote it.
             if plan.max_time is None and (plan.horizons or _is_automatic(fields.get("max_time", ""))):

@@ -32,6 +32,8 @@ from sim.types import Array, Stop
 _BOUND_SECONDS = 1.0
 # In a brief sweep, a point below the paper's mutation rates is simulated only if that takes no longer.
 _BRIEF_SECONDS = 0.4
+# Its jump runs at one point take so many nominal seconds, but are no fewer than this.
+_JUMP_SECONDS, _FEWEST_RUNS = 5.0, 100
 # A prediction is rough if it may be off by a greater factor.
 _ROUGH = 1.1
 
@@ -58,6 +60,13 @@ def plan_point(index: int, job: Job, runs: int, brief: bool, by: float | None, s
             job, max_time=_reaching(job, _time_limit(job, runs, prediction, brief), runs, brief, by)
         )
     return Point(index, job, analytic_values(job.params, stop), prediction, by)
+
+
+def brief_runs(job: Job, runs: int) -> int:
+    """Jump runs cost the same whatever their time limit, so slow ones are made fewer instead."""
+    if not job.sampler.sees_traps or runs * trial(job).seconds <= _JUMP_SECONDS:
+        return runs
+    return min(max(int(_JUMP_SECONDS / trial(job).seconds) // _FEWEST_RUNS, 1) * _FEWEST_RUNS, runs)
 
 
 def _reaching(job: Job, limit: float | None, runs: int, brief: bool, by: float | None) -> float | None:

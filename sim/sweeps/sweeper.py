@@ -17,7 +17,7 @@ from sim.model.parameters import Params, epoch_values
 from sim.records.formats import sweep_format
 from sim.records.table import MAX_POINTS
 from sim.sweeps.maps import coarse_first
-from sim.sweeps.points import Point, Row, plan_point, point_row, predicted_row
+from sim.sweeps.points import Point, Row, brief_runs, plan_point, point_row, predicted_row
 from sim.types import Stop, never
 
 MAX_RUNS_PER_POINT = 10**7
@@ -110,6 +110,9 @@ class SweepPlan:
         engine = earlier(params) if earlier else self.engine
         return make_job(params, engine, point_seed(self.seed, index) if own is None else own, self.max_time)
 
+    def runs_at(self, index: int) -> int:
+        return brief_runs(self.job(index), self.runs) if self.brief and self.runs else self.runs
+
     def point(self, index: int, stop: Stop = never) -> Point:
         return plan_point(index, self.job(index), self.runs, self.brief, self.by(index), stop)
 
@@ -164,7 +167,9 @@ class Sweeper:
         if not room or not self._unplanned:
             return False
         point = self.plan.point(self._unplanned[0], stop)
-        self._under_way = under_way | {point.index: (point, Ensemble(point.job, self.plan.runs))}
+        self._under_way = under_way | {
+            point.index: (point, Ensemble(point.job, self.plan.runs_at(point.index)))
+        }
         self._unplanned.popleft()
         return True
 

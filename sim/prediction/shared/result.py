@@ -188,7 +188,7 @@ def _solved_point(prediction: Prediction) -> tuple[float, float] | None:
     """A time and the chance by it. That is better known than the law, so the curve passes through it."""
     if not prediction.by or prediction.chance is None:
         return None
-    by = math.floor(prediction.by) if law_of(prediction).whole else prediction.by
+    by = float(math.floor(prediction.by)) if law_of(prediction).whole else prediction.by
     return (by, prediction.chance) if by else None
 
 

@@ -9,6 +9,7 @@ from pytest import approx
 
 import sim
 from sim import Params
+from sim.analytic.deterministic import path
 from sim.prediction.shared.mixture import Mixture
 from tests.helpers.statistics import rugged
 from tui.wording import job_flags
@@ -108,3 +109,22 @@ def test_a_mixture_ends_where_too_many_runs_were_given_up():
 def test_a_mixture_of_few_runs_has_a_tail():
     law = Mixture(np.full(24, 16.0), np.full(24, 1e17), 24, np.empty(0)).law(whole=False)
     assert law.quantile(np.array([0.5, 0.9999])) == approx([math.log(2), 9.2], rel=0.3)
+
+
+def test_a_time_beyond_whole_machine_numbers_has_its_chance():
+    params = Params(model="wf", loci=3, N=10**5, mu=1e-10, sd=0.01, r=0)
+    mean = sim.predict(params, seed=1).mean
+    assert mean > 2**64 and sim.predict(params, by=mean, seed=1).chance == approx(0.632, abs=0.03)
+
+
+def test_an_infinite_population_at_rest_is_not_followed_further():
+    from_rest = path(Params(model="wf", loci=3, N=10**9, mu=1e-9, r=0.3), 0.5)
+    assert from_rest.crossing is None and not from_rest.stalled and len(from_rest.t) < 4100
+
+
+def test_a_sweep_makes_fewer_of_slow_runs_unless_their_number_is_given(cli, monkeypatch):
+    monkeypatch.setattr("sim.sweeps.points._JUMP_SECONDS", 0.001)
+    command = "sweep --loci 3 --model wf --N 1e7 --mu 1e-8 --sd 0 --vary r=0,0.01 --seed 1 --json"
+    assert [row["runs"] for row in cli(f"{command} --runs 300").json] == [300, 300]
+    rows = cli(f"{command} --out f.csv").json
+    assert [row["runs"] for row in rows] == [100, 100] and cli(f"{command} --out f.csv --resume").status == 0
