@@ -223,6 +223,7 @@ def test_a_cpu_without_avx_or_fma_gives_the_same_bits():
         )
 
 
+@pytest.mark.slow
 def test_kernels_cached_by_different_processes_do_not_get_mixed_up(tmp_path):
     def means(*genotypes):
         mean = "simulate(Params(N=30, mu=0.01, genotypes=g), 50, seed=1).summary.mean"

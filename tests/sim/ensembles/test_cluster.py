@@ -197,6 +197,7 @@ def test_a_lost_scheduler_is_one_line(cluster):
     assert process.returncode == 2 and "no workers yet" in note and "Dask" in error
 
 
+@pytest.mark.slow
 def test_workers_that_freeze_or_die_under_the_check_hold_up_no_job(cluster, monkeypatch):
     monkeypatch.setattr(roster, "_ANSWER_SECONDS", 0.5)
     frozen, dying, sound = cluster.add_workers(3)
@@ -236,6 +237,7 @@ def test_an_adaptive_cluster_is_asked_to_grow(cluster):
         )
 
 
+@pytest.mark.slow
 def test_a_task_outlives_the_patience_of_dask(monkeypatch):
     """Here Dask gives up at the first death under a task, as it otherwise does at the fourth."""
     monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")

@@ -5,6 +5,7 @@ import os
 import signal
 from pathlib import Path
 
+import pytest
 from textual import events
 from textual.strip import Strip
 
@@ -82,6 +83,7 @@ def test_no_mouse_and_suspending():
         assert terminal.wait_for(r"r +0\.03 ") and b"\x1b[?1000h" not in terminal.received
 
 
+@pytest.mark.slow
 @synchronous
 async def test_closed_dialogs_leave_no_drawn_lines_behind():
     async def lines_after(dialogs):

@@ -49,6 +49,7 @@ async def test_the_landscape_follows_the_keys(flags, critical):
         await user.sees("(?s)escape time +never.*● stable.*○ unstable.*● stable")
 
 
+@pytest.mark.slow
 @synchronous
 async def test_the_figures_come_from_the_presets(cli):
     async with using(size=(120, 40)) as user:

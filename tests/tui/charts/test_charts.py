@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 import sim
 from sim import Params
@@ -55,6 +56,7 @@ def test_a_long_route_gives_what_changes():
     assert route_texts([route, "abc>Abc>ABC"], 14) == ["abc→A→aB→AC", "abc→A→BC"]
 
 
+@pytest.mark.slow
 def test_an_exponential_law_is_highest_at_the_start():
     params = PRESETS["fruit-fly"].params
     chart = histogram_chart(

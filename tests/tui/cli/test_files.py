@@ -173,6 +173,7 @@ def test_two_jobs_cannot_write_one_file():
     assert LOG.read_text() == "row\n"
 
 
+@pytest.mark.slow
 def test_a_damaged_kernel_cache_costs_only_a_compilation(tmp_path):
     def run():
         environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
