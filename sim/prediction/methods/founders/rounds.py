@@ -89,9 +89,9 @@ class _Stages:
             if self._rare:
                 self._rare, self._start, self._sample = None, _Pooled(), Sample(NO_EDGES)
                 # What was spent in vain must not cut the plain runs short.
-                for each in self.trials, *self._descents:
+                for each in self._descents:
                     each.seconds = 0.0
-                self.trials.allowed, self.trials.was_cut = seconds, False
+                self.trials.seconds, self.trials.allowed, self.trials.was_cut = 0.0, seconds, False
             so_far = self._sample
             if so_far.counted:
                 affordable = _PLANNED * seconds / max(self.trials.seconds, 1e-6) * so_far.counted
