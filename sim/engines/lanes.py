@@ -196,6 +196,11 @@ class Lanes:
         return states
 
 
+def load_kernel(job: Job, stop: Stop) -> None:
+    """A call for a pool, after which a clock need not count the compiling."""
+    Lanes(job)
+
+
 class Surveyor(Lanes):
     """Jump runs, each with its report after its state."""
 

@@ -25,7 +25,7 @@ from dataclasses import replace
 import numpy as np
 
 from sim.engines.job import Job
-from sim.engines.lanes import Lanes
+from sim.engines.lanes import load_kernel
 from sim.engines.samplers import JUMP_ERROR, engines_for
 from sim.ensembles.peaks import Peak, chance_text, peaks_sentence, ranked, time_on
 from sim.ensembles.pool import Pool
@@ -76,10 +76,6 @@ _SMALL = 0.05
 _QUARTILES = np.array([0.25, 0.5, 0.75])
 # How much likelier an unseen peak may be than in the walk.
 _LIKELIER = 100
-
-
-def _warm(job: Job, stop: Stop) -> None:
-    Lanes(job)
 
 
 def _brief(question: Question) -> Brief:
@@ -232,7 +228,7 @@ def _answers(question: Question, seconds: float, known: Prediction | None) -> It
     job, by, best = surveyor_of(question.job), question.by, None
     known = known if known is not None and known.method == "branching" else None
     brief = _brief(question)
-    question.pool.map(_warm, [(job,)], question.stop)  # The clock starts once the kernel is compiled.
+    question.pool.map(load_kernel, [(job,)], question.stop)  # The clock starts once the kernel is compiled.
     deadline = time.monotonic() + seconds
     for found in _rounds(job, brief, question.pool, question.stop, deadline):
         if _is_cut(job, found).mean() > _MOST_CUT:
@@ -258,7 +254,7 @@ def peaks_met(job: Job, pool: Pool, stop: Stop) -> tuple[Peak, ...]:
     if not (job.engine == "jump" or (can_stand_in(job) and other_traps(job.params))):
         return ()
     job, peaks = surveyor_of(job), tuple[Peak, ...]()
-    pool.map(_warm, [(job,)], stop)
+    pool.map(load_kernel, [(job,)], stop)
     question = Question(job, pool, DEFAULT_PRECISION, stop)
     for found in _rounds(job, _brief(question), pool, stop, time.monotonic() + PATIENT):
         if _is_cut(job, found).mean() > _MOST_CUT:

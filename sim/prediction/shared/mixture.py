@@ -32,6 +32,13 @@ _TABLE_ERROR = 1e-3
 _MOST_UNKNOWN = 0.05
 
 
+def over_by(t: Array, rests: Array, waits: Array) -> Array:
+    """F(t), with a row for each time and a column for each run."""
+    left = np.asarray(t)[:, None] - rests
+    with np.errstate(all="ignore"):
+        return np.where(waits > 0, -np.expm1(-np.maximum(left, 0) / waits), left >= 0)
+
+
 @dataclass(frozen=True)
 class Mixture:
     # c and m of each run that escaped.
@@ -56,9 +63,7 @@ class Mixture:
 
     def chances(self, t: Array) -> tuple[Array, Array]:
         """Of escape by each time, and their standard errors."""
-        left = np.asarray(t)[:, None] - self.rests
-        with np.errstate(all="ignore"):
-            each = np.where(self.waits > 0, -np.expm1(-np.maximum(left, 0) / self.waits), left >= 0)
+        each = over_by(t, self.rests, self.waits)
         chances = each.sum(axis=1) / self.count
         variances = np.maximum((each * each).sum(axis=1) / self.count - chances**2, 0)
         return chances, np.sqrt(variances / (self.count - 1))

@@ -8,8 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from sim.engines.job import Job
-from sim.engines.lanes import Lanes
+from sim.engines.lanes import load_kernel
 from sim.errors import Cancelled
 from sim.model.features import ANY_SCHEDULE
 from sim.prediction.methods.founders.answer import answer
@@ -27,7 +26,14 @@ from sim.prediction.methods.founders.trials import (
 )
 from sim.prediction.methods.founders.walk import Walk
 from sim.prediction.shared.method import PATIENT, Method, Question
-from sim.prediction.shared.result import NotApplicable, Prediction, given_escape, has_mean, margin_of
+from sim.prediction.shared.result import (
+    NotApplicable,
+    Prediction,
+    given_escape,
+    has_mean,
+    margin_of,
+    sampled_chances,
+)
 from sim.types import Stop
 
 # The runs that last in the first round, at most in any, and at least on any rest.
@@ -143,18 +149,14 @@ def _error(found: Prediction, by: float | None) -> float:
         return 0.0
     errors = [math.log(high / low) / 2 if low else math.inf]
     errors += [margin_of(given)] if has_mean(given := given_escape(found)) else []
-    if by and (chances := vars(found)["_sampled"].at(by))[1]:
+    if by and (sampled := sampled_chances(found)) and (chances := sampled.at(by))[1]:
         errors.append(math.log(chances[2] / chances[1]) / 4)
     return max(errors)
 
 
-def _warm(job: Job, stop: Stop) -> None:
-    Lanes(job)
-
-
 def _load_kernels(question: Question) -> None:
     """So that the clock starts once they are compiled."""
-    question.pool.map(_warm, [(question.job,)], question.stop)
+    question.pool.map(load_kernel, [(question.job,)], question.stop)
     descent = Descent(question.job.model.schedule, 0, 0)
     descent.ends(0, False, range(1), 0)
     course, _ = descent.passing(np.zeros((1, 6)), np.zeros(descent.size), None)

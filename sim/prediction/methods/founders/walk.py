@@ -19,6 +19,7 @@ import numpy as np
 
 from sim.prediction.methods.founders.trials import BATCHES, ESCAPED, HELD, LOST, UNKNOWN, Edges
 from sim.prediction.shared.excursions import without_subtraction
+from sim.prediction.shared.mixture import over_by
 from sim.types import Array
 
 # Student's t for a 95% interval from the batches.
@@ -157,9 +158,7 @@ class Times:
     unfinished: float
 
     def each_by(self, t: Array) -> Array:
-        left = t[:, None] - self.rests
-        with np.errstate(all="ignore"):
-            return np.where(self.waits > 0, -np.expm1(-np.maximum(left, 0) / self.waits), left >= 0)
+        return over_by(t, self.rests, self.waits)
 
     def spread(self, mean: float) -> float:
         """Their standard deviation, over this mean."""
