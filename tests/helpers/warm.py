@@ -25,4 +25,4 @@ if __name__ == "__main__":
     for engine, params in (TWO_LOCI, MORE_LOCI)[int(sys.argv[1])]:
         Lanes(make_job(params, engine, 0))
     if sys.argv[1] == "0":
-        sim.predict(CHANGING, seconds=0.1)
+        sim.predict(CHANGING, seconds=5)
