@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 from sim.engines import workload
 from sim.engines.states import ByClass, ByEpoch, ByGenotype, ByMergedGenotype
@@ -14,8 +15,20 @@ from sim.model.compiled import model_of
 from sim.model.features import ANY_SCHEDULE, ANY_VALLEY, MORAN, TWO_LOCI, WRIGHT_FISHER, Scope
 from sim.model.parameters import Params
 
-# The jump engine's relative error in time. Part `jump` of the verification holds it.
-JUMP_ERROR = 0.03
+
+class EngineError(NamedTuple):
+    """What an approximation may add to the error of any sample, at 95%. Part `agree` holds these."""
+
+    # Relative, in a mean or a quantile.
+    time: float = 0.0
+    # Relative, in the standard deviation.
+    spread: float = 0.0
+    # Absolute, in the share that has escaped by some time within that error of the one asked for.
+    share: float = 0.0
+
+
+_NO_ERROR = EngineError()
+JUMP_ERROR, _LEAP_ERROR = EngineError(0.03, 0.1, 0.02), EngineError(0.01, 0.03, 0.01)
 
 
 @dataclass(frozen=True)
@@ -33,8 +46,7 @@ class Sampler:
     # Whether it passes over the targets that are doomed.
     skips: bool = False
     least_mu: float = 0.0
-    # What its approximation may add to the error of a mean, or of the share that has escaped.
-    error: float = 0.0
+    error: EngineError = _NO_ERROR
     # Whether it ends a run that a trap holds for good.
     sees_traps: bool = False
     # A warning, where it is known to be further off than elsewhere.
@@ -62,7 +74,7 @@ _SKIP = Sampler(
     workload.skip_pace,
     skip_pays,
     skips=True,
-    error=0.01,
+    error=_LEAP_ERROR,
     doubt=skip_doubt,
 )
 
@@ -75,7 +87,7 @@ SAMPLERS = (
     ),
     _SKIP,
     replace(_SKIP, scope=_TWO_MORAN, stepper="leap", step_seconds=_LEAP),
-    Sampler("leap", _TWO_MORAN, "leap", ByClass, _LEAP, workload.leap_pace, leap_pays, error=0.01),
+    Sampler("leap", _TWO_MORAN, "leap", ByClass, _LEAP, workload.leap_pace, leap_pays, error=_LEAP_ERROR),
     Sampler("exact", _TWO_WF, "wf", ByClass, _GENERATION, lambda *_: GENERATION_SECONDS),
     Sampler("exact", _TWO_MORAN, "moran", ByClass, _EVENT, workload.moran_pace, least_mu=MIN_EXACT_MU),
     Sampler(

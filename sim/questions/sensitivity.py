@@ -55,7 +55,7 @@ def is_usable(found: Logged | None) -> bool:
 
 def _noise(found: Logged) -> float:
     """An engine's bias is the same on both sides of a small step."""
-    return max(found.margin - JUMP_ERROR, found.margin / 3) if found.method == "jump" else found.margin
+    return max(found.margin - JUMP_ERROR.time, found.margin / 3) if found.method == "jump" else found.margin
 
 
 def _difference(quantity: Quantity, name: str, centre: Logged, step: float, stop: Stop) -> tuple[float, ...]:

@@ -32,6 +32,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate, so they need no reference counting.
 _OPTIONS = {"error_model": "numpy", "_nrt": False, "fastmath": False, "no_cfunc_wrapper": True}
+# A change in one of these packages leaves the other kernels' cached code valid.
+_CALLED_BY_NO_OTHER = {"jump", "descent"}
 
 
 def inlined(function: Function) -> Function:
@@ -58,7 +60,7 @@ def kernel(function: Function) -> Function:
     if numba.config.DISABLE_JIT:
         raise InputError("the simulation kernels exist only as compiled code: unset NUMBA_DISABLE_JIT")
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    directory = _cache_directory()
+    directory = _cache_directory(Path(function.__code__.co_filename).parent.name)
     if directory is not None:
         users_setting, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(directory)
         try:
@@ -95,13 +97,14 @@ class _ForgivingCache:
 
 
 @cache
-def _cache_directory() -> Path | None:
+def _cache_directory(package: str = "") -> Path | None:
     """A folder for this source and CPU: numba notices neither a changed callee nor a shared home."""
     here = Path(__file__).parent
-    digest = hashlib.sha256()
+    digest, unused = hashlib.sha256(), _CALLED_BY_NO_OTHER - {package}
+    model_files = "rates.py", "valley.py", *(["lineages.py"] if package in _CALLED_BY_NO_OTHER else [])
     for source in [
-        *sorted(here.rglob("*.py")),
-        *(here.parents[1] / "model" / name for name in ("lineages.py", "rates.py", "valley.py")),
+        *sorted(each for each in here.rglob("*.py") if each.parent.name not in unused),
+        *(here.parents[1] / "model" / name for name in model_files),
     ]:
         digest.update(source.read_bytes())
     digest.update(f"{numba.__version__} {llvm.get_host_cpu_name()} {numba.config.CPU_NAME}".encode())

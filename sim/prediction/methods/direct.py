@@ -48,7 +48,9 @@ def _prediction(job: Job, runs: Runs) -> Prediction:
         warnings = (
             f"a peak or dead end that none of these {count:,} runs met could make the mean far longer",
         )
-    law = replace(of_sample(times, job.model.discrete), error=1.36 / math.sqrt(count) + job.sampler.error)
+    law = replace(
+        of_sample(times, job.model.discrete), error=1.36 / math.sqrt(count) + job.sampler.error.share
+    )
     details = {"std": float(times.std(ddof=1)), "runs": count, "seed": job.seed, "engine": job.engine}
     found = predicted("direct", math.log(times.mean()), mean_margin(job, times), law, details, warnings)
     return replace(found, crossing=likeliest_route(runs))

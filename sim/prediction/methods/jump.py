@@ -125,7 +125,7 @@ def _is_enough(question: Question, found: Survey, best: Prediction) -> bool:
     if is_ample and (question.effort or found.trapped.all()):
         return True
     if question.effort and len(found) >= _FEW:
-        is_sharp = question.by is None and margin_of(best) < JUMP_ERROR + _SHARP
+        is_sharp = question.by is None and margin_of(best) < JUMP_ERROR.time + _SHARP
         if is_sharp or found.trapped.all():
             return True
     if len(found) < _SUFFICIENT or found.trapped.all():
@@ -156,7 +156,7 @@ def _from_runs(job: Job, found: Survey, known: Prediction | None) -> Prediction:
     law = replace(law, error=min(math.hypot(law.error, SHARE_ERROR), 1))
     details = {"runs": count, "seed": job.seed, "engine": "jump", "escaped": len(mixture.rests)}
     details["known_until"] = mixture.horizon if mixture.horizon < math.inf else None
-    spread = math.hypot(mixture.quantile_margin(_QUARTILES), job.sampler.error)
+    spread = math.hypot(mixture.quantile_margin(_QUARTILES), job.sampler.error.time)
     details["quartile_error"] = math.expm1(spread) if spread < 100 else None
     log_mean, margin = math.inf, (0.0, 0.0)
     if cut:

@@ -19,7 +19,7 @@ Chance = tuple[float, float, float]
 def mean_margin(job: Job, times: Array) -> float:
     scaled, count = times / times.mean(), len(times)
     spread = float(scaled.std(ddof=1))
-    margin = 2 * spread / math.sqrt(count) + 3 / count + job.sampler.error
+    margin = 2 * spread / math.sqrt(count) + 3 / count + job.sampler.error.time
     if not job.model.has_routes:
         return margin
     # Peaks on the way skew the times, and a sample that has missed the longest understates its spread.

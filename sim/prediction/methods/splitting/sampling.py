@@ -261,7 +261,7 @@ def _combined(job: Job, interfaces: Interfaces, replicates: list[Replicate], law
     warnings: tuple[str, ...] = ()
     if job.engine == "leap":
         warnings = ("the leap engine is an approximation, whose error grows with the barrier",)
-        margin += job.sampler.error * max(1, -float(shift) / _LEAP_HEIGHT)
+        margin += job.sampler.error.time * max(1, -float(shift) / _LEAP_HEIGHT)
     return predicted("splitting", math.log(mean) - float(shift), margin, law, details, warnings)
 
 
