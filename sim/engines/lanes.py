@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sim.engines.budget import Budget
 from sim.engines.job import Job
 from sim.engines.kernels import layout as at
 from sim.engines.kernels.jump import layout as jump
@@ -24,6 +25,10 @@ from sim.types import Array, Stop, never
 
 # A kernel cannot be interrupted, so each call is sized to take about this long.
 SLICE_SECONDS = 0.02
+# Nominal seconds for a call of a kernel, and the busy lanes that a step of its vector code costs at least.
+_CALL_SECONDS, _LEAST_LANES = 2e-5, 8
+# Shorter, since lanes fall idle within it.
+_COUNTED_SLICE = 0.003
 _NO_TRACE = np.zeros((0, 4))
 _compiling = threading.Lock()
 
@@ -132,6 +137,7 @@ class Lanes:
         self._seed, self._columns = job.seed, start.shape[1]
         self._starts = np.ascontiguousarray(start if starts is None else starts, dtype=np.float64)
         self._ended_columns = self._columns + route_columns(job.params)
+        self._step_seconds = job.sampler.step_seconds(job.params)
         self.width = 0
         self.steps = 0
         # Runs that were given to these lanes and have not started yet.
@@ -139,7 +145,7 @@ class Lanes:
         with _compiling:
             self._rig = _RIGS[job.sampler.rows](job, weight, float(floor), float(ceiling))
             self._call(1, _NO_TRACE, 0)
-        self._budget = self._rig.least_steps
+        self._slice = self._rig.least_steps
 
     @property
     def busy(self) -> bool:
@@ -151,9 +157,9 @@ class Lanes:
         Their rows end in the run's number.
         """
         began, before = time.perf_counter(), self.steps
-        ended = self._call(capacity, _NO_TRACE, self._budget)
+        ended = self._call(capacity, _NO_TRACE, self._slice)
         pace = (self.steps - before) / max(time.perf_counter() - began, 1e-6)
-        self._budget = max(self._rig.least_steps, min(int(pace * SLICE_SECONDS), 8 * self._budget, 4_000_000))
+        self._slice = max(self._rig.least_steps, min(int(pace * SLICE_SECONDS), 8 * self._slice, 4_000_000))
         return ended
 
     def trace(self, steps: int | None = None) -> States:
@@ -184,21 +190,24 @@ class Lanes:
         self.steps += steps
         return ended[:count].copy()
 
-    def finish(self, runs: range, stop: Stop = never) -> States:
+    def _advance_within(self, budget: Budget) -> States:
+        """As `advance`, but for a slice that is counted in steps."""
+        width, before = max(min(self.width + len(self.waiting), self._rig.lanes), 1), self.steps
+        step_seconds = self._step_seconds * max(min(_LEAST_LANES, self._rig.lanes) / width, 1)
+        ended = self._call(at.LANES, _NO_TRACE, math.ceil(_COUNTED_SLICE / step_seconds))
+        budget.charge((self.steps - before) * step_seconds + _CALL_SECONDS)
+        return ended
+
+    def finish(self, runs: range, stop: Stop = never, budget: Budget | None = None) -> States:
         """Simulate these runs to their ends, and return them in run order."""
         self.waiting = runs
         states = np.empty((len(runs), self._ended_columns))
         while self.busy:
             if stop():
                 raise Cancelled
-            ended = self.advance()
+            ended = self.advance() if budget is None else self._advance_within(budget)
             states[ended[:, -1].astype(np.int64) - runs.start] = ended[:, :-1]
         return states
-
-
-def load_kernel(job: Job, stop: Stop) -> None:
-    """A call for a pool, after which a clock need not count the compiling."""
-    Lanes(job)
 
 
 class Surveyor(Lanes):

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self
 
+from sim.engines.budget import Budget, OutOfWork
 from sim.ensembles.cores import usable_cores
 from sim.ensembles.ensemble import Ensemble
 from sim.ensembles.processes import Processes
@@ -14,6 +15,14 @@ from sim.types import Stop
 MAX_WORKERS = 1024
 # Each takes up to 300 MB.
 _MOST_PROCESSES = 16
+
+
+def _within(seconds: float, function: Callable[..., Any], call: tuple[Any, ...], stop: Stop) -> Any:
+    budget = Budget(seconds)
+    try:
+        return function(*call, budget, stop), budget
+    except OutOfWork:
+        return None, budget
 
 
 class Pool:
@@ -60,8 +69,20 @@ class Pool:
         """`function(*call, stop)` for each call, in parallel. It raises Cancelled once `stop()` is true."""
         raise NotImplementedError
 
+    def map_within(
+        self, budget: Budget, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]], stop: Stop
+    ) -> list[Any]:
+        """`function(*call, its own budget, stop)`. Raises OutOfWork if any needs more than an equal share."""
+        share = budget.left / len(calls)
+        found = self.map(_within, [(share, function, call) for call in calls], stop)
+        budget.spent += sum(own.spent for _, own in found)
+        if any(own.ran_out for _, own in found):
+            budget.ran_out = True
+            raise OutOfWork
+        return [result for result, _ in found]
+
     def spread(self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]], stop: Stop) -> list[Any]:
-        """The same for a function that holds the interpreter's lock. `rest` frees what that takes."""
+        """As `map`, for a function that holds the interpreter's lock. `rest` frees what that takes."""
         return self.map(function, calls, stop)
 
     def rest(self) -> None:

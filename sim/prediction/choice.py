@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import lru_cache
 
+from sim.engines.budget import Budget
 from sim.engines.job import Job
 from sim.engines.samplers import auto_engine
 from sim.ensembles.pool import Pool
@@ -101,7 +102,8 @@ def _by_name(name: str, question: Question, seconds: float) -> Iterator[Predicti
     method = next(each for each in METHODS if each.name == name)
     if misfit := question.job.model.misfit(method.scope):
         raise NotApplicable(f"{name} {misfit}: use method auto")
-    return method.answers(question, seconds, quick_prediction(question.params) if method.compares else None)
+    known = quick_prediction(question.params) if method.compares else None
+    return method.answers(question, Budget(seconds), known)
 
 
 def predictions(

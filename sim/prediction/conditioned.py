@@ -1,11 +1,11 @@
 """A sampled path that does cross, where no whole run of the job is affordable."""
 
 import contextlib
-import time
 from dataclasses import replace
 
 import numpy as np
 
+from sim.engines.budget import Budget, OutOfWork
 from sim.engines.job import Job, stepwise
 from sim.engines.lanes import Lanes
 from sim.engines.states import T
@@ -24,35 +24,31 @@ from sim.types import Array, Stop
 def conditioned_path(job: Job, prediction: Prediction, stop: Stop, seconds: float = 8.0) -> Trajectory | None:
     """The end of a run of the skip engine if that is quick, or else one line of descent from splitting.
 
-    Times are counted from the escape. None if neither is found in time.
+    Times are counted from the escape. None if neither is found in these nominal seconds.
     """
     if not job.model.fits(TWO_LOCI):
         return None
-    deadline, job = time.monotonic() + seconds, replace(job, max_time=None)
-
-    def late() -> bool:
-        return stop() or time.monotonic() > deadline
-
-    with contextlib.suppress(Cancelled, NotApplicable):
+    job = replace(job, max_time=None)
+    with contextlib.suppress(Cancelled, NotApplicable, OutOfWork):
         skipping = replace(job, engine="skip")
         if prediction.mean and nominal_log10_seconds(skipping, prediction) < 0.5:
             # A long wait ends like a short one, which is much quicker to replay.
             brief = replace(skipping, max_time=prediction.mean / 30)
-            lanes, deadline, run = Lanes(brief), time.monotonic() + 3 * seconds, 0
-            while lanes.finish(range(run, run + 1), late)[0, 3] < escape_count(job.params):
+            lanes, budget, run = Lanes(brief), Budget(3 * seconds), 0
+            while lanes.finish(range(run, run + 1), stop, budget)[0, 3] < escape_count(job.params):
                 run += 1
             replay = Replay(brief, run, keep_approach=True)
-            while not replay.finished and not late():
+            while not replay.finished and not stop():
                 replay.advance()
             return replay.approach()
         if barrier_height(job.params) < HIGHEST_BARRIER and job.params.mu >= MIN_EXACT_MU:
-            return _by_splitting(stepwise(job), late)
+            return _by_splitting(stepwise(job), Budget(seconds), stop)
     return None
 
 
-def _by_splitting(job: Job, stop: Stop) -> Trajectory | None:
+def _by_splitting(job: Job, budget: Budget, stop: Stop) -> Trajectory | None:
     legs: list[Leg] = []
-    weight, pieces, state = place_levels(job, stop, legs).weight, [], None
+    weight, pieces, state = place_levels(job, budget, stop, legs).weight, [], None
     for leg in reversed(legs):
         wanted = (
             leg.ends[:, 3] >= escape_count(job.params)

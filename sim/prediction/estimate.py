@@ -1,4 +1,4 @@
-"""One of many predictions, as for a map or a search. Its effort is counted, so no clock has a say in it."""
+"""One of many predictions, as for a map or a search. Its effort is fixed, and not its precision."""
 
 import contextlib
 import math
@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 
+from sim.engines.budget import Budget
 from sim.engines.job import Job, make_job
 from sim.ensembles.pool import InlinePool
 from sim.model.parameters import Params
@@ -22,7 +23,8 @@ from sim.types import Stop, never
 BRIEF_EFFORT = 0.4
 # No runs are made for a mean with a smaller margin than this.
 _FAIR = 0.1
-_NO_DEADLINE = 1e7
+# A method aims at its effort, and is given up at so many times that.
+_OVERRUN = 25
 
 
 def _sampler(question: Question, known: Prediction | None, effort: float) -> Method | None:
@@ -59,5 +61,5 @@ def estimate(
     if method := _sampler(question, found, effort):
         with contextlib.suppress(NotApplicable):
             asked = replace(question, precision=math.expm1(_FAIR)) if method is DIRECT else question
-            (found,) = deque(method.answers(asked, _NO_DEADLINE, found), 1)
+            (found,) = deque(method.answers(asked, Budget(_OVERRUN * effort), found), 1)
     return found if found is None or by is None else with_chance(found, job.params, by, will_do)

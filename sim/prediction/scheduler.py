@@ -5,14 +5,13 @@
 3. If the answer is not good: the cheapest of those that would be, if it takes only a few seconds.
 4. While the interval is wider than was asked for: each in turn.
 
-Costs are nominal seconds by fixed rules, so the same methods are tried on any machine. But one that makes
-runs also stops by the clock. If it does, a slower machine gives a wider interval or another method's answer.
+Costs and budgets are in nominal seconds, so a seed gives the same answer on any machine.
 """
 
 import math
-import time
 from collections.abc import Callable, Iterator
 
+from sim.engines.budget import Budget
 from sim.engines.job import too_slow_for_moran
 from sim.model.features import TWO_LOCI
 from sim.prediction.methods import METHODS
@@ -54,7 +53,7 @@ class Scheduler:
             if method.sampled or (self._best is not None and margin_of(self._best) <= _ROUGH):
                 continue
             if (cost := self._cost(method)) is not None and (method.refines or cost < INSTANT):
-                yield from self._offered(method, effort, _width)
+                yield from self._offered(method, Budget(effort), _width)
 
     def answers(self, seconds: float) -> Iterator[Prediction]:
         """Raises NotApplicable if there is none."""
@@ -79,7 +78,7 @@ class Scheduler:
 
     def _led_by(self, method: Method, seconds: float, is_final: bool) -> Iterator[Prediction]:
         try:
-            for found in method.answers(self._question, seconds, self._best):
+            for found in method.answers(self._question, Budget(seconds), self._best):
                 self._best = found
                 yield found
         except NotApplicable:
@@ -91,7 +90,7 @@ class Scheduler:
         if costs:
             method = min(costs, key=costs.__getitem__)
             limit = seconds if method.sampled and self._best is None else min(PATIENT, seconds)
-            yield from self._offered(method, limit, self._shortfall)
+            yield from self._offered(method, Budget(limit), self._shortfall)
 
     def _until_narrow(self, methods: list[Method], seconds: float) -> Iterator[Prediction]:
         """The sampling methods share the seconds between them."""
@@ -102,15 +101,15 @@ class Scheduler:
             if (method.sampled and (self._sampled or left <= 0)) or (cost := self._cost(method)) is None:
                 continue
             if not method.sampled:
-                yield from self._offered(method, seconds / 2, self._shortfall)
+                yield from self._offered(method, Budget(seconds / 2), self._shortfall)
             elif method.refines or cost < seconds:
-                began, kept = time.monotonic(), _LAST_RESORT if too_slow and self._best is None else 0
-                yield from self._offered(method, left * (1 - kept), self._shortfall)
-                left -= time.monotonic() - began
+                budget = Budget(left * (1 - _LAST_RESORT) if too_slow and self._best is None else left)
+                yield from self._offered(method, budget, self._shortfall)
+                left -= budget.spent
             else:
                 too_slow.append(method)
         if too_slow and self._best is None:
-            yield from self._offered(too_slow[0], left, self._shortfall)
+            yield from self._offered(too_slow[0], Budget(left), self._shortfall)
 
     def _cost(self, method: Method) -> float | None:
         return method.cost(self._question, self._best)
@@ -120,12 +119,12 @@ class Scheduler:
         return shortfall(prediction, self._question.precision, self._question.job.model.fits(TWO_LOCI))
 
     def _offered(
-        self, method: Method, seconds: float, fault: Callable[[Prediction | None], float]
+        self, method: Method, budget: Budget, fault: Callable[[Prediction | None], float]
     ) -> Iterator[Prediction]:
         """Those of its answers that have less fault than the best before them."""
-        rival, deadline = self._best, time.monotonic() + seconds
+        rival = self._best
         try:
-            for found in method.answers(self._question, seconds, rival):
+            for found in method.answers(self._question, budget, rival):
                 if rival is None or fault(found) < fault(rival):
                     self._best = (
                         found if rival is None else with_whereabouts(found, rival, self._question.params)
@@ -135,5 +134,5 @@ class Scheduler:
             raise
         except NotApplicable:
             return
-        if method.sampled and time.monotonic() < deadline:
+        if method.sampled and not budget.ran_out:
             self._sampled = True

@@ -8,27 +8,29 @@ Part `predict` of the verification holds the interval on two loci. The numbers o
 """
 
 import math
-import time
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from sim.engines.budget import Budget, OutOfWork, next_round
 from sim.engines.job import Job, too_slow_for_moran
 from sim.engines.lanes import Lanes
 from sim.ensembles.runs import Runs, table_of, tabulated
-from sim.errors import Cancelled
 from sim.model.compiled import valley_of
 from sim.model.features import ANY_VALLEY, TWO_LOCI
+from sim.prediction.methods.branching.unseen import unseen_by
 from sim.prediction.shared.cost import nominal_log10_seconds, trial
 from sim.prediction.shared.law import of_sample
 from sim.prediction.shared.method import Method, Question
 from sim.prediction.shared.result import NoMean, NotApplicable, Prediction, predicted
-from sim.prediction.shared.sample import likeliest_route, mean_margin
+from sim.prediction.shared.sample import engines_distance, likeliest_route, mean_margin, spread_error
 from sim.prediction.shared.traps import other_traps
 from sim.types import Array, Stop
 
-_BATCH = 200
+# Runs in the first round and in a part of a round, and the most parts.
+_FIRST, _BATCH, _MOST_PARTS = 400, 200, 256
 # With this many runs, a sample's law is within 0.017 of the true one 19 times in 20.
 _RUNS = 6400
 # Where nothing else gives a law, `auto` is content with as many as take these nominal seconds, or the fewest.
@@ -37,42 +39,50 @@ _AMPLE_SECONDS, _FEWEST_RUNS = 4.0, 400
 _AIMED_ERRORS = 2.1
 
 
-def ended_runs(job: Job, runs: range, stop: Stop) -> Array:
-    return tabulated(job, Lanes(job).finish(runs, stop))
+def _ended_runs(job: Job, runs: range, budget: Budget, stop: Stop) -> Array:
+    return tabulated(job, Lanes(job).finish(runs, stop, budget))
 
 
 def _prediction(job: Job, runs: Runs) -> Prediction:
     times, count = runs.t_escape, len(runs)
+    mean, own, unseen = float(times.mean()), mean_margin(job, times), unseen_by(runs)
+    details: dict[str, Any] = {
+        "std": float(times.std(ddof=1)),
+        "std_error": spread_error(job, times, unseen.spread),
+    }
+    details |= {"runs": count, "seed": job.seed, "engine": job.engine}
     warnings: tuple[str, ...] = ()
-    if job.model.has_routes and (other_traps(job.params) or valley_of(job.params).may_be_missed):
+    if unseen.time > own * mean:
+        warnings, details["unseen_peak"] = (unseen.warning,), unseen.peak
+    elif job.model.has_routes and (other_traps(job.params) or valley_of(job.params).may_be_missed):
         warnings = (
             f"a peak or dead end that none of these {count:,} runs met could make the mean far longer",
         )
-    law = replace(
-        of_sample(times, job.model.discrete), error=1.36 / math.sqrt(count) + job.sampler.error.share
-    )
-    details = {"std": float(times.std(ddof=1)), "runs": count, "seed": job.seed, "engine": job.engine}
-    found = predicted("direct", math.log(times.mean()), mean_margin(job, times), law, details, warnings)
+    law = of_sample(times, job.model.discrete)
+    law = replace(law, error=min(1.36 / math.sqrt(count) + engines_distance(job, law), 1))
+    margins = own, own + math.log1p(unseen.time / mean)
+    found = predicted("direct", math.log(mean), margins, law, details, warnings)
     return replace(found, crossing=likeliest_route(runs))
 
 
-def _rounds(question: Question, seconds: float, least: int) -> Iterator[Prediction]:
-    """Rounds of runs, each to its end, so that running out of time does not favour the short ones."""
-    job, pool, precision, stop = question.job, question.pool, question.precision, question.stop
-    deadline, table, wanted = time.monotonic() + seconds, table_of(Runs(job)), least
+def _rounds(question: Question, budget: Budget, least: int) -> Iterator[Prediction]:
+    """Rounds of runs, each to its end, so that running out of work does not favour the short ones."""
+    job, precision = question.job, question.precision
+    table, wanted = table_of(Runs(job)), least
     while len(table) < wanted:
-        end = min(max(2 * len(table), 2 * _BATCH), wanted)
-        step = max(_BATCH, (end - len(table)) // (4 * pool.workers))
-        calls = [(job, range(first, min(first + step, end))) for first in range(len(table), end, step)]
+        runs_made = next_round(len(table), min(max(2 * len(table), _FIRST), wanted), budget)
+        if not runs_made:
+            return
+        # The parts do not depend on the workers, since each has its own share of the budget.
+        parts = np.array_split(runs_made, min(max(len(runs_made) // _BATCH, 1), _MOST_PARTS))
+        calls = [(job, range(each[0], each[-1] + 1)) for each in parts]
         try:
-            batches = pool.map(ended_runs, calls, lambda: stop() or time.monotonic() > deadline)
-        except Cancelled:
-            if stop():
-                raise
+            batches = question.pool.map_within(budget, _ended_runs, calls, question.stop)
+        except OutOfWork:
             if len(table):
                 return
             raise NotApplicable(
-                f"direct runs did not end within {seconds:g} s: allow more seconds, or use method auto"
+                f"direct runs need over {budget.allowed:g} s of work: allow more seconds, or use method auto"
             ) from None
         table = np.concatenate([table, *batches])
         runs, times = Runs(job, table), table[:, 0]
@@ -90,12 +100,12 @@ def _stands_alone(question: Question, known: Prediction | None) -> bool:
     return known is None or not question.job.model.fits(TWO_LOCI)
 
 
-def _answers(question: Question, seconds: float, known: Prediction | None) -> Iterator[Prediction]:
+def _answers(question: Question, budget: Budget, known: Prediction | None) -> Iterator[Prediction]:
     if question.by_name or not _stands_alone(question, known):
-        yield from _rounds(question, seconds, _RUNS)
+        yield from _rounds(question, budget, _RUNS)
     elif not question.interactive:
         ample = _AMPLE_SECONDS / trial(question.job).seconds
-        yield from _rounds(question, seconds, int(min(max(ample, _FEWEST_RUNS), _RUNS)))
+        yield from _rounds(question, budget, int(min(max(ample, _FEWEST_RUNS), _RUNS)))
 
 
 def _cost(question: Question, known: Prediction | None) -> float | None:

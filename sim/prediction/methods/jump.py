@@ -7,9 +7,8 @@ not escaped, so bounds count such a run both ways after that time.
   mean. Its error is the sample's and the engine's in quadrature.
 - **A quartile's** interval lies between the times at which the law's band passes it. Runs are added until
   those meet the precision.
-- **The mean** has the interval of `direct`. A peak that no run met may still have the chance 3/n. So the
-  upper end also allows for each such peak of the walk without recombination (`branching`), with its stay
-  there and a hundred times its chance there, up to 3/n. Where `branching` is surer of the mean, that is used.
+- **The mean** has the interval of `direct`, which allows for peaks that no run met (`branching.unseen`).
+  Under `auto`, the mean and the law are those of `branching` where that is surer of them.
 - **A chance** has the law's band and the engine's error in quadrature. A small one comes from hurried
   runs, which are importance samples (`founders`), and has a relative error.
 
@@ -18,27 +17,26 @@ effort, which is counted in steps, so that it is the same on any machine.
 """
 
 import math
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from sim.engines.budget import Budget, next_round
 from sim.engines.job import Job
-from sim.engines.lanes import load_kernel
 from sim.engines.samplers import JUMP_ERROR, engines_for
-from sim.ensembles.peaks import Peak, chance_text, peaks_sentence, ranked, time_on
+from sim.ensembles.peaks import Peak, chance_text, peaks_sentence, ranked
 from sim.ensembles.pool import Pool
 from sim.ensembles.runs import Runs
 from sim.ensembles.survey import Brief, Survey, peaks_of, survey, surveyor_of
-from sim.errors import Cancelled
 from sim.genotypes import genotype_name
 from sim.model.features import ANY_VALLEY
 from sim.notation import rounded_text
-from sim.prediction.methods.branching.residents import walk_peaks
+from sim.prediction.methods.branching.unseen import unseen_peaks
 from sim.prediction.methods.direct import DIRECT
+from sim.prediction.shared.law import QUARTILES
 from sim.prediction.shared.method import PATIENT, Method, Question
-from sim.prediction.shared.mixture import SHARE_ERROR, Mixture, SampledChances
+from sim.prediction.shared.mixture import Mixture, SampledChances
 from sim.prediction.shared.result import (
     DEFAULT_PRECISION,
     GOOD_LAW,
@@ -51,7 +49,7 @@ from sim.prediction.shared.result import (
     quantile_margin,
     sampled_chances,
 )
-from sim.prediction.shared.sample import likeliest_route, mean_margin
+from sim.prediction.shared.sample import engines_distance, likeliest_route, mean_margin, spread_error
 from sim.prediction.shared.traps import other_traps
 from sim.types import Array, Stop
 
@@ -59,8 +57,6 @@ from sim.types import Array, Stop
 _FIRST, _FEWEST, _AMPLE, _MOST = 8, 24, 6400, 20_000
 # Nominal seconds on one core: for one run at most, and for all that are made without need.
 _RUN_SECONDS, _AMPLE_SECONDS = 1.0, 3.0
-# A round is planned to take this share of the time that is left, at most.
-_SAFE = 0.8
 # With more of the runs than this out of steps, there is no answer.
 _MOST_CUT = 0.5
 # The runs that tell where populations are, to within 0.05.
@@ -73,32 +69,26 @@ _NARROW, _SHARP = 0.046, 0.04
 _IN_A_GAP, _SETTLED = 0.5, 0.04
 # Hurried runs are made for a chance below this.
 _SMALL = 0.05
-_QUARTILES = np.array([0.25, 0.5, 0.75])
-# How much likelier an unseen peak may be than in the walk.
-_LIKELIER = 100
 
 
-def _brief(question: Question) -> Brief:
-    job, seconds = surveyor_of(question.job), min(_RUN_SECONDS, (question.effort or math.inf) / 4)
+def _brief(question: Question, budget: Budget) -> Brief:
+    """No run may take much of the budget, since a round is never cut short."""
+    job = surveyor_of(question.job)
+    seconds = min(_RUN_SECONDS, budget.allowed / _FIRST, (question.effort or math.inf) / 4)
     return Brief(
         seconds / job.sampler.step_seconds(job.params), math.inf if question.by is None else question.by
     )
 
 
-def _rounds(job: Job, brief: Brief, pool: Pool, stop: Stop, deadline: float) -> Iterator[Survey]:
-    """Ever more runs, each round to its end, so that running out of time does not favour the short ones."""
-    found, count, began = None, 0, time.monotonic()
+def _rounds(job: Job, brief: Brief, question: Question, budget: Budget) -> Iterator[Survey]:
+    """Ever more runs, each round to its end, so that running out of work does not favour the short ones."""
+    found, count = None, 0
     while count < _MOST:
-        wanted, now = max(3 * count if count < 200 else count * 3 // 2, _FIRST), time.monotonic()
-        affordable = count + int(_SAFE * count * (deadline - now) / (now - began)) if count else wanted
-        if not (runs := range(count, min(wanted, affordable, _MOST))) or len(runs) < count / 20:
+        wanted = min(max(3 * count if count < 200 else count * 3 // 2, _FIRST), _MOST)
+        if not (runs := next_round(count, wanted, budget)):
             return
-        try:
-            more = survey(job, brief, runs, pool, lambda: stop() or time.monotonic() > deadline)
-        except Cancelled:
-            if stop():
-                raise
-            return
+        more = survey(job, brief, runs, question.pool, question.stop)
+        budget.spent += float(more.steps.sum()) * job.sampler.step_seconds(job.params)
         found, count = more if found is None else found + more, runs.stop
         yield found
 
@@ -145,18 +135,13 @@ def _has_good_law(known: Prediction | None) -> bool:
     return known is not None and law_of(known).error <= GOOD_LAW
 
 
-def _unseen(job: Job, peaks: tuple[Peak, ...]) -> list[Peak]:
-    met = {each.genotype for each in peaks}
-    return [each for each in walk_peaks(job.params) if each.genotype not in met]
-
-
 def _from_runs(job: Job, found: Survey, known: Prediction | None) -> Prediction:
     count, peaks, mixture = len(found), peaks_of(job, found), _mixture(job, found)
     law, cut, warnings = mixture.law(job.model.discrete), float(_is_cut(job, found).mean()), list[str]()
-    law = replace(law, error=min(math.hypot(law.error, SHARE_ERROR), 1))
+    law = replace(law, error=min(math.hypot(law.error, engines_distance(job, law)), 1))
     details = {"runs": count, "seed": job.seed, "engine": "jump", "escaped": len(mixture.rests)}
     details["known_until"] = mixture.horizon if mixture.horizon < math.inf else None
-    spread = math.hypot(mixture.quantile_margin(_QUARTILES), job.sampler.error.time)
+    spread = math.hypot(mixture.quantile_margin(QUARTILES), job.sampler.error.time)
     details["quartile_error"] = math.expm1(spread) if spread < 100 else None
     log_mean, margin = math.inf, (0.0, 0.0)
     if cut:
@@ -166,22 +151,29 @@ def _from_runs(job: Job, found: Survey, known: Prediction | None) -> Prediction:
     elif not law.levels_off:
         means = mixture.rests + mixture.waits
         mean, own = float(means.mean()), mean_margin(job, means)
-        unseen = _unseen(job, peaks)
-        hidden = sum(min(_LIKELIER * each.chance, 3 / count) * (each.mean_stay or 1e200) for each in unseen)
-        log_mean, margin = math.log(mean), (own, own + math.log1p(hidden / mean))
+        unseen = unseen_peaks(job.params, count, {each.genotype for each in peaks})
+        log_mean, margin = math.log(mean), (own, own + math.log1p(unseen.time / mean))
         details["std"] = mean * math.sqrt(np.var(means / mean) + np.mean((mixture.waits / mean) ** 2))
+        details["std_error"] = spread_error(job, found.clocks, unseen.spread)
         if known is not None and margin_of(known) < max(margin):
             log_mean, margin = known.log10_mean * math.log(10), (margin_of(known),) * 2
-            details |= {"mean_by": known.method, "std": known.details["std"]}
+            details |= {"mean_by": known.method} | {
+                name: known.details[name] for name in ("std", "std_error")
+            }
             peaks = known.peaks
-        elif hidden > own * mean:
-            details["unseen_peak"] = name = max(unseen, key=time_on).genotype
-            warnings.append(f"no run met the peak {name}, which could make the mean far longer")
+        elif unseen.time > own * mean:
+            details["unseen_peak"] = unseen.peak
+            warnings.append(unseen.warning)
         elif job.params.r > 0 and other_traps(job.params):
             warnings.append(f"a peak that none of these {count:,} runs met could make the mean far longer")
     prediction = predicted("jump", log_mean, margin, law, details, tuple(warnings))
     sentence = peaks_sentence(job.params, peaks, prediction.mean) or likeliest_route(Runs(job, found.table))
-    return replace(prediction, peaks=ranked(peaks), crossing=sentence or "No run has crossed.")
+    return replace(
+        prediction,
+        peaks=ranked(peaks),
+        crossing=sentence or "No run has crossed.",
+        _sampled=SampledChances(mixture),
+    )
 
 
 def _asked(prediction: Prediction, chances: SampledChances, by: float) -> Prediction:
@@ -197,9 +189,9 @@ def _with_chance(job: Job, prediction: Prediction, found: Survey, by: float) -> 
     return _asked(replace(prediction, waiting=waiting), SampledChances(_mixture(job, found)), by)
 
 
-def _hurried(question: Question, plain: SampledChances, brief: Brief, deadline: float) -> SampledChances:
+def _hurried(question: Question, plain: SampledChances, brief: Brief, budget: Budget) -> SampledChances:
     job, best = replace(surveyor_of(question.job), max_time=brief.time), plain
-    for found in _rounds(job, brief._replace(hurried=True), question.pool, question.stop, deadline):
+    for found in _rounds(job, brief._replace(hurried=True), question, budget):
         if (found.steps >= brief.most_steps).any():
             return plain
         times = np.where(Runs(job, found.table).escaped, found.clocks, np.inf)
@@ -222,15 +214,13 @@ def _too_slow(job: Job, found: Survey) -> NotApplicable:
     )
 
 
-def _answers(question: Question, seconds: float, known: Prediction | None) -> Iterator[Prediction]:
+def _answers(question: Question, budget: Budget, known: Prediction | None) -> Iterator[Prediction]:
     if not question.job.model.has_routes:
         raise NotApplicable("jump is for more than two loci: use method direct with engine jump")
     job, by, best = surveyor_of(question.job), question.by, None
     known = known if known is not None and known.method == "branching" else None
-    brief = _brief(question)
-    question.pool.map(load_kernel, [(job,)], question.stop)  # The clock starts once the kernel is compiled.
-    deadline = time.monotonic() + seconds
-    for found in _rounds(job, brief, question.pool, question.stop, deadline):
+    brief = _brief(question, budget)
+    for found in _rounds(job, brief, question, budget):
         if _is_cut(job, found).mean() > _MOST_CUT:
             raise _too_slow(job, found)
         if len(found) < _FEWEST:
@@ -240,9 +230,9 @@ def _answers(question: Question, seconds: float, known: Prediction | None) -> It
         if _is_enough(question, found, best):
             break
     if best is None:
-        raise NotApplicable(f"too few jump runs ended within {seconds:g} s: allow more seconds")
+        raise NotApplicable(f"jump runs need over {budget.allowed:g} s of work: allow more seconds")
     if by and (best.chance or 0) < _SMALL and isinstance(plain := sampled_chances(best), SampledChances):
-        yield _asked(best, _hurried(question, plain, brief, deadline), by)
+        yield _asked(best, _hurried(question, plain, brief, Budget(budget.left)), by)
 
 
 def can_stand_in(job: Job) -> bool:
@@ -254,9 +244,8 @@ def peaks_met(job: Job, pool: Pool, stop: Stop) -> tuple[Peak, ...]:
     if not (job.engine == "jump" or (can_stand_in(job) and other_traps(job.params))):
         return ()
     job, peaks = surveyor_of(job), tuple[Peak, ...]()
-    pool.map(load_kernel, [(job,)], stop)
-    question = Question(job, pool, DEFAULT_PRECISION, stop)
-    for found in _rounds(job, _brief(question), pool, stop, time.monotonic() + PATIENT):
+    question, budget = Question(job, pool, DEFAULT_PRECISION, stop), Budget(2 * PATIENT)
+    for found in _rounds(job, _brief(question, budget), question, budget):
         if _is_cut(job, found).mean() > _MOST_CUT:
             return ()
         peaks = peaks_of(job, found) if len(found) >= _FEWEST else ()
@@ -279,4 +268,4 @@ def _leads(question: Question, known: Prediction | None) -> bool:
     return known is None and not (DIRECT.cost(question, known) or math.inf) <= PATIENT
 
 
-JUMP = Method("jump", ANY_VALLEY, _answers, lambda *_: None, sampled=True, compares=True, leads=_leads)
+JUMP = Method("jump", ANY_VALLEY, _answers, lambda *_: None, sampled=True, leads=_leads)

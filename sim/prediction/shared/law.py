@@ -16,6 +16,7 @@ import scipy
 
 from sim.types import Array
 
+QUARTILES = np.array([0.25, 0.5, 0.75])
 # Past this share of populations still waiting, a table goes on as an exponential.
 _LAST_SHARE = 1e-3
 # What interpolating in a table may cost.
@@ -52,7 +53,7 @@ class Law:
             return 0.0
         before = min(int(np.searchsorted(self.hazards, self.hazards[-1] - 1)), len(self.times) - 2)
         rise, span = self.hazards[-1] - self.hazards[before], self.times[-1] - self.times[before]
-        return float(rise / max(span, 1e-16))
+        return float(rise / max(span, 1e-16 * self.times[-1], 1e-300))
 
     @property
     def mean(self) -> float:
@@ -84,6 +85,16 @@ class Law:
         """The Kolmogorov-Smirnov distance from a law whose mean is `ratio` times this one's."""
         t = np.concatenate([self.times, other.times * ratio])
         return float(np.abs(self.survival(t) - other.survival(t / ratio)).max())
+
+
+def quartile_error(law: Law) -> float | None:
+    """The most by which a quartile may be off, as a share of it. None if that has no bound."""
+    if law.error >= QUARTILES[0]:
+        return None
+    early, middle, late = (law.quantile(QUARTILES + side * law.error) for side in (-1, 0, 1))
+    with np.errstate(all="ignore"):
+        error = float(np.max(np.maximum(late / middle, middle / early))) - 1
+    return error if error < 1e40 else None
 
 
 def time_step(whole: bool) -> float:

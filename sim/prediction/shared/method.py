@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+from sim.engines.budget import Budget
 from sim.engines.job import Job
 from sim.ensembles.pool import Pool
 from sim.model.features import Scope
@@ -40,11 +41,11 @@ class Method:
 
     name: str
     scope: Scope
-    # Ever better ones, given some seconds. It raises NotApplicable if it has none.
-    answers: Callable[[Question, float, Prediction | None], Iterator[Prediction]]
+    # Ever better ones, within a budget. It raises NotApplicable if it has none.
+    answers: Callable[[Question, Budget, Prediction | None], Iterator[Prediction]]
     # The nominal seconds to a good answer, or None if `auto` should leave it out.
     cost: Callable[[Question, Prediction | None], float | None]
-    # It makes runs, so that its seconds are those of the clock.
+    # It makes runs, and charges them to its budget.
     sampled: bool = False
     # It fits its effort to the seconds that it gets.
     refines: bool = False

@@ -15,13 +15,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sim.engines.samplers import JUMP_ERROR
 from sim.prediction.shared.law import Law, smoothed, tabulated
 from sim.prediction.shared.sample import Chance
 from sim.types import Array
 
 _KNOTS, _UNSEEN = 300, 2
-# The engine's error in a share of the runs, and in the logarithm of a small chance.
-SHARE_ERROR, _SMALL_ERROR = 0.02, 0.15
+# The engine's error in the logarithm of a small chance.
+_SMALL_ERROR = 0.15
 # Importance samples must be worth this many plain escapes, and none may carry over three times its part.
 _LEAST_WORTH = 30
 # The values of E that place the knots.
@@ -121,11 +122,15 @@ class SampledChances:
 
     def plain(self, t: float) -> Chance:
         mixture = self.mixture
-        chance, error = (float(each[0]) for each in mixture.chances(np.array([t])))
+        times = t * (1 + JUMP_ERROR.time) ** np.array([0, -1, 1])
+        (chance, sooner, later), (error, *_) = (each.tolist() for each in mixture.chances(times))
         # The engine's error in a share shrinks towards either end, where it is relative.
-        engines = min(SHARE_ERROR, 2 * _SMALL_ERROR * min(chance, 1 - chance))
-        half = math.hypot(mixture.band(np.array(error)), engines)
-        return chance, max(chance - half, 0), min(chance + half + float(mixture.unknown(t)), 1)
+        engines = min(JUMP_ERROR.share, 2 * _SMALL_ERROR * min(chance, 1 - chance))
+        below, above = (
+            math.hypot(mixture.band(np.array(error)), max(engines, shifted))
+            for shifted in (chance - sooner, later - chance)
+        )
+        return chance, max(chance - below, 0), min(chance + above + float(mixture.unknown(t)), 1)
 
     def sampling_error(self, t: float) -> float:
         """Of the importance samples' chance, relative and at 95%. Infinite if a few carry all the weight."""

@@ -28,6 +28,8 @@ GOOD_MEAN, GOOD_LAW = 0.04, 0.03
 # Conventions: a law's error or a margin is rough past the first, and a spread over the mean is scattered past
 # the second.
 _ROUGH, _SCATTERED = 0.3, 3
+# A normal law that is wider by the share δ is δ/4 away from it.
+_SPREAD_PER_LAW = 4
 # A mean of this many medians is no longer typical.
 SKEWED = 4
 # From this chance of escape on, the time says more.
@@ -316,6 +318,9 @@ def predicted(
     common = method, log_mean / math.log(10), from_log(log_mean), from_log(ends[0]), from_log(ends[1])
     times = Prediction(*common, _law=law).quantile([0.5, *_QUANTILES]).tolist()
     median, *others = (t if math.isfinite(t) else None for t in times)
+    if "std" in details:
+        spread_error = details.get("std_error", max(below, above) + _SPREAD_PER_LAW * law.error)
+        details = details | {"std_error": spread_error if spread_error < math.inf else None}
     return Prediction(
         *common,
         warnings,

@@ -10,6 +10,7 @@ import numpy as np
 
 from sim.engines.job import Job
 from sim.ensembles.runs import Runs
+from sim.prediction.shared.law import Law
 from sim.types import Array
 
 # A chance, and the ends of its interval.
@@ -26,6 +27,28 @@ def mean_margin(job: Job, times: Array) -> float:
     # Johnson's (1978) correction is (2z² + 1)/(6z) = 3/4 of skewness/√n, at z = 2 standard errors.
     skewness = abs(float(np.mean(((scaled - 1) / (spread or 1)) ** 3)))
     return margin * (1 + 0.75 * skewness / math.sqrt(count))
+
+
+def spread_error(job: Job, times: Array, unseen: float = 0.0) -> float:
+    """Of their standard deviation, relative and at 95%. `unseen` is what no run has met could add to it.
+
+    Its variance is (kurtosis − 1)/4n. A sample understates its own kurtosis, hence three standard errors.
+    """
+    if not (std := float((times / times.max()).std() * times.max())):
+        return math.inf
+    kurtosis = float(np.mean(((times - times.mean()) / std) ** 4))
+    return (
+        1.5 * math.sqrt(max(kurtosis - 1, 0) / len(times))
+        + job.sampler.error.spread
+        + math.hypot(1, unseen / std)
+        - 1
+    )
+
+
+def engines_distance(job: Job, law: Law) -> float:
+    """How far an approximate engine may have moved this law. Its error in time matters if that is narrow."""
+    error = job.sampler.error
+    return max(error.share, law.distance(law, 1 + error.time)) if job.approximate else 0.0
 
 
 def wilson(share: float, runs: int) -> tuple[float, float]:

@@ -25,6 +25,7 @@ from sim.analytic.alleles import qle_ratio, unlinked_action
 from sim.analytic.deterministic import path
 from sim.analytic.fixed_points import r_star
 from sim.analytic.flow import Flow
+from sim.engines.budget import Budget
 from sim.model.compiled import model_of
 from sim.model.features import PAPERS, TWO_LOCI
 from sim.model.parameters import Params, mutation_rates
@@ -139,7 +140,7 @@ def predict_barrier(params: Params, vouched: bool = True) -> Prediction:
     return predicted("barrier", log_mean, margins, law, details, tuple(warnings))
 
 
-def _answers(question: Question, seconds: float, known: Prediction | None) -> Iterator[Prediction]:
+def _answers(question: Question, budget: Budget, known: Prediction | None) -> Iterator[Prediction]:
     """By name, it has the interval that a better method shows it to need."""
     if not question.by_name or known is None or known.method == "barrier":
         yield predict_barrier(question.params)

@@ -26,32 +26,27 @@ four:
 ε is their sum as a share of the mean, plus a least margin and, for Wright-Fisher, half a generation's share.
 The interval is a factor of 1/(1 − ε) either way. From ε = 0.3, or −30% to +43%, the method refuses.
 
-**The law** is that of the sum W of the waits alone, a phase-type law, put off by the mean of all delays. The
-square of W is twice the integral of the wait that remains, so its mean is the sum of 2·W(i)/λ(i) over the
-visits, where W(i) is the mean of W from i. A small change of δ in an exponential's mean moves its survival
-curve by at most δ/(e·mean). The law's error is that of the phase-type fit plus this, with the mean of W, and
-with δ the error ε·T of the mean plus the delays' spreads summed over the walk (`blur`).
+**The spread.** The square of the sum W of the waits is twice the integral of the wait that remains. So its
+mean is the sum of 2·W(i)/λ(i) over the visits, where W(i) is the mean of W from i. The delays' spreads, summed
+over the walk (`blur`), are added in quadrature. `times` has the law.
 """
 
 import math
 from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
-import scipy
 
-from sim.ensembles.peaks import Peak, peaks_from, peaks_sentence
+from sim.ensembles.peaks import peaks_sentence
 from sim.genotypes import genotype_name
 from sim.model.compiled import model_of, valley_of
 from sim.model.features import ANY_VALLEY, TWO_LOCI
 from sim.model.parameters import Params
-from sim.prediction.methods.branching.takeovers import Takeovers, takeovers
-from sim.prediction.shared import law as laws
-from sim.prediction.shared.excursions import without_subtraction
+from sim.prediction.methods.branching.times import walk_law
+from sim.prediction.methods.branching.walk import meetings, walk_of, walk_peaks
+from sim.prediction.shared.law import quartile_error
 from sim.prediction.shared.method import Method
 from sim.prediction.shared.result import NoMean, NotApplicable, Prediction, predicted
-from sim.types import Array
 
 # The recursion's errors are of first order, which holds only while they are small: ε must be below this.
 _WIDEST = 0.3
@@ -74,59 +69,10 @@ def predict_branching(params: Params) -> Prediction:
     return found
 
 
-class _Walk(NamedTuple):
-    """A target ends it. The residents are the other genotypes that it can reach, with the start first."""
-
-    residents: Array
-    # From each genotype.
-    onward: Array
-    # From each resident.
-    steps: Takeovers
-    leaving: Array
-    shares: Array
-    # P(i,j) among the residents, with a last column for the targets.
-    moves: Array
-
-
-@lru_cache(maxsize=2)
-def _walk(params: Params) -> _Walk:
-    valley, steps = valley_of(params), takeovers(params)
-    onward = np.where(valley.target[:, None], 0, steps.rates)
-    possible = scipy.sparse.csr_array(onward > 0)
-    reached = scipy.sparse.csgraph.breadth_first_order(possible, valley.origin, return_predecessors=False)
-    residents = reached[~valley.target[reached]]
-    steps = Takeovers(*(each[residents] for each in steps))
-    leaving = steps.rates.sum(axis=1)
-    shares = steps.rates / leaving[:, None]
-    moves = np.column_stack([shares[:, residents], shares[:, valley.target].sum(axis=1)])
-    return _Walk(residents, onward, steps, leaving, shares, moves)
-
-
-@lru_cache(maxsize=16)
-def walk_peaks(params: Params) -> tuple[Peak, ...]:
-    """As they are without recombination and at rare mutation, whether or not that holds.
-
-    With V(i,j) the mean number of visits to j from i, the walk meets j with the chance V(start,j)/V(j,j). It
-    then stays for V(j,j) waits and delays.
-    """
-    chances, stays = np.zeros((2, 2**params.loci))
-    with np.errstate(all="ignore"):
-        walk = _walk(params)
-        visits = without_subtraction(walk.moves.copy(), np.eye(len(walk.residents)))
-        chances[walk.residents] = np.minimum(visits[0] / visits.diagonal(), 1)
-        each_visit = 1 / walk.leaving + (walk.shares * walk.steps.delays).sum(axis=1)
-        stays[walk.residents] = visits.diagonal() * each_visit
-    return peaks_from(params, np.where(stays < np.inf, chances, 0), stays)
-
-
 def _solved(params: Params) -> Prediction | None:
-    valley, discrete = valley_of(params), model_of(params).discrete
-    residents, onward, (rates, errors, delays, scatter, unseen), leaving, shares, moves = _walk(params)
-
-    def over_visits(reward: Array) -> Array:
-        return without_subtraction(moves.copy(), reward.copy())
-
-    mean_delays = (shares * delays).sum(axis=1)
+    valley, discrete, walk = valley_of(params), model_of(params).discrete, walk_of(params)
+    residents, _, onward, (rates, errors, delays, scatter, unseen), leaving, shares = walk
+    over_visits, mean_delays = walk.over_visits, walk.mean_delays
     means = over_visits(1 / leaving + mean_delays)
     if not 0 < (mean := float(means[0])) < 1e280:
         if valley.may_be_missed:
@@ -150,34 +96,23 @@ def _solved(params: Params) -> Prediction | None:
     if not margin < _WIDEST:
         return None
 
-    def over_time(reward: Array) -> Array:
-        return over_visits(reward / leaving)
-
     waits, blur = over_visits(1 / leaving), float(over_visits((shares * scatter).sum(axis=1))[0])
     wait = float(waits[0])
-    # The waits' variance over their squared mean.
-    spread = max(float(over_time(2 * waits / wait)[0]) / wait - 1, 0)
-    law = laws.of_chain(over_time, waits, np.eye(len(waits))[0], spread, whole=False)
-    error = min(law.error + (blur + margin * mean) / wait / math.e, 1)
-    law = laws.Law((law.times * wait + max(mean - wait, 0)) / mean, law.hazards, discrete, error)
-    details = {"std": math.hypot(wait * math.sqrt(spread), blur), "residents": len(residents)}
+    # The waits' variance over their squared mean, and each resident's part in their mean square.
+    squares = 2 * waits / wait / leaving / wait
+    square = float(over_visits(squares)[0])
+    std = math.hypot(wait * math.sqrt(max(square - 1, 0)), blur)
+    # A peak that is too rare to matter for the mean may still make the spread.
+    own_errors = (shares * errors).sum(axis=1)
+    square_error = float(over_visits(squares * (own_errors + own_errors[0]))[0]) / square
+    law = walk_law(walk, meetings(params)[0], mean, discrete)
+    details = {"std": std, "residents": len(residents), "quartile_error": quartile_error(law)}
+    details["std_error"] = 2 * margin + square_error + 2 * blur / std
     found = predicted("branching", math.log(mean), -math.log1p(-margin), law, details)
     peaks = walk_peaks(params)
-    sentence = peaks_sentence(params, peaks, mean) or f"Its likeliest steps are {_likeliest(params, onward)}."
+    route = "→".join(genotype_name(each, params.loci) for each in walk.likeliest_route())
+    sentence = peaks_sentence(params, peaks, mean) or f"Its likeliest steps are {route}."
     return replace(found, crossing=sentence, peaks=peaks)
-
-
-def _likeliest(params: Params, rates: Array) -> str:
-    """The route with the greatest product of P(i,j): the shortest, if a step's length is −ln P."""
-    valley = valley_of(params)
-    # To scipy a length of 0 means no step, so a sure one gets a little more.
-    costs = np.where(rates > 0, 1e-9 - np.log(rates / rates.sum(axis=1, keepdims=True)), 0)
-    graph = scipy.sparse.csr_array(costs)
-    lengths, before = scipy.sparse.csgraph.dijkstra(graph, indices=valley.origin, return_predecessors=True)
-    route = [int(np.argmin(np.where(valley.target, lengths, np.inf)))]
-    while before[route[-1]] >= 0:
-        route.append(before[route[-1]])
-    return "→".join(genotype_name(each, params.loci) for each in reversed(route))
 
 
 BRANCHING = Method(

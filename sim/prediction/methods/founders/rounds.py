@@ -1,15 +1,13 @@
 """Ever greater samples of the stages, until the answer is precise. Effort is in nominal seconds."""
 
 import math
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
-from sim.engines.lanes import load_kernel
-from sim.errors import Cancelled
+from sim.engines.budget import Budget
 from sim.model.features import ANY_SCHEDULE
 from sim.prediction.methods.founders.answer import answer
 from sim.prediction.methods.founders.courses import Descent
@@ -27,7 +25,6 @@ from sim.prediction.methods.founders.trials import (
 from sim.prediction.methods.founders.walk import Walk
 from sim.prediction.shared.method import PATIENT, Method, Question
 from sim.prediction.shared.result import (
-    NotApplicable,
     Prediction,
     given_escape,
     has_mean,
@@ -154,31 +151,15 @@ def _error(found: Prediction, by: float | None) -> float:
     return max(errors)
 
 
-def _load_kernels(question: Question) -> None:
-    """So that the clock starts once they are compiled."""
-    question.pool.map(load_kernel, [(question.job,)], question.stop)
-    descent = Descent(question.job.model.schedule, 0, 0)
-    descent.ends(0, False, range(1), 0)
-    course, _ = descent.passing(np.zeros((1, 6)), np.zeros(descent.size), None)
-    descent.spines(course, np.zeros(0), np.zeros(0), 0)
-
-
-def _answers(question: Question, seconds: float, known: Prediction | None) -> Iterator[Prediction]:
-    _load_kernels(question)
-    deadline, found, errors = time.monotonic() + seconds, None, dict[float, float]()
-    stages = _Stages(question, lambda: question.stop() or time.monotonic() > deadline)
-    budget, count, wanted = question.effort or seconds, _FIRST, math.log1p(question.precision)
+def _answers(question: Question, given: Budget, known: Prediction | None) -> Iterator[Prediction]:
+    stages, found, errors = _Stages(question, question.stop), None, dict[float, float]()
+    budget, count, wanted = question.effort or given.allowed, _FIRST, math.log1p(question.precision)
     for _ in range(_MOST_ROUNDS):
         began = stages.seconds
-        try:
-            # Runs that will not end are given up early, so that nobody waits long for a mere bound.
-            stages.add(
-                count, 2 * budget if question.effort else min(budget, PATIENT) if found is None else budget
-            )
-        except Cancelled:
-            if question.stop():
-                raise
-            break
+        # Runs that will not end are given up early, so that nobody waits long for a mere bound.
+        stages.add(
+            count, 2 * budget if question.effort else min(budget, PATIENT) if found is None else budget
+        )
         if found is not None and stages.trials.was_cut:  # It has lost its longest runs.
             break
         yield (found := stages.answer())
@@ -199,8 +180,6 @@ def _answers(question: Question, seconds: float, known: Prediction | None) -> It
         room = (question.effort or (budget if is_ample else _AMPLE_SECONDS)) - stages.seconds
         count = int(np.clip(count * room / max(cost, 1e-9), count / 4, min(4 * count, _MOST)))
         count = max(count - count % BATCHES, _FEWEST)
-    if found is None:
-        raise NotApplicable(f"too few runs ended within {seconds:g} s: allow more seconds")
 
 
 FOUNDERS = Method("founders", ANY_SCHEDULE, _answers, lambda *_: None, sampled=True, leads=lambda *_: True)

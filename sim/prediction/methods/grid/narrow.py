@@ -31,5 +31,5 @@ def sharpened(params: Params, grid: Prediction) -> Prediction:
     if gap > margin_of(grid) or abs(spread - std) > _SPREAD_TOLERANCE * std + time_step(whole) / 2:
         return grid
     error = _LAW_ERROR if params.N - escape_count(params) > _NEAR_FIXATION else _LAW_ERROR_AT_FIXATION
-    law, details = replace(law, error=error), grid.details | {"std": spread}
+    law, details = replace(law, error=error), grid.details | {"std": spread, "std_error": _SPREAD_TOLERANCE}
     return predicted("refined", math.log(refined.mean), margin_of(grid) + gap, law, details)

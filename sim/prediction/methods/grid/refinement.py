@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from sim.engines.budget import Budget
 from sim.model.features import TWO_LOCI
 from sim.prediction.methods.chain.lattice import state_count
 from sim.prediction.methods.grid.convergence import grid_sequences
@@ -21,9 +22,9 @@ _OVERTIME = 2
 _NARROW = 0.1
 
 
-def _answers(question: Question, effort: float, known: Prediction | None) -> Iterator[Prediction]:
-    """The refined law takes over where the law is too narrow for a grid to place."""
-    params, best, spent = question.params, None, 0.0
+def _answers(question: Question, budget: Budget, known: Prediction | None) -> Iterator[Prediction]:
+    """Under `auto`, the refined law takes over where the law is too narrow for a grid to place."""
+    params, best, effort, spent = question.params, None, budget.allowed, 0.0
     if state_count(params) < _FEWEST_STATES:
         raise NotApplicable("a population this small has too few states for a grid: use method chain")
 
@@ -38,7 +39,8 @@ def _answers(question: Question, effort: float, known: Prediction | None) -> Ite
     for sequence in grid_sequences(params) if is_climbable(params) else ():
         spent = 0.0
         for found in sequence.refined(affordable, question.stop):
-            if law_of(found).error > GOOD_LAW and found.details["std"] < _NARROW * (found.mean or 0):
+            is_narrow = found.details["std"] < _NARROW * (found.mean or 0)
+            if is_narrow and law_of(found).error > GOOD_LAW and not question.by_name:
                 found = sharpened(params, found)
             if best is None or _improves(found, best):
                 yield (best := found)

@@ -16,12 +16,10 @@ unbiased.
 3. On these fixed levels, independent replicates each measure the duration and p.
 4. The estimate has the ratio of their means. The interval is Student's, on its logarithm by the delta method,
    and is widened for skewness (Johnson 1978).
-
-The same seed gives the same answer with any workers, unless time runs out.
 """
 
+import contextlib
 import math
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -30,11 +28,11 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
+from sim.engines.budget import Budget, OutOfWork, next_round
 from sim.engines.job import Job, stepwise, too_slow_for_moran
 from sim.engines.lanes import Lanes
 from sim.engines.states import States, route_columns
 from sim.engines.two_loci_scales import MIN_EXACT_MU
-from sim.errors import Cancelled
 from sim.model.compiled import escape_count
 from sim.model.features import ANY_VALLEY
 from sim.prediction.methods.splitting.scores import Weight, scoring
@@ -63,6 +61,8 @@ _SETTLING_CYCLES, _ROUND, _FIRST_STAGE, _SPARE = 3, 8, 24, 1.2
 _LEAP_HEIGHT = 3
 # Each replicate has its own range of run numbers, which float64 must hold exactly.
 _RUNS_PER_REPLICATE = 2**36
+# Nominal seconds to set up a batch of runs.
+_WALK_SECONDS = 2e-4
 
 
 @dataclass(frozen=True)
@@ -88,11 +88,11 @@ class Leg(NamedTuple):
 class _Walker:
     """Sends batches of runs from given states, each run with a random stream of its own."""
 
-    def __init__(self, job: Job, weight: Weight, replicate: int, stop: Stop) -> None:
+    def __init__(self, job: Job, weight: Weight, replicate: int, budget: Budget, stop: Stop) -> None:
         # If this is a list, each batch is added to it.
         self.legs: list[Leg] | None = None
         self._job, self._rows, self._weight, self._stop = job, job.rows, weight, stop
-        self._next_run = replicate * _RUNS_PER_REPLICATE
+        self._budget, self._next_run = budget, replicate * _RUNS_PER_REPLICATE
         self._shuffler = np.random.default_rng([job.seed, replicate])
 
     def score(self, states: States) -> States:
@@ -116,12 +116,13 @@ class _Walker:
         states, score = states.copy(), self.score(states)
         states[:, 0] = 0
         going = np.flatnonzero((score > floor) & (score < ceiling) & ~self.escaped(states))
+        self._budget.charge(_WALK_SECONDS)
         if len(going):
             # The kernel starts run k from state k mod the number of states.
             first = -(-self._next_run // len(going)) * len(going)
             self._next_run = first + len(going)
             lanes = Lanes(replace(self._job, max_time=limit), states[going], self._weight, floor, ceiling)
-            ends = lanes.finish(range(first, self._next_run), self._stop)
+            ends = lanes.finish(range(first, self._next_run), self._stop, self._budget)
             if self.legs is not None:
                 self.legs.append(Leg(first, states[going], ends, floor, ceiling))
             states[going] = ends
@@ -133,11 +134,11 @@ class _Walker:
         return ends[(self.score(ends) >= level) | self.escaped(ends)], float(ends[:, 0].mean())
 
 
-def place_levels(job: Job, stop: Stop, legs: list[Leg] | None = None) -> Interfaces:
+def place_levels(job: Job, budget: Budget, stop: Stop, legs: list[Leg] | None = None) -> Interfaces:
     params, (weight, slowest) = job.params, scoring(job.params)
     relaxation, least = math.ceil(1 / max(slowest, 1 / params.N)), np.min(weight, where=weight > 0, initial=1)
     # Watch some walkers settle. If they escape meanwhile, nothing here is rare.
-    walker = _Walker(job, weight, 0, stop)
+    walker = _Walker(job, weight, 0, budget, stop)
     states, elapsed = walker.at_start(), 0
     settled: list[States] = []
     while len(settled) < _LOOKS:
@@ -203,8 +204,8 @@ class Replicate(NamedTuple):
     transit: float = 0.0
 
 
-def replicate(job: Job, interfaces: Interfaces, number: int, stop: Stop) -> Replicate:
-    walker = _Walker(job, interfaces.weight, number, stop)
+def replicate(job: Job, interfaces: Interfaces, number: int, budget: Budget, stop: Stop) -> Replicate:
+    walker = _Walker(job, interfaces.weight, number, budget, stop)
     states = walker.at_start()
     if not interfaces.levels:
         return Replicate(float(walker.walk(states)[:, 0].mean()), 0.0)
@@ -265,8 +266,8 @@ def _combined(job: Job, interfaces: Interfaces, replicates: list[Replicate], law
     return predicted("splitting", math.log(mean) - float(shift), margin, law, details, warnings)
 
 
-def _answers(question: Question, seconds: float, known: Prediction | None) -> Iterator[Prediction]:
-    """Adds replicates until the 95% interval is within ±precision, or the time is up.
+def _answers(question: Question, budget: Budget, known: Prediction | None) -> Iterator[Prediction]:
+    """Adds replicates until the 95% interval is within ±precision, or the budget is spent.
 
     Splitting finds the mean alone. The law's shape is that of `known`, or else a trap's exponential.
     """
@@ -276,32 +277,27 @@ def _answers(question: Question, seconds: float, known: Prediction | None) -> It
     job = stepwise(job)
     has_law = known and law_of(known).error < 1 and known.method != "barrier"
     law = law_of(known) if known and has_law and (question.by_name or known.method != "branching") else None
-    deadline = time.monotonic() + seconds
     replicates: list[Replicate] = []
     best, wanted = None, _FIRST_STAGE
-
-    def stop_or_late() -> bool:
-        return stop() or time.monotonic() > deadline
-
-    try:
-        (interfaces,) = pool.map(place_levels, [(job,)], stop_or_late)
+    with contextlib.suppress(OutOfWork):
+        (interfaces,) = pool.map_within(budget, place_levels, [(job,)], stop)
         while len(replicates) < wanted:
-            # The size of a round depends on the results alone, so the workers do not change the answer.
-            count = _ROUND * max(1, min(wanted - len(replicates), len(replicates) // 2) // _ROUND)
-            numbers = range(len(replicates) + 1, len(replicates) + 1 + count)
-            replicates += pool.map(replicate, [(job, interfaces, number) for number in numbers], stop_or_late)
+            done = len(replicates)
+            count = _ROUND * max(1, min(wanted - done, done // 2) // _ROUND)
+            if not (numbers := next_round(done, done + count, budget)):
+                break
+            calls = [(job, interfaces, number + 1) for number in numbers]
+            replicates += pool.map_within(budget, replicate, calls, stop)
             yield (best := _combined(job, interfaces, replicates, law))
             # To stop at the first narrow interval would favour samples that understate their spread.
             if len(replicates) >= wanted and best.details["precision"] > precision:
                 wanted = math.ceil(_SPARE * len(replicates) * (best.details["precision"] / precision) ** 2)
-    except Cancelled:
-        if stop():
-            raise
-        if best is None:
-            raise NotApplicable(
-                f"splitting found no estimate within {seconds:g} s: allow more seconds, or use method auto"
-            ) from None
-        late = f"stopped after {seconds:g} s, at ±{best.details['precision']:.0%}"
+    if best is None:
+        raise NotApplicable(
+            f"splitting needs over {budget.allowed:g} s of work: allow more seconds, or use method auto"
+        )
+    if budget.ran_out:
+        late = f"stopped after {budget.allowed:g} s of work: more seconds would narrow the interval"
         yield replace(best, warnings=(*best.warnings, late))
 
 
