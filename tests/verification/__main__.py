@@ -16,6 +16,7 @@ from tests.verification import (
     skipping,
     valleys,
 )
+from tests.verification.agree.verdict import agree
 from tests.verification.cases import drawn_unequal, drawn_unfit
 
 
@@ -29,6 +30,7 @@ def slow_tests():
 
 # A part yields its column titles, and then (passed, *cells) for each row.
 PARTS = {
+    "agree": agree,
     "claims": claims.claims,
     "reference": engines.reference,
     "leap": engines.leap,

@@ -27,8 +27,8 @@ four:
 The interval is a factor of 1/(1 − ε) either way. From ε = 0.3, or −30% to +43%, the method refuses.
 
 **The spread.** The square of the sum W of the waits is twice the integral of the wait that remains. So its
-mean is the sum of 2·W(i)/λ(i) over the visits, where W(i) is the mean of W from i. The delays' spreads, summed
-over the walk (`blur`), are added in quadrature. `times` has the law.
+mean is the sum of 2·W(i)/λ(i) over the visits, where W(i) is the mean of W from i. The delays' spreads,
+summed over the walk (`blur`), are added in quadrature. `times` has the law.
 """
 
 import math
