@@ -1,7 +1,6 @@
 """The cases, and the changes to them that must change nothing."""
 
 import contextlib
-import re
 
 import numpy as np
 
@@ -104,17 +103,20 @@ def _as_landscape(params):
 
 
 def _mirrored(params):
-    def backwards(genotypes):
-        return genotypes and re.sub(r"(?<![=.\d-])[01]+(?![.\d])", lambda each: each[0][::-1], genotypes)
-
-    values = {"start": backwards(params.start), "target": backwards(params.target)}
+    """A genotype's digits are its bits from the lowest up, so its number in binary is its mirror image."""
+    valley, digits, values = valley_of(params), f"0{params.loci}b", {}
+    if params.start:
+        counts = enumerate(valley.start.tolist())
+        values["start"] = {format(each, digits): count / params.N for each, count in counts if count}
+    if params.target:
+        values["target"] = ",".join(format(each, digits) for each in np.flatnonzero(valley.target))
     if params.mu_b is not None:
         values |= {"mu": params.mu_b, "mu_b": params.mu, "back_mu": params.back_mu}
     if params.sd_b is not None:
         values |= {"sd": params.sd_b, "sd_b": params.sd}
     if params.landscape:
         fitness = enumerate(params.landscape.values)
-        values["landscape"] = {f"{each:0{params.loci}b}": value for each, value in fitness}
+        values["landscape"] = {format(each, digits): value for each, value in fitness}
     return changed(params, values)
 
 
