@@ -31,3 +31,5 @@ DEAD, STEADY, CUT = range(3)
 # Rows of what is carried back in time for each genotype: see `values`.
 VALUE, COMMON, GAIN, SLOPE = range(4)
 SCRATCH_ROWS = 8
+# The values count that drift alone may take a target to a threshold of fewer individuals.
+LOW_THRESHOLD = 1e4

@@ -24,8 +24,6 @@ from sim.types import Array
 
 # COMMON counts from the first gain on, if selection has made that the second factor of it.
 _LEAST_GAIN, _SELECTED = 0.03, 30.0
-# Drift alone may take a target to a threshold of fewer individuals.
-_LOW_THRESHOLD = 1e4
 
 
 @inlined
@@ -91,7 +89,7 @@ def _beyond_branching(
     crowd, least = step[at.CROWD], 0.0
     if setting.target[genotype]:
         crowd = setting.phases.escape[int(step[at.PHASE])]
-        if crowd < _LOW_THRESHOLD:
+        if crowd < at.LOW_THRESHOLD:
             height = min(2.0 * (crowd - 1.0) * max(-log(offspring + 1e-300), 0.0), 700.0)
             least = 1.0 / (crowd * exprel(height))
     mark = 1.0 / crowd if crowd > 0.0 else 0.0

@@ -13,19 +13,19 @@ from sim.engines.job import Job
 from sim.ensembles.peaks import chance_text
 from sim.genotypes import genotype_name
 from sim.notation import rounded_text
+from sim.prediction.methods.founders.edges import HELD, UNKNOWN
+from sim.prediction.methods.founders.stages import UNSEEN, Sampling
 from sim.prediction.methods.founders.start import Sample
-from sim.prediction.methods.founders.trials import HELD, UNKNOWN
 from sim.prediction.methods.founders.walk import Times, Walk
 from sim.prediction.shared.law import Law, smoothed, tabulated
 from sim.prediction.shared.result import ALL_BUT_SURE, EpochChance, Prediction, predicted
 from sim.prediction.shared.sample import Chance
 from sim.prediction.shared.traps import other_traps
 
-_UNSEEN = 2
 # Below this share of the escapes, unknown ends are rounding.
 _NONE = 1e-6
-# What a law's table may be smoothed by, in standard errors; and the most walks that it may leave unfinished.
-_SMOOTHING, _MOST_UNFINISHED = 1.0, 0.01
+# What a law's table may be smoothed by, in standard errors.
+_SMOOTHING = 1.0
 
 
 @dataclass(frozen=True)
@@ -47,14 +47,18 @@ class _Chances:
         unknown = self.walk.unknown_by(t)
         if self.times is None:
             return 0.0, 0.0, min(high + unknown, 1.0)
-        each, weights = self.times.each_by(np.array([t]))[0], self.times.weights
-        share = float(weights @ each)
-        spread = math.sqrt(float(weights @ (each - share) ** 2) / self.runs)
-        half = math.hypot(2 * spread, self.margin * share * (1 - share) * bool(self.times.waits.any()))
+        times, (solved, solved_error) = self.times, self.walk.solved_by(t)
+        each = times.each_by(np.array([t]))[0] * ~times.is_solved
+        walked = float(times.weights @ each)
+        share = min(walked + solved / chance, 1.0)
+        spread = math.sqrt(float(times.weights @ (each - walked) ** 2) / self.runs)
+        half = math.hypot(
+            2 * spread, self.margin * share * (1 - share) * times.has_rates, solved_error / chance
+        )
         # Too early for all but a few of the walks, a share is no greater than one of them could make it.
-        is_early = np.count_nonzero(each) < len(each) / 100 or not self.times.waits.any()
-        reach = min(t / self.times.waits.min(), 1) if self.times.waits.all() else 1
-        half += _UNSEEN / self.runs * reach * is_early
+        is_early = (np.count_nonzero(each) < len(each) / 100 and not solved) or not times.has_rates
+        reach = min(t / times.waits.min(), 1) if times.waits.all() else 1
+        half += UNSEEN / self.runs * reach * is_early
         return (
             chance * share,
             low * max(share - half, 0),
@@ -65,6 +69,7 @@ class _Chances:
 def _interval(chance: float, error: float, unseen: float, unknown: float) -> Chance:
     """A small chance's error is relative."""
     factor = math.exp(min(error / chance, 50)) if chance else 1.0
+    unseen += 0 if chance else error
     return (
         chance,
         max(chance / factor - unseen * chance, 0.0),
@@ -81,8 +86,8 @@ def _law(times: Times, mean: float, runs: int, margin: float) -> Law:
         np.append(max(knots[0] - 1, 0), knots) / mean, np.append(1, np.maximum(1 - shares, 1e-5)), True
     )
     law = smoothed(law, (_SMOOTHING * np.append(0, errors) + 1e-4)[: len(law.times)])
-    error = 2.72 * float(errors.max()) + margin / math.e * bool(times.waits.any()) + times.unfinished
-    return replace(law, error=min(error + _UNSEEN / runs, 1))
+    error = 2.72 * float(errors.max()) + margin / math.e * times.has_rates
+    return replace(law, error=min(error + UNSEEN / runs, 1))
 
 
 def _among_all(given: Law, mean: float, chance: float) -> Law:
@@ -109,7 +114,7 @@ def _by_epoch(walk: Walk, start: Sample, ever: Chance) -> tuple[EpochChance, ...
                 float(each[index]) / reached for each in (solution.later_chance, solution.later_unknown)
             )
             error = math.hypot(errors[index], _own_error(walk, start) / reached)
-            unseen = _UNSEEN / (start.counted * reached) if start.counted and ever[1] < 1 else 0.0
+            unseen = UNSEEN / (start.counted * reached) if start.counted and ever[1] < 1 else 0.0
             chance = _interval(
                 min(value, 1.0), error, unseen * (not start.has_founders or value > 0.5), unknown
             )
@@ -120,10 +125,12 @@ def _by_epoch(walk: Walk, start: Sample, ever: Chance) -> tuple[EpochChance, ...
 def _where(job: Job, walk: Walk, end: int) -> str:
     names = (
         each
-        for each, edges in walk.rests.items()
+        for each, edges in walk.graph.rests.items()
         if edges.weights[edges.ends == end].sum() > edges.weights.sum() / 2
     )
-    return "".join(f" on {genotype_name(each, job.params.loci)}" for each in list(names)[:1])
+    return "".join(
+        f" on {genotype_name(each % job.params.genotypes, job.params.loci)}" for each in list(names)[:1]
+    )
 
 
 def _sentence(job: Job, walk: Walk, times: Times | None, ever: Chance) -> str:
@@ -137,40 +144,41 @@ def _sentence(job: Job, walk: Walk, times: Times | None, ever: Chance) -> str:
         and times.stays
         and (resident := max(times.stays, key=times.stays.__getitem__)) is not None
     ):
-        wait = 1 / float(walk.rests[resident].weights.sum())
+        wait = 1 / float(walk.graph.rests[resident].weights.sum())
         if times.stays[resident] > 0.5 * sum(times.stays.values()) > 0 and wait > solution.mean / 100:
-            name = genotype_name(resident, job.params.loci)
+            name = genotype_name(resident % job.params.genotypes, job.params.loci)
             who = "The others" if said else "They"
             said.append(f"{who} wait longest on {name}, for {rounded_text(wait, 2)} generations.")
     if ever[0] > ALL_BUT_SURE:
         return " ".join(said) or ("All escape." if ever[0] > 1 - _NONE else "Nearly all escape.")
+    if not said and not ever[0] and solution.unknown > _NONE:
+        return "What becomes of them cannot be told."
     return " ".join(said) or f"{'Some' if ever[0] else 'None'} are seen to escape."
 
 
-def answer(
-    job: Job, walk: Walk, start: Sample, margins: dict[int, float], random: np.random.Generator
-) -> Prediction:
-    """`margins` are those of the rests."""
+def answer(job: Job, stages: Sampling) -> Prediction:
+    samples, start, margins = stages.samples, stages.start, stages.margins
+    walk = Walk(samples, tuple(stages.doubted(samples)))
     solution, warnings = walk.solution, list[str]()
     chance, is_sure = solution.chance, not job.model.schedule.is_mortal and solution.chance > 1 - _NONE
     # The batches may agree by luck, which would also end the rounds.
     binomial = 0.0 if start.has_founders else 1.96 * math.sqrt(chance * (1 - chance) / start.counted)
     error = math.hypot(max(float(walk.error(lambda each: each.chance)), binomial), _own_error(walk, start))
-    unseen = _UNSEEN / start.counted if start.counted else _UNSEEN * chance / max(start.lasting, 1) / 4
+    unseen = UNSEEN / start.counted if start.counted else UNSEEN * chance / max(start.lasting, 1) / 4
     unknown = solution.unknown if solution.unknown > _NONE * chance + 1e-120 else 0.0
     seen, ever = (
         (1.0, 1.0, 1.0) if is_sure else _interval(chance, error, unseen * (1 if chance else 1.5), more)
         for more in (0.0, unknown)
     )
-    details = {"seed": job.seed, "engine": "exact", "rests": len(walk.rests), "unfollowed": unknown}
+    details = {"seed": job.seed, "engine": "exact", "rests": len(walk.graph.rests), "unfollowed": unknown}
     details["run_length"] = None if solution.held or unknown else solution.length
-    times = walk.times(random) if chance else None
+    times = walk.times(np.random.default_rng(job.seed)) if chance else None
     given, law, margin = (
         None,
         Law(np.array([0.0, 1.0]), np.zeros(2), True, ever[2], 1.0, levels_off=True),
         0.0,
     )
-    runs = max(min([start.lasting, *(len(walk.rests[each]) for each in _chief(times))]), 1)
+    runs = max(min([start.lasting, *(len(walk.graph.rests[each]) for each in _chief(times))]), 1)
     if unknown:
         share, place = chance_text(unknown), _where(job, walk, UNKNOWN)
         warnings.append(
@@ -179,22 +187,20 @@ def answer(
     if times is not None:
         waited = sum(times.stays.values()) or 1
         margin = (
-            sum(margins[each] * stay / waited for each, stay in times.stays.items())
-            if walk.rests
+            sum(margins.get(each, 0.0) * stay / waited for each, stay in times.stays.items())
+            if walk.graph.rests
             else start.time_margin
         )
         noise = float(walk.error(lambda each: each.mean)) / solution.mean
-        if not walk.rests:
+        if not walk.graph.rests:
             noise = max(noise, 1.96 * times.spread(solution.mean) / math.sqrt(runs))
-        margin = math.hypot(noise if math.isfinite(noise) else 3.0, margin) + _UNSEEN / runs
+        margin = math.hypot(noise if math.isfinite(noise) else 3.0, margin) + UNSEEN / runs
         own_law = _law(times, solution.mean, runs, margin)
         law = _among_all(own_law, solution.mean, chance)
         if not unknown:
             std = {"std": times.spread(solution.mean) * solution.mean}
             given = predicted("founders", math.log(solution.mean), margin, own_law, details | std)
-            if times.unfinished > _MOST_UNFINISHED:
-                given, times = replace(given, median=None, quantiles=dict.fromkeys(given.quantiles)), None
-        if given and walk.rests and other_traps(job.params):
+        if given and walk.graph.rests and other_traps(job.params):
             warnings.append("a peak that no run met could make the mean far longer")
     found = given if is_sure and given else predicted("founders", math.inf, 0.0, law, details)
     means = (given.mean, given.low, given.high) if given else (None,) * 3

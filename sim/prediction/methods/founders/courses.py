@@ -8,6 +8,7 @@ that falls to the greatest root.
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -29,6 +30,15 @@ _FEW = 500.0
 _ALTERNATIONS = 2
 # Nominal seconds for a generation of a path, and for a genotype and a pattern in one pass.
 _PATH_SECONDS, _CELL_SECONDS = 8e-8, 1.5e-8
+
+
+class Meter(Protocol):
+    # Of nominal work.
+    seconds: float
+
+
+def longest_path(genotypes: int) -> int:
+    return _MOST_CELLS // genotypes
 
 
 def _lone_span(phase: Phase, resident: int) -> float:
@@ -63,6 +73,12 @@ class Course:
         """Of the rare genotypes in each generation, and twice the resident's."""
         return 2 * self.partners
 
+    def in_phase(self, index: int) -> "Course":
+        """A loop in one phase, as the last of a longer schedule."""
+        path = self.path.copy()
+        path[:, [at.PHASE, at.TURN]] = index
+        return replace(self, path=path)
+
     def then(self, loop: "Course") -> "Course":
         """With the loop after it, in which no more founders are counted."""
         return Course(
@@ -73,10 +89,10 @@ class Course:
 
 
 class Descent:
-    """For one resident. `seconds` counts its nominal work."""
+    """For one resident."""
 
-    def __init__(self, schedule: Schedule, resident: int, seed: int) -> None:
-        self.schedule, self.resident, self._seed, self.seconds = schedule, resident, seed, 0.0
+    def __init__(self, schedule: Schedule, resident: int, seed: int, work: Meter) -> None:
+        self.schedule, self.resident, self._seed, self._work = schedule, resident, seed, work
         valleys = [each.valley for each in schedule.phases]
         loci, self.size = valleys[0].loci, len(valleys[0].fitness)
         masks, _ = crossover_patterns(loci, max(each.r for each in valleys), True)
@@ -90,11 +106,21 @@ class Descent:
             np.zeros(lane.STREAM_SIZE, np.uint64),
             np.zeros((at.SCRATCH_ROWS, self.size)),
         )
-        self._room = _MOST_CELLS // self.size
+        self._room = longest_path(self.size)
 
     @property
     def recombines(self) -> bool:
         return len(self.setting.masks) > 0
+
+    @cached_property
+    def advantages(self) -> tuple[Array, Array]:
+        """Growth rates beside the resident, by phase and genotype: with and without the loss to recombination."""
+        setting = self.setting
+        whole = np.log(setting.phases.weights * setting.unmutated)
+        whole -= whole[:, [self.resident]]
+        differences = (np.arange(self.size) ^ self.resident)[:, None]
+        is_broken = (differences & setting.masks != 0) & (differences & ~setting.masks != 0)
+        return whole + np.log1p(-setting.chances @ is_broken.T * (1 - 1e-12)), whole
 
     def ends(self, count: float, settles: bool, runs: range, seconds: float) -> Array:
         """Of these paths from the start, or of as many as the time allows: each one's fate, turn and time."""
@@ -118,7 +144,7 @@ class Descent:
 
         start = self._seed, first, float(count), settles, float(last_turn)
         done, steps = resident_paths()(self.setting, self._streams, *start, self._room, budget, path, ends)
-        self.seconds += steps * _PATH_SECONDS
+        self._work.seconds += steps * _PATH_SECONDS
         return done, steps
 
     def _cycles(self, count: float, first: int, cycles: int) -> Array | None:
@@ -175,7 +201,7 @@ class Descent:
         steps, carried = len(path) - 1, carried.copy()
         values, keeps, rates = np.zeros((steps + 1, self.size)), np.zeros((steps, self.size)), np.zeros(steps)
         backwards()(setting, path, partners, carried, values, keeps, rates, self._scratch)
-        self.seconds += _CELL_SECONDS * (keeps.size * (3 + len(setting.masks)) + 1000)
+        self._work.seconds += _CELL_SECONDS * (keeps.size * (3 + len(setting.masks)) + 1000)
         return Course(path, -1, partners[:steps], values, keeps, rates, carried)
 
     def _forth(self, course: Course, means: Array) -> tuple[Array, Array]:
@@ -184,7 +210,7 @@ class Descent:
 
         partners, means = self._pure(course.path), means.copy()
         forwards()(self.setting, course.path, course.values, means, partners, self._scratch)
-        self.seconds += _CELL_SECONDS * partners.size * (2 + len(self.setting.masks))
+        self._work.seconds += _CELL_SECONDS * partners.size * (2 + len(self.setting.masks))
         return partners, means
 
     def _looped(self, path: Array, partners: Array, setting: at.Setting) -> Course:

@@ -1,9 +1,7 @@
-"""A population that rests on one genotype in the part of the schedule that recurs, and its ways out.
+"""A population that rests on one genotype in a long epoch or a cycle of short ones, and its ways out.
 
-Successful mutants come at a steady rate R. With Ne the harmonic mean of the size, a nearly neutral one may
-also fix by drift, which a branching process lacks. Its chance, beyond its value v, is S/(e^S − 1)/Ne with S =
-2·Ne·|v − a|, where a is its growth rate. That is Kimura's (1962) formula if it cannot tunnel, and gives the
-diffusion's v·coth(Ne·v) if it is neutral and can.
+Successful mutants come at a steady rate R, and others fix by `drift`. With Ne the harmonic mean of the size, a
+mutant with the value v and the growth rate a has S = 2·Ne·|v − a|.
 
 Two corrections come from the diffusion. A lineage that tunnels drifts less once it is common, which adds the
 share (v/2 − a)/(v − a)·[S·(Ei(S) − γ − ln S)/(e^S − 1) − 1]: exact for large S, and for weak tunnelling. And
@@ -16,7 +14,7 @@ rate is known, as in `kernels.jump.traps`, so where that matters the outcome is 
 """
 
 import math
-from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -25,15 +23,11 @@ import scipy
 from sim.engines.kernels.descent import layout as at
 from sim.engines.states import States
 from sim.prediction.methods.founders.courses import Course, Descent
-from sim.prediction.methods.founders.trials import (
-    BATCHES,
-    HELD,
-    UNKNOWN,
-    Edges,
-    Trials,
-    edges_of,
-    founders_of,
-)
+from sim.prediction.methods.founders.drift import Drift
+from sim.prediction.methods.founders.edges import BATCHES, HELD, UNKNOWN, Edges, in_each_batch
+from sim.prediction.methods.founders.founding import Founders, from_drift, from_spines, outcomes
+from sim.prediction.methods.founders.long_epochs import NEVER
+from sim.prediction.methods.founders.trials import Trials
 from sim.types import Array
 
 # A population rests if its wait is over so many generations, and its mutants' delay and its cycle are below
@@ -43,9 +37,8 @@ _LEAST_WAIT, _BRIEF = 2000, 0.15
 MOST_LOAD, _MOST_DYING = 0.08, 1e-5
 # What is below this share of the ways out is left out.
 _NEGLIGIBLE = 0.01
-# A population is held for good if it leaves at less than the first rate, or a bound on that is below the
-# second.
-_NEVER, _HARDLY_EVER = 1e-100, 1e-20
+# A population is also held for good if a bound on its rate of leaving is below this.
+_HARDLY_EVER = 1e-20
 # The relative error of a rate, where nothing is known to add to it.
 _LEAST_MARGIN = 0.01
 # Plain runs are not taken for an error above this.
@@ -56,9 +49,15 @@ _PILOT = 1000
 
 
 class Rest:
-    def __init__(self, descent: Descent, course: Course, joint_share: float, affordable: float) -> None:
+    def __init__(self, trials: Trials, descent: Descent, path: Array, affordable: float) -> None:
         """Plain runs could cover the `affordable` generations."""
-        self._descent, self._course, self._joint_share = descent, course, joint_share
+        course, self._joint_share = descent.resting(path)
+        self._trials, self._descent, self._course, self._drift = (
+            trials,
+            descent,
+            course,
+            Drift(descent, course),
+        )
         self._successes, self._Ne = float(course.rates.mean()), 1 / float(np.mean(1 / course.sizes))
         self._affordable = affordable
         self._phase_at = course.path[:-1, at.PHASE].astype(int)
@@ -69,22 +68,13 @@ class Rest:
     @cached_property
     def _growth(self) -> tuple[Array, Array]:
         """Each genotype's mean rate, with and without its loss to recombination with the resident."""
-        setting, course = self._descent.setting, self._course
-        own = setting.phases.weights[self._phase_at] * setting.unmutated[self._phase_at]
-        whole = np.log(own * course.path[:-1, [at.FACTOR]]).mean(axis=0)
-        differences = (np.arange(self._descent.size) ^ setting.resident)[:, None]
-        is_broken = (differences & setting.masks != 0) & (differences & ~setting.masks != 0)
-        return whole + np.log1p(-setting.chances[self._phase_at] @ is_broken.T * (1 - 1e-12)).mean(
-            axis=0
-        ), whole
+        broken, whole = (each[self._phase_at].mean(axis=0) for each in self._descent.advantages)
+        return broken, whole
 
     @cached_property
     def _inflow(self) -> Array:
         """By mutation, as a share of the population in a generation."""
-        valleys = [each.valley for each in self._descent.schedule.phases]
-        rates = np.array([each.mutation for each in valleys])[self._phase_at].mean(axis=0)
-        sources = valleys[0].neighbours
-        return (self._shares[sources] * rates[sources, np.arange(valleys[0].loci)]).sum(axis=1)
+        return (self._drift.inflow / self._course.sizes[:, None]).mean(axis=0)
 
     @cached_property
     def _worth(self) -> Array:
@@ -102,8 +92,7 @@ class Rest:
     @cached_property
     def _fixing(self) -> Array:
         """Each genotype's rate of that, by drift."""
-        rates = self._inflow / scipy.special.exprel(np.minimum(self._strength, 700))
-        rates[self._descent.resident] = 0
+        rates = self._drift.rates.mean(axis=0)
         return np.where(rates > _NEGLIGIBLE**2 * (self.rate + rates.sum()), rates, 0)
 
     @cached_property
@@ -119,7 +108,7 @@ class Rest:
             supply = float(np.prod(np.minimum(2 * Ne * self._inflow[parts], 1)))
             bound += Ne * self._inflow[genotype] * deficit * math.exp(-min(tight, 1400) / 2)
             bound += cost * supply * math.exp(-min(loose, 1400) / 2)
-        return bound if bound > max(_NEGLIGIBLE * self.leaving, _NEVER) else 0.0
+        return bound if bound > max(_NEGLIGIBLE * self.leaving, NEVER) else 0.0
 
     @cached_property
     def _distinct(self) -> float:
@@ -148,16 +137,25 @@ class Rest:
     def leaving(self) -> float:
         return self.rate + float(self._fixing.sum())
 
-    def _spines(self, count: int, random: np.random.Generator) -> Array:
-        rates = self._course.rates
+    def _founders(self, count: int, random: np.random.Generator) -> Founders:
+        """With weights that add up to 1."""
+        rates, residents = self._course.rates, np.full(count, self._descent.resident)
         rows = random.choice(len(rates), count, p=rates / rates.sum())
-        residents = np.full(count, self._descent.resident)
-        return self._descent.spines(self._course, rows, residents, int(random.integers(2**32)))
+        spines = self._descent.spines(self._course, rows, residents, int(random.integers(2**32)))
+        batches = np.arange(count) % BATCHES
+        return from_spines(self._course, self._drift, spines, 1 / count, np.zeros(count), batches)
 
     @cached_property
+    def _pilot(self) -> tuple[float, float, float]:
+        """Mean times: from a successful mutation to its founder, until that is sure, and of untried sweeps."""
+        if not self._successes:
+            return 0.0, 0.0, 0.0
+        own = self._founders(_PILOT, np.random.default_rng(0))
+        return float(own.edges.delays.mean()), float(np.mean(1 / own.chances)), float(own.sweeps.mean())
+
+    @property
     def _lag(self) -> float:
-        """The mean time from a successful mutation until runs take over."""
-        return float(self._spines(_PILOT, np.random.default_rng(0))[:, 2].mean()) if self._successes else 0.0
+        return self._pilot[0]
 
     @cached_property
     def is_quiet(self) -> bool:
@@ -169,62 +167,67 @@ class Rest:
         cycles = max(self._course.path[-1, at.TURN] - self._course.path[0, at.TURN], 1) / len(
             self._descent.schedule
         )
-        return self.rate * max(self._lag, len(self._course.rates) / max(cycles, 1)) < _BRIEF
+        return self.rate * max(self._lag + self._pilot[1], len(self._course.rates) / max(cycles, 1)) < _BRIEF
 
     @property
     def may_settle(self) -> bool:
         return self._dying <= _MOST_DYING
 
-    @property
+    @cached_property
     def margin(self) -> float:
         """Of its rate."""
-        tunnelling = self._inflow * self._worth
-        both_ways = float(np.minimum(tunnelling, self._fixing).sum()) / (self.leaving or 1)
+        steps = len(self._course.rates)
+        drifting = self._drift.doubt(steps) / steps / (self.leaving or 1)
         joint = -math.log(self._distinct) * (1 / _DISTINCT - 1)
         # A spine is slower than the first success of a nearly neutral lineage.
         overlap, neutrality = self.rate * self._lag, self._lag * self._worth[self._singles].max() / self._Ne
-        partly = both_ways + self._crowding + overlap * min(float(neutrality), 1)
-        return _LEAST_MARGIN + self._load + overlap**2 + joint + 0.3 * partly
+        partly = self._crowding + overlap * min(float(neutrality), 1)
+        # Other mutants could have come during a sweep that is not run.
+        unrun = self.rate * self._pilot[2]
+        return _LEAST_MARGIN + self._load + overlap**2 + joint + drifting + unrun + 0.3 * partly
 
-    def holds(self, trials: Trials, states: States) -> Array:
+    @property
+    def counts(self) -> tuple[Array, Array]:
+        """Of its residents, and the mean ones of its mutants that will fail."""
+        is_resident = np.arange(self._descent.size) == self._descent.resident
+        return self._course.sizes[0] * is_resident, self._course.sizes[0] * self._shares * ~is_resident
+
+    def older_than(self, age: float) -> float:
+        """The mean number of single mutants' lineages. One lasts t generations with the chance 2s/(e^(st) − 1)."""
+        costs = np.maximum(np.abs(self._growth[0]), 1 / self._Ne)[self._singles]
+        return float(-2 * self._Ne * self._inflow[self._singles] @ np.log(-np.expm1(-costs * age)))
+
+    def holds(self, states: States) -> Array:
         """Whether each is at rest here: back at its size, and with next to no chance in its mutants."""
-        counts, course = trials.rows.counts(states), self._course
-        least = np.full(len(self._descent.schedule), math.inf)
+        rows, course = self._trials.rows, self._course
+        counts, least = rows.counts(states), np.full(len(self._descent.schedule), math.inf)
         np.minimum.at(least, self._phase_at, course.sizes)
-        sizes, phases = counts.sum(axis=1), self._descent.schedule.index_at(trials.rows.turns(states))
-        worth = (course.sizes[:, None] * course.values[:-1]).max(axis=0) + self._fixing / (
-            self._inflow + 1e-300
-        )
+        sizes, phases = counts.sum(axis=1), self._descent.schedule.index_at(rows.turns(states))
+        worth = (course.sizes[:, None] * (course.values + self._drift.chances)[:-1]).max(axis=0)
         chances = counts @ worth / sizes
         return (sizes >= least[phases] / 2) & (chances < 2 * _NEGLIGIBLE + 3 * self.rate * self._lag)
 
-    def sampled(self, trials: Trials, count: int) -> Edges:
-        batches, turn = np.arange(BATCHES), self._course.path[0, at.TURN]
-        if self._doubt < _HARDLY_EVER and self.leaving < max(self._doubt, _NEVER):
-            return edges_of(1 / BATCHES, 0, HELD, turn, batches)
-        found = edges_of(self._doubt / BATCHES, 0, UNKNOWN, turn, batches)
-        if self.rate > _NEVER:
-            spines, times = self._spines(count, trials.random), np.zeros(count)
-            founders = founders_of(self._course, spines, self.rate / count, times, np.arange(count) % BATCHES)
-            edges, busy = trials.founded(founders, self._descent.resident)
-            found += edges.times(1 / (1 + busy)) + founders.edges[~founders.can_be_tried]
-        for genotype in np.flatnonzero(self._fixing).tolist():
-            found += self._fixed(trials, genotype, count)
+    def sampled(self, count: int) -> Edges:
+        trials, resident, course = self._trials, self._descent.resident, self._course
+        if self._doubt < _HARDLY_EVER and self.leaving < max(self._doubt, NEVER):
+            return in_each_batch(1, HELD)
+        found, random = in_each_batch(self._doubt, UNKNOWN), trials.work.random
+        if self.rate > NEVER:
+            founders = self._founders(count, random)
+            founders = replace(founders, edges=founders.edges.times(self.rate))
+            edges, busy = outcomes(trials, founders, resident)
+            found += edges.times(1 / (1 + busy)) + founders.edges[founders.is_untried]
+        if fixing := float(self._fixing.sum()):
+            rates = self._drift.rates * (self._fixing > 0) / len(course.rates)
+            fixed = from_drift(
+                course, self._drift, rates, math.ceil(count * fixing / self.leaving / BATCHES / 4), random
+            )
+            # Each batch has the same founders, and runs of its own.
+            fixed = fixed[np.repeat(np.arange(len(fixed.edges)), BATCHES)]
+            batches, own = np.arange(len(fixed.edges)) % BATCHES, fixed.edges.times(1 / BATCHES)
+            fixed = replace(fixed, edges=replace(own, delays=0 * own.delays, batches=batches))
+            found += outcomes(trials, fixed, resident)[0]
         return found[found.weights > 0]
-
-    def _fixed(self, trials: Trials, genotype: int, count: int) -> Edges:
-        """Fixation takes 2·Ne generations without selection, and less with it or against it."""
-        rate, strength = self._fixing[genotype], 2 * self._Ne * abs(self._growth[0][genotype])
-        count = BATCHES * math.ceil(count * rate / self.leaving / BATCHES / 4)
-        counts = np.zeros((count, self._descent.size))
-        counts[:, genotype] = self._course.sizes[0]
-        runs = trials.followed(trials.state_at(np.repeat(self._course.path[:1], count, 0), counts))
-        duration = (
-            2 * self._Ne * min(2 * math.log1p(1.78 * strength) / (strength or 1e-300), 1)
-            if strength
-            else 2 * self._Ne
-        )
-        return Edges(runs.weights * rate / count, runs.delays + duration, runs.ends, runs.turns, runs.batches)
 
     @property
     def loop(self) -> Course:
@@ -232,29 +235,30 @@ class Rest:
 
 
 class Rests:
-    """Each genotype's, worked out when it is first needed."""
+    """Each genotype's in one leg, worked out when it is first needed."""
 
-    def __init__(self, descent_of: Callable[[int], Descent], affordable: float) -> None:
-        self._affordable = affordable
-        self.descent_of, self._found = descent_of, dict[int, Rest | None]()
+    def __init__(self, trials: Trials, affordable: float) -> None:
+        self._trials, self._affordable, self._found = trials, affordable, dict[int, Rest | None]()
 
     def on(self, resident: int) -> Rest | None:
         """None if its population does not last."""
         if resident not in self._found:
-            descent = self.descent_of(resident)
+            trials = self._trials
+            descent = Descent(trials.leg.schedule, resident, trials.job.seed, trials.work)
             path = descent.full_path
-            rest = None if path is None else Rest(descent, *descent.resting(path), self._affordable)
+            rest = None if path is None else Rest(trials, descent, path, self._affordable)
             self._found[resident] = rest if rest and rest.may_settle else None
         return self._found[resident]
 
-    def ends_of(self, trials: Trials, states: States) -> Array:
+    def ends_of(self, states: States) -> Array:
         """The resident of each that is at rest, and UNKNOWN for the others."""
+        trials = self._trials
         counts, ends = trials.rows.counts(states), np.full(len(states), UNKNOWN)
-        leaders, first = counts.argmax(axis=1), trials.job.model.schedule.first_recurrent
+        leaders, is_in_time = counts.argmax(axis=1), trials.rows.ages(states) <= trials.leg.deadline
         is_pure = counts.max(axis=1, initial=0) >= (1 - 1.5 * MOST_LOAD) * counts.sum(axis=1)
-        may_rest = is_pure & (trials.rows.turns(states) >= first) & ~trials.job.model.valley.target[leaders]
+        may_rest = is_pure & is_in_time & ~trials.job.model.valley.target[leaders]
         for resident in np.unique(leaders[may_rest]).tolist():
             if (rest := self.on(resident)) and rest.is_quiet:
                 own = np.flatnonzero(may_rest & (leaders == resident))
-                ends[own[rest.holds(trials, states[own])]] = resident
+                ends[own[rest.holds(states[own])]] = resident
         return ends

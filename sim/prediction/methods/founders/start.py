@@ -1,4 +1,4 @@
-"""The first stage: from time 0 until the population escapes, dies out or rests.
+"""The start, or a passage: from time 0 or a deadline until the population escapes, dies out or rests.
 
 Where successful mutants are unlikely in it, the residents' paths are sampled alone, and stratified by how and
 in which epoch they end. Along a path, the successful mutants are Poisson with some mean H, so there is one
@@ -14,21 +14,13 @@ from functools import cached_property
 import numpy as np
 
 from sim.engines.kernels.descent import layout as at
+from sim.engines.states import States
 from sim.prediction.methods.founders.courses import Course, Descent
+from sim.prediction.methods.founders.drift import Drift
+from sim.prediction.methods.founders.edges import BATCHES, EXTINCT, NO_EDGES, UNKNOWN, Edges, edges_of
+from sim.prediction.methods.founders.founding import Founders, from_drift, from_spines, outcomes
 from sim.prediction.methods.founders.rests import MOST_LOAD, Rests
-from sim.prediction.methods.founders.trials import (
-    BATCHES,
-    EXTINCT,
-    FIRST_SPAN,
-    NO_EDGES,
-    UNKNOWN,
-    Edges,
-    Founders,
-    Trials,
-    edges_of,
-    founders_of,
-    joined,
-)
+from sim.prediction.methods.founders.trials import FIRST_SPAN, Trials
 from sim.types import Array
 
 # Plain runs are taken where a success among the mutants means that a population has more than this mean of
@@ -50,6 +42,8 @@ _EXACT_MARGIN, _MARGIN, _SMALL_MARGIN, _SMALL = 0.002, 0.02, 0.15, 100
 _JOINT_MARGIN = 0.1
 # A surviving resident is tried from this share of its greatest value on.
 _LIKELY_ENOUGH = 0.1
+# A genotype's fixation is left out below this share of the founders.
+_NEGLIGIBLE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -63,6 +57,8 @@ class Sample:
     counted: int = 0
     lasting: int = 0
     has_founders: bool = False
+    # Whether populations might die out, though none was seen to.
+    may_die: bool = False
 
 
 class _Unsuited(Exception):
@@ -75,25 +71,35 @@ class _Stratum:
     share: float
     course: Course
     joint_share: float
+    drift: Drift
     # Where its residents end, in which turn and when.
     end: int
     turn: float
     time: float
 
+    @property
+    def steps(self) -> int:
+        """The generations in which founders are counted."""
+        return len(self.course.keeps) if self.course.loop < 0 else self.course.loop
 
-def plain_runs(trials: Trials, count: int) -> Sample:
-    edges = trials.followed(np.repeat(trials.rows.start(), count, 0))
-    return Sample(edges.times(1 / count), counted=count, lasting=int(np.sum(edges.ends != EXTINCT)))
+
+def plain_runs(trials: Trials, state: States, count: int) -> Sample:
+    edges = trials.followed(np.repeat(state, count, 0))
+    lasting, may_die = int(np.sum(edges.ends != EXTINCT)), trials.leg.schedule.is_mortal
+    return Sample(edges.times(1 / count), counted=count, lasting=lasting, may_die=may_die)
 
 
 class RareStart:
-    def __init__(self, trials: Trials, rests: Rests, affordable: float) -> None:
-        """Plain runs could cover the `affordable` generations."""
-        counts, self._affordable = trials.job.model.valley.start, affordable
+    def __init__(
+        self, trials: Trials, counts: Array, bystanders: Array | float, rests: Rests, affordable: float
+    ) -> None:
+        """`bystanders` are mutants that can only be mates. Plain runs could cover the `affordable` generations."""
         self._trials, self._resident, self._size = trials, int(counts.argmax()), float(counts.max())
         self._standing = np.where(np.arange(len(counts)) == self._resident, 0, counts)
-        self._descent: Descent = rests.descent_of(self._resident)
+        self._mates, self._affordable = self._standing + bystanders, affordable
+        self._descent = Descent(trials.leg.schedule, self._resident, trials.job.seed, trials.work)
         self._rest, self._paths_drawn = rests.on(self._resident), 0
+        self._last: tuple[Array, int, Course, float, Drift] | None = None
 
     def sampled(self, count: int) -> Sample | None:
         """None where plain runs are better."""
@@ -135,22 +141,33 @@ class RareStart:
             kinds = np.where(ends[:, 0] == at.STEADY, -1, np.minimum(ends[:, 1], last))
             for kind in np.unique(kinds[(kinds >= 0) | with_survivors]).tolist():
                 own = np.flatnonzero(kinds == kind)
-                if (path := self._descent.path(self._size, bool(self._rest), first + int(own[0]))) is None:
+                path = self._descent.path(self._size, bool(self._rest), first + int(own[0]))
+                if path is None or (
+                    path[-1, at.TURN] == last and path[-1, at.AGE] > self._trials.leg.deadline
+                ):
                     raise _Unsuited
-                is_refilled = self._descent.setting.phases.offspring[int(path[-1, at.PHASE])] < 0
-                loop = (
-                    self._rest.loop
-                    if kind < 0 and self._rest
-                    else None
-                    if is_refilled
-                    else self._descent.lone_loop
-                )
-                course, joint_share = self._descent.passing(path, self._standing, loop)
                 end, (_, turn, time) = self._resident if kind < 0 else EXTINCT, ends[own[0]]
                 found.append(
-                    _Stratum(batch, len(own) / len(ends) / BATCHES, course, joint_share, end, turn, time)
+                    _Stratum(batch, len(own) / len(ends) / BATCHES, *self._along(path, end), end, turn, time)
                 )
         return found
+
+    def _along(self, path: Array, end: int) -> tuple[Course, float, Drift]:
+        """At a ceiling the paths are all the same."""
+        if self._last is None or self._last[1] != end or not np.array_equal(self._last[0], path):
+            descent = self._descent
+            if end != EXTINCT and self._rest:
+                loop = self._rest.loop
+                after = loop if descent.schedule.repeats else loop.in_phase(len(descent.schedule) - 1)
+            else:
+                after = (
+                    None
+                    if descent.setting.phases.offspring[int(path[-1, at.PHASE])] < 0
+                    else descent.lone_loop
+                )
+            course, joint_share = descent.passing(path, self._mates, after)
+            self._last = path, end, course, joint_share, Drift(descent, course)
+        return self._last[2:]
 
     def _sample(self, count: int) -> Sample:
         batches = self._ends(count)
@@ -159,7 +176,8 @@ class RareStart:
         with_survivors = survivors >= _FEWEST_PATHS or survivors == len(ends)
         strata = self._strata(batches, with_survivors)
         means = [self._means(each.course) for each in strata]
-        totals = np.array([each.sum() for each in means])
+        fixing = [self._fixing(each) for each in strata]
+        totals = np.array([each.sum() + drifting.sum() for each, drifting in zip(means, fixing, strict=True)])
         chances, shares = -np.expm1(-totals), np.array([each.share for each in strata])
         own = [None if with_survivors else self._own_survival(each) for each in strata]
         self._check_rare_paths(strata, own, ends)
@@ -169,15 +187,27 @@ class RareStart:
         if typical > _MOST_FOUNDERS or doubt > _MOST_DOUBT:
             raise _Unsuited
         total = founded + sum(each.edges.weights.sum() for each in own if each)
-        parts, others = [], NO_EDGES
-        for stratum, mean, chance, survivor in zip(strata, means, chances, own, strict=True):
-            rest = stratum.share * (1 - chance)
-            others += edges_of(rest, stratum.time, stratum.end, stratum.turn, stratum.batch)
-            if (weight := stratum.share * chance) > 0:
+        parts, others, leg = list[Founders](), NO_EDGES, self._trials.leg
+        for stratum, mean, drifting, chance, survivor in zip(
+            strata, means, fixing, chances, own, strict=True
+        ):
+            place = stratum.turn + leg.turn, stratum.batch, stratum.course.path[stratum.steps - 1, at.AGE]
+            others += edges_of(stratum.share * (1 - chance), stratum.time, stratum.end, *place)
+            scale = stratum.share * chance / ((mean.sum() + drifting.sum()) or 1)
+            if weight := scale * mean.sum():
                 parts.append(self._founders(stratum, mean, weight, math.ceil(count * weight / total)))
+            if weight := scale * drifting.sum():
+                size, random = math.ceil(count * weight / total / 4), self._trials.work.random
+                fixed = from_drift(stratum.course, stratum.drift, scale * drifting, size, random)
+                parts.append(
+                    replace(fixed, edges=replace(fixed.edges, batches=fixed.edges.batches + stratum.batch))
+                )
             if survivor:
                 parts.append(_repeated(survivor, math.ceil(count * survivor.edges.weights.sum() / total)))
-        edges, is_exact, untried = self._tried(joined(parts), strata) if parts else (NO_EDGES, True, 0.0)
+        edges, is_exact, untried = (
+            self._tried(sum(parts[1:], parts[0]), strata) if parts else (NO_EDGES, True, 0.0)
+        )
+        doubt += float(shares @ [each.drift.doubt(each.steps) for each in strata]) / (founded or 1)
         errors = [_EXACT_MARGIN if is_exact else self._margin(each, edges) for each in strata]
         # In a trial, the residents' other mutants may succeed in the founder's place.
         margin = (
@@ -189,7 +219,17 @@ class RareStart:
             raise _Unsuited
         counts = len(ends) * with_survivors, len(edges) + survivors
         time_margin = typical / 10 + margin / 3
-        return Sample(edges + others, total, margin, time_margin, *counts, has_founders=True)
+        paths = (each.course.path[: each.steps] for each in strata if each.end != EXTINCT)
+        may_die = any(np.any((each[:, at.CROWD] == 0) & (each[:, at.RESIDENTS] < _MANY)) for each in paths)
+        return Sample(edges + others, total, margin, time_margin, *counts, has_founders=True, may_die=may_die)
+
+    def _fixing(self, stratum: _Stratum) -> Array:
+        """The mean numbers that will fix by drift, by generation and genotype."""
+        rates = stratum.drift.rates[: stratum.steps].copy()
+        rates[:1] += self._standing * stratum.drift.chances[0]
+        return np.where(
+            rates.sum(axis=0) > _NEGLIGIBLE * (rates.sum() + stratum.course.rates.sum()), rates, 0
+        )
 
     def _plain_error(self, edges: Edges, chance: float) -> float:
         """Of this chance, from as many plain runs as are ample."""
@@ -204,10 +244,10 @@ class RareStart:
     def _founders(self, stratum: _Stratum, means: Array, weight: float, count: int) -> Founders:
         """Each is the first of its population."""
         first, size = means * np.exp(means / 2 - np.cumsum(means)), len(self._standing)
-        picks = self._trials.random.choice(len(first), count, p=first / first.sum())
+        picks = self._trials.work.random.choice(len(first), count, p=first / first.sum())
         rows, genotypes = np.maximum(picks - size, 0), np.where(picks < size, picks, self._resident)
-        spines = self._descent.spines(stratum.course, rows, genotypes, self._trials.seed())
-        return founders_of(stratum.course, spines, weight / count, 1.0 * rows, stratum.batch)
+        spines = self._descent.spines(stratum.course, rows, genotypes, self._trials.work.seed())
+        return from_spines(stratum.course, stratum.drift, spines, weight / count, 1.0 * rows, stratum.batch)
 
     def _offspring(self, course: Course) -> Array:
         """Of a resident without any ceiling, in each generation. Negative where the size is set."""
@@ -234,9 +274,13 @@ class RareStart:
         values.reverse()
         chance = -math.expm1(course.path[first, at.RESIDENTS] * math.log1p(-min(values[0], 1 - 1e-15)))
         row = first + int(np.argmax(np.array(values) >= _LIKELY_ENOUGH * max(values)))
-        edges = edges_of([stratum.share * chance], row, UNKNOWN, course.path[row, at.TURN], stratum.batch)
+        edges = edges_of([stratum.share * chance], row, UNKNOWN, 0, stratum.batch)
         found = Founders(
-            np.array([self._resident]), np.array([values[row - first]]), course.path[[row]], edges
+            np.array([self._resident]),
+            np.array([values[row - first]]),
+            np.zeros(1),
+            course.path[[row]],
+            edges,
         )
         return found if chance > 0 else None
 
@@ -253,10 +297,10 @@ class RareStart:
     def _tried(self, founders: Founders, strata: list[_Stratum]) -> tuple[Edges, bool, float]:
         """And whether their chance is exact, and the share of it that could not be tried."""
         expected = float(founders.edges.weights.sum())
-        untried = float(founders.edges.weights[~founders.can_be_tried].sum()) / expected
+        untried = float(founders.edges.weights[founders.is_untried].sum()) / expected
         if untried > _MOST_UNTRIED:
             raise _Unsuited
-        edges, _ = self._trials.founded(founders, self._resident)
+        edges, _ = outcomes(self._trials, founders, self._resident)
         if not len(lasting := edges[edges.ends != EXTINCT].times(1 / (1 - untried))):
             raise _Unsuited
         is_crowded = any(each.course.path[:, at.CROWD].any() for each in strata)
@@ -281,12 +325,5 @@ class RareStart:
 
 
 def _repeated(founder: Founders, count: int) -> Founders:
-    same = np.zeros(count, np.int64)
-    edges = founder.edges[same].times(1 / count)
-    return replace(
-        founder,
-        genotypes=founder.genotypes[same],
-        values=founder.values[same],
-        steps=founder.steps[same],
-        edges=edges,
-    )
+    copies = founder[np.zeros(count, np.int64)]
+    return replace(copies, edges=copies.edges.times(1 / count))

@@ -5,8 +5,9 @@ The chance h of escape and the expectation g of the time times that event then s
 
     Σ w_e·(h_i − h(e's end)) = 0,     Σ w_e·(g_i − g(e's end)) = h_i + Σ w_e·d_e·h(e's end).
 
-Errors are the jackknife's, over the batches. The law comes from walks that are conditioned on escape, each
-with its longest wait kept as an exponential one, as in `mixture`.
+Errors are the jackknife's, over the batches, with the changes that the doubts about long epochs would make.
+The law comes from walks that are conditioned on escape, each with its longest wait kept as an exponential
+one, as in `mixture`. A walk that goes to and fro for long is finished as a Markov chain.
 """
 
 import math
@@ -17,16 +18,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sim.prediction.methods.founders.trials import BATCHES, ESCAPED, HELD, LOST, UNKNOWN, Edges
+from sim.prediction.methods.founders.edges import BATCHES, ESCAPED, HELD, LOST, UNKNOWN, Edges
+from sim.prediction.methods.founders.long_epochs import Graph
+from sim.prediction.methods.founders.stages import Samples
 from sim.prediction.shared.excursions import without_subtraction
 from sim.prediction.shared.mixture import over_by
+from sim.prediction.shared.phase_type import absorbed
 from sim.types import Array
 
 # Student's t for a 95% interval from the batches.
 _T = 2.26
 # A rest that no sampled edge leads out of ends as unknown, at this rate.
 _FORGOTTEN = 1e-250
-_WALKS, _LONGEST_WALK = 4000, 2000
+_WALKS, _LONGEST_WALK = 4000, 300
 
 
 class Solution(NamedTuple):
@@ -44,131 +48,223 @@ class Solution(NamedTuple):
     hopes: Array
 
 
+def _places(graph: Graph, ends: Array) -> Array:
+    """In an array of the rests, followed by the other ends, whose codes count from its end."""
+    places = np.zeros(max(graph.rests, default=0) + 1, np.int64)
+    places[list(graph.rests)] = range(len(graph.rests))
+    return np.where(ends < 0, ends, places[np.maximum(ends, 0)])
+
+
+def _flows(graph: Graph) -> Array:
+    """The rates from each rest to each place."""
+    flows = np.zeros((len(graph.rests), len(graph.rests) - LOST))
+    for row, edges in zip(flows, graph.rests.values(), strict=True):
+        np.add.at(row, _places(graph, edges.ends), edges.weights)
+    flows[:, UNKNOWN] += _FORGOTTEN
+    return flows
+
+
+def _solved(graph: Graph, epochs: int) -> Solution:
+    start, rests, flows = graph.start, graph.rests.values(), _flows(graph)
+    count = len(rests)
+    rates = np.column_stack([flows[:, :count], flows[:, count:].sum(axis=1)])
+
+    def over_rests(reward: Array, end: int | None = None) -> Array:
+        found = np.append(without_subtraction(rates.copy(), reward.astype(float)), np.zeros(-LOST))
+        if end is not None:
+            found[end] = 1
+        return found
+
+    hopes, unknown, held = (over_rests(flows[:, end], end) for end in (ESCAPED, UNKNOWN, HELD))
+    delays = [each.weights * each.delays @ hopes[_places(graph, each.ends)] for each in rests]
+    timed = over_rests(hopes[:count] + delays)
+    lengths = over_rests(np.array([1 + each.weights @ each.delays for each in rests]))
+    weights, place = start.weights, _places(graph, start.ends)
+    # At rest, a population has gone through all the epochs.
+    is_there = np.where(start.ends >= 0, epochs, start.turns) >= np.arange(epochs)[:, None]
+    chance = float(weights @ hopes[place])
+    return Solution(
+        min(chance, 1.0), float(weights @ unknown[place]), float(weights @ held[place]),
+        float(weights @ (start.delays * hopes[place] + timed[place])) / chance if chance else math.nan,
+        float(weights @ (start.delays + lengths[place])),
+        is_there @ weights, is_there @ (weights * hopes[place]), is_there @ (weights * unknown[place]),
+        hopes,
+    )  # fmt: skip
+
+
+def _is_solved_escape(edges: Edges) -> Array:
+    return (edges.widths > 0) & (edges.ends == ESCAPED)
+
+
+def _solved_by(graph: Graph, t: float) -> float:
+    own = graph.start[_is_solved_escape(graph.start)]
+    return float(own.weights @ np.clip((t - own.delays) / own.widths + 0.5, 0, 1))
+
+
+def _with_errors(value: float | Array, partial: list[float | Array], doubted: list[float | Array]) -> Array:
+    """Half of its 95% interval. A doubt counts by its factor."""
+    with np.errstate(all="ignore"):
+        changes = [
+            np.where(value * each > 0, value * np.abs(np.log(each / value)), abs(each - value))
+            for each in map(np.asarray, doubted)
+        ]
+    return np.hypot(_T * math.sqrt(BATCHES - 1) * np.std(partial, axis=0), np.sum(changes, axis=0))
+
+
 @dataclass(frozen=True)
 class Walk:
-    start: Edges
-    # By their residents.
-    rests: dict[int, Edges]
-    epochs: int
+    samples: Samples
+    doubted: tuple[Samples, ...]
 
-    def _places(self, ends: Array) -> Array:
-        """In an array of the rests, followed by the other ends, whose codes count from its end."""
-        places = np.zeros(max(self.rests, default=0) + 1, np.int64)
-        places[list(self.rests)] = range(len(self.rests))
-        return np.where(ends < 0, ends, places[np.maximum(ends, 0)])
+    @cached_property
+    def graph(self) -> Graph:
+        return self.samples.graph(is_fine=True)
 
-    def solved(self, without: int = -1) -> Solution:
-        scale = BATCHES / (BATCHES - 1) if without >= 0 else 1.0
-        start, *rests = (
-            each[each.batches != without].times(scale) for each in (self.start, *self.rests.values())
-        )
-        count, places = len(rests), [self._places(each.ends) for each in rests]
-        flows = np.zeros((count, count - LOST))
-        for row, edges, place in zip(flows, rests, places, strict=True):
-            np.add.at(row, place, edges.weights)
-        flows[:, UNKNOWN] += _FORGOTTEN
-        rates = np.column_stack([flows[:, :count], flows[:, count:].sum(axis=1)])
-
-        def over_rests(reward: Array, end: int | None = None) -> Array:
-            found = np.append(without_subtraction(rates.copy(), reward.astype(float)), np.zeros(-LOST))
-            if end is not None:
-                found[end] = 1
-            return found
-
-        hopes, unknown, held = (over_rests(flows[:, end], end) for end in (ESCAPED, UNKNOWN, HELD))
-        delays = [edges.weights * edges.delays for edges in rests]
-        timed = over_rests(
-            hopes[:count] + [each @ hopes[place] for each, place in zip(delays, places, strict=True)]
-        )
-        lengths = over_rests(np.array([1 + each.sum() for each in delays]))
-        weights, place = start.weights / start.weights.sum(), self._places(start.ends)
-        # At rest, a population goes through all the epochs.
-        furthest = np.where(start.ends >= 0, self.epochs, start.turns)
-        is_there = furthest >= np.arange(self.epochs)[:, None]
-        chance = float(weights @ hopes[place])
-        return Solution(
-            min(chance, 1.0), float(weights @ unknown[place]), float(weights @ held[place]),
-            float(weights @ (start.delays * hopes[place] + timed[place])) / chance if chance else math.nan,
-            float(weights @ (start.delays + lengths[place])),
-            is_there @ weights, is_there @ (weights * hopes[place]), is_there @ (weights * unknown[place]),
-            hopes,
-        )  # fmt: skip
+    @property
+    def epochs(self) -> int:
+        return len(self.samples.legs.schedule)
 
     @cached_property
     def solution(self) -> Solution:
-        return self.solved()
+        return _solved(self.graph, self.epochs)
+
+    def _others(self, is_fine: bool) -> list[Graph]:
+        return [each.graph(is_fine) for each in (*map(self.samples.without, range(BATCHES)), *self.doubted)]
 
     @cached_property
-    def _partial(self) -> list[Solution]:
-        return [self.solved(batch) for batch in range(BATCHES)]
+    def _other_solutions(self) -> list[Solution]:
+        return [_solved(each, self.epochs) for each in self._others(is_fine=False)]
+
+    @cached_property
+    def _other_graphs(self) -> list[Graph]:
+        return self._others(is_fine=True)
 
     def error(self, amount: Callable[[Solution], float | Array]) -> Array:
-        """Half of its 95% interval."""
-        return _T * math.sqrt(BATCHES - 1) * np.array([amount(each) for each in self._partial]).std(axis=0)
+        others = [amount(each) for each in self._other_solutions]
+        return _with_errors(amount(self.solution), others[:BATCHES], others[BATCHES:])
+
+    def solved_by(self, t: float) -> tuple[float, float]:
+        """The chance to have escaped by then from a rest in the first turn of a long epoch, and its error."""
+        if not (chance := _solved_by(self.graph, t)):
+            return 0.0, 0.0
+        others: list[float | Array] = [_solved_by(each, t) for each in self._other_graphs]
+        return chance, float(_with_errors(chance, others[:BATCHES], others[BATCHES:]))
 
     def unknown_by(self, t: float) -> float:
         """A bound on the share that may have escaped unseen by then."""
-        given_up = self.start.weights[(self.start.ends == UNKNOWN) & (self.start.delays < t)].sum()
-        rates = (each.weights[each.ends == UNKNOWN].sum() for each in self.rests.values())
+        start = self.graph.start
+        given_up = start.weights[(start.ends == UNKNOWN) & (start.delays - start.widths < t)].sum()
+        rates = (each.weights[each.ends == UNKNOWN].sum() for each in self.graph.rests.values())
         return min(float(given_up + t * max(rates, default=0)), self.solution.unknown)
 
     def times(self, random: np.random.Generator) -> "Times":
         """Half of the walks take the start's edges evenly, so that the rare early ones are seen."""
-        hopes = self.solution.hopes
-        chances = self.start.weights * hopes[self._places(self.start.ends)]
+        graph, hopes = self.graph, self.solution.hopes
+        chances = graph.start.weights * hopes[_places(graph, graph.start.ends)]
         chances /= chances.sum()
         drawn = (chances + (chances > 0) / np.count_nonzero(chances)) / 2
-        picks = np.searchsorted(np.cumsum(drawn), (np.arange(_WALKS) + 0.5) / _WALKS * drawn.sum())
-        times, ends, waits = self.start.delays[picks], self.start.ends[picks], np.zeros(_WALKS)
-        stays, longest = dict.fromkeys(self.rests, 0.0), np.zeros(_WALKS)
-        weights = chances[picks] / drawn[picks]
+        order = np.lexsort((graph.start.delays, graph.start.ends))
+        picks = order[
+            np.searchsorted(np.cumsum(drawn[order]), (np.arange(_WALKS) + 0.5) / _WALKS * drawn.sum())
+        ]
+        times, ends = _delays(graph.start, picks, random), graph.start.ends[picks]
+        stays, weights = dict.fromkeys(graph.rests, 0.0), chances[picks] / drawn[picks]
+        waits, periods, longest = np.zeros((3, _WALKS))
         ways = {
-            each: np.cumsum(edges.weights * hopes[self._places(edges.ends)])
-            for each, edges in self.rests.items()
+            each: np.cumsum(edges.weights * hopes[_places(graph, edges.ends)])
+            for each, edges in graph.rests.items()
         }
         for _ in range(_LONGEST_WALK):
-            for resident in np.unique(ends[ends >= 0]).tolist():
-                here, edges = np.flatnonzero(ends == resident), self.rests[resident]
-                mean = 1 / float(edges.weights.sum())
-                wait, taken = (
-                    random.exponential(mean, len(here)),
-                    random.random(len(here)) * ways[resident][-1],
-                )
-                taken = np.searchsorted(ways[resident], taken, "right")
-                is_longer = mean > waits[here]
-                times[here] += np.where(is_longer, longest[here], wait) + edges.delays[taken]
-                waits[here[is_longer]], longest[here[is_longer]] = mean, wait[is_longer]
+            for place in np.unique(ends[ends >= 0]).tolist():
+                here, edges = np.flatnonzero(ends == place), graph.rests[place]
+                mean, period = 1 / float(edges.weights.sum()), graph.periods.get(place, 0.0)
+                wait = _waits(random.exponential(size=len(here)), mean, period)
+                taken = np.searchsorted(ways[place], random.random(len(here)) * ways[place][-1], "right")
+                longer = here[is_longer := mean > waits[here]]
+                times[here] += np.where(is_longer, longest[here], wait) + _delays(edges, taken, random)
+                waits[longer], periods[longer], longest[longer] = mean, period, wait[is_longer]
                 ends[here] = edges.ends[taken]
-                stays[resident] += mean * float(weights[here].sum())
+                stays[place] += mean * float(weights[here].sum())
             if np.all(ends < 0):
                 break
-        return Times(times, waits, weights / weights.sum(), stays, float(np.mean(ends >= 0)))
+        else:
+            times[ends >= 0] += self._remainders(_places(graph, ends[ends >= 0]), random)
+        return Times(
+            times, waits, periods, weights / weights.sum(), stays, _is_solved_escape(graph.start)[picks]
+        )
+
+    def _remainders(self, places: Array, random: np.random.Generator) -> Array:
+        """The times until escape from these rests, with each one's mean delay as a part of its wait."""
+        graph, hopes, count = self.graph, self.solution.hopes, len(self.graph.rests)
+        own = np.maximum(hopes[:count], 1e-300)
+        delays = [
+            each.weights * each.delays @ hopes[_places(graph, each.ends)] for each in graph.rests.values()
+        ]
+        flows = _flows(graph) * hopes / (own + delays)[:, None]
+        times, chances = absorbed(flows[:, [*range(count), ESCAPED]], np.unique(places))
+        found = np.zeros(len(places))
+        for place in np.unique(places).tolist():
+            count = int(np.sum(places == place))
+            shares = (random.permutation(count) + random.random(count)) / count
+            found[places == place] = np.interp(shares, chances[:, place], times)
+        return found
+
+
+def _delays(edges: Edges, taken: Array, random: np.random.Generator) -> Array:
+    return edges.delays[taken] + edges.widths[taken] * (random.random(len(taken)) - 0.5)
+
+
+def _scales(means: Array | float, periods: Array | float) -> Array:
+    """The mean of an exponential time that has this mean once it is rounded down to whole periods."""
+    with np.errstate(all="ignore"):
+        return np.where(np.greater(periods, 0), periods / np.log1p(np.divide(periods, means)), means)
+
+
+def _rounded_down(times: Array, periods: Array | float) -> Array:
+    with np.errstate(all="ignore"):
+        return np.where(np.greater(periods, 0), np.floor(times / periods) * periods, times)
+
+
+def _waits(draws: Array, means: Array | float, periods: Array | float) -> Array:
+    return _rounded_down(draws * _scales(means, periods), periods)
 
 
 @dataclass(frozen=True)
 class Times:
-    """Walks that escape after c + m·E generations, with E exponential."""
+    """Walks that escape after c generations and a wait with the mean m: exponential, or in whole periods."""
 
     rests: Array
     waits: Array
+    periods: Array
     weights: Array
-    # The time that they spend on each resident, in all.
+    # The time that they spend on each rest, in all.
     stays: dict[int, float]
-    # The share that had not ended when they were given up.
-    unfinished: float
+    # Whether each is one of those in `Walk.solved_by`.
+    is_solved: Array
+
+    @property
+    def has_rates(self) -> bool:
+        """Whether any of them hang on a rate, and not only on runs."""
+        return bool(self.waits.any() or self.is_solved.any())
 
     def each_by(self, t: Array) -> Array:
-        return over_by(t, self.rests, self.waits)
+        if not self.periods.any():
+            return over_by(t, self.rests, self.waits)
+        left = _rounded_down(t[:, None] - self.rests, self.periods) + self.periods
+        with np.errstate(all="ignore"):
+            waited = -np.expm1(-np.maximum(left, 0) / _scales(self.waits, self.periods))
+        return np.where(self.waits > 0, waited, left >= 0)
 
     def spread(self, mean: float) -> float:
         """Their standard deviation, over this mean."""
+        waits = self.waits / mean
         return math.sqrt(
-            self.weights @ (((self.rests + self.waits) / mean - 1) ** 2 + (self.waits / mean) ** 2)
+            self.weights @ ((self.rests / mean + waits - 1) ** 2 + waits * (waits + self.periods / mean))
         )
 
     def knots(self) -> Array:
         draws = -np.log1p(-np.array([1e-3, 0.01, *np.arange(0.05, 1, 0.1), 0.99, 0.9997]))
-        times = np.sort((self.rests[:, None] + self.waits[:, None] * draws).ravel())
+        times = np.sort((self.rests + _waits(draws[:, None], self.waits, self.periods)).ravel())
         gaps = np.flatnonzero(times[1:] > 2 * times[:-1])
         even = times[np.linspace(0, len(times) - 1, 200).astype(int)]
         whole = np.ceil(np.concatenate([even, times[gaps], times[gaps + 1]]))

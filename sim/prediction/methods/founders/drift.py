@@ -1,0 +1,115 @@
+"""Fixation by drift, which a branching process lacks.
+
+Beyond its value v, a mutant with the growth rate a fixes with the chance S/(e^S − 1)/N, where S = |Σ (a − v)|
+over the generations until Σ 1/N reaches 2. In a constant population S = 2N·|a − v|. That gives Kimura's (1962)
+formula if the mutant cannot tunnel, and the diffusion's v·coth(N·v) if it is neutral and can. A target needs
+only its threshold, in place of N. Where S is not steady, its mean over four times as long tells the error.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from sim.engines.kernels.descent import layout as at
+from sim.prediction.methods.founders.courses import Course, Descent
+from sim.types import Array
+
+# Σ 1/N until a neutral mutant has fixed, in the mean.
+_COALESCENCE = 2.0
+_LONGER, _OVERFLOW = 4, 700
+
+
+class Drift:
+    """Each array has a row for every generation of the course, and a column for every genotype."""
+
+    def __init__(self, descent: Descent, course: Course) -> None:
+        self._descent, self._course, setting = descent, course, descent.setting
+        self._phase_at, self._sizes = course.path[:-1, at.PHASE].astype(int), np.maximum(course.sizes, 1)
+        held = np.flatnonzero(course.path[:-1, at.CROWD])
+        # Only a ceiling lets a mutant fix. After the last of it, the branching process is exact.
+        self.recurs = course.loop >= 0 and bool(len(held)) and held[-1] >= course.loop
+        self._end = len(self._sizes) if self.recurs else int(held.max(initial=-1)) + 1
+        thresholds = setting.phases.escape[self._phase_at] / setting.phases.N[self._phase_at]
+        self._parts = np.where(setting.target, float(thresholds.mean()) if len(thresholds) else 1.0, 1.0)
+
+    def _summed(self, steps: Array, window: float) -> Array:
+        """From each generation on, until Σ 1/N reaches the window. Infinite if no ceiling lasts that long."""
+        first, end = self._course.loop, self._end
+        clock = np.append(0, np.cumsum(1 / self._sizes[:end]))
+        sums, until = np.append(0, np.cumsum(steps[:end])), clock[:-1] + window
+        found = np.full(len(steps), math.inf)
+        if not self.recurs:
+            found[:end] = np.interp(until, clock, sums, right=math.inf) - sums[:-1]
+            return found
+        period, gain = clock[-1] - clock[first], sums[-1] - sums[first]
+        if period > window:
+            passes = np.floor(np.maximum(until - clock[first], 0) / period)
+            return np.interp(until - passes * period, clock, sums) + passes * gain - sums[:-1]
+        # What varies within many passes through the loop averages out.
+        sums[first:] = sums[first] + (clock[first:] - clock[first]) * gain / period
+        return np.interp(until, clock, sums) + np.maximum(until - clock[-1], 0) * gain / period - sums[:-1]
+
+    def _chances(self, stretch: float) -> Array:
+        descent, course = self._descent, self._course
+        found = np.zeros_like(course.values)
+        # The values have the drift to a low threshold already.
+        is_low = (descent.setting.target > 0) & (descent.setting.phases.escape.max() < at.LOW_THRESHOLD)
+        for genotype in np.flatnonzero(self.inflow.any(axis=0) & ~is_low).tolist() if self._end else ():
+            steps = descent.advantages[0][self._phase_at, genotype] - course.values[:-1, genotype]
+            strength = np.abs(self._summed(steps, stretch * _COALESCENCE * self._parts[genotype])) / stretch
+            fixing = np.where(
+                strength < _OVERFLOW, 1 / scipy.special.exprel(np.minimum(strength, _OVERFLOW)), 0
+            )
+            found[:-1, genotype] = fixing / (self._sizes * self._parts[genotype])
+        return found
+
+    @cached_property
+    def chances(self) -> Array:
+        """Of one individual, beyond its value. It has a row for the end too."""
+        return self._chances(1)
+
+    @cached_property
+    def inflow(self) -> Array:
+        """The individuals that arise by mutation."""
+        course, valleys = self._course, [each.valley for each in self._descent.schedule.phases]
+        counts = course.shares[: len(self._sizes)] * course.sizes[:, None]
+        counts[:, self._descent.resident] = course.sizes
+        rates, found = np.array([each.mutation for each in valleys]), np.zeros_like(counts)
+        for locus, sources in enumerate(valleys[0].neighbours.T):
+            found += (counts * rates[self._phase_at, :, locus])[:, sources]
+        found[:, self._descent.resident] = 0
+        return found
+
+    @cached_property
+    def rates(self) -> Array:
+        """Of the mutations that will fix."""
+        return self.inflow * self.chances[:-1]
+
+    def doubt(self, rows: int) -> float:
+        """How far the sum of the rates in so many generations may be off."""
+        own = self.rates[:rows]
+        if not own.any():
+            return 0.0
+        # A lineage that could both tunnel and fix is counted a little more than once.
+        both_ways = np.minimum(own, (self.inflow * self._course.values[:-1])[:rows]).sum()
+        return float(
+            abs((self.inflow * self._chances(_LONGER)[:-1])[:rows].sum() - own.sum()) + 0.3 * both_ways
+        )
+
+    def durations(self, rows: Array, genotypes: Array) -> Array:
+        """Of the fixations: 2N generations without selection, and fewer with it or against it."""
+        found = np.full(len(rows), math.inf)
+        for genotype in np.unique(genotypes).tolist():
+            steps, own = self._descent.advantages[0][self._phase_at, genotype], genotypes == genotype
+            if self._end:
+                neutral, strength = (
+                    np.append(np.abs(self._summed(each, _COALESCENCE * self._parts[genotype])), math.inf)[
+                        rows[own]
+                    ]
+                    for each in (np.ones(len(steps)), steps)
+                )
+                strength = np.clip(strength, 1e-9, 1e300)
+                found[own] = neutral * np.minimum(2 * np.log1p(1.78 * strength) / strength, 1)
+        return found

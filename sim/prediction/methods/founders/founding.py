@@ -1,0 +1,134 @@
+"""Mutants that may succeed, and what becomes of them."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from sim.engines.kernels.descent import layout as at
+from sim.prediction.methods.founders.courses import Course
+from sim.prediction.methods.founders.drift import Drift
+from sim.prediction.methods.founders.edges import LOST, NO_EDGES, UNKNOWN, Edges, edges_of
+from sim.prediction.methods.founders.trials import Trials
+from sim.types import Array
+
+# No individual with a smaller chance of success is tried, and at most so many runs are made for each success.
+_LEAST_CHANCE, _MOST_TRIES = 1e-5, 200
+# The most counts in the runs of one sample.
+_MOST_CELLS = 4e6
+# A run starts with as many copies as have the first chance, up to the second share of the residents.
+_ENOUGH, _MOST_COPIES = 0.02, 0.01
+# A lineage's fate is clear after so many times 1/chance.
+_DECIDED = 4
+# A fixation that takes more generations than this, from a chance below the second, is not run.
+_SLOW, _WEAK = 2e4, 1e-3
+
+
+@dataclass(frozen=True)
+class Founders:
+    genotypes: Array
+    # Of success, for one individual.
+    chances: Array
+    # The generations that it takes for each that is known to fix. 0 for those that are tried.
+    sweeps: Array
+    # Their rows of a path.
+    steps: Array
+    # Their weights, their times and their batches.
+    edges: Edges
+
+    def __add__(self, other: "Founders") -> "Founders":
+        names = [each.name for each in fields(self)][:-1]
+        columns = {name: np.concatenate([getattr(self, name), getattr(other, name)]) for name in names}
+        return Founders(**columns, edges=self.edges + other.edges)
+
+    def __getitem__(self, chosen: Array) -> "Founders":
+        return Founders(*(getattr(self, each.name)[chosen] for each in fields(self)))
+
+    @property
+    def is_untried(self) -> Array:
+        return (self.sweeps == 0) & (self.chances < _LEAST_CHANCE)
+
+
+def _founders(
+    course: Course, rows: Array, genotypes: Array, chances: Array, sweeps: Array, edges: Edges
+) -> Founders:
+    """A genotype that is known to fix goes on from the row at which it has."""
+    rows, first, end = rows + np.floor(sweeps), course.loop, len(course.keeps)
+    rows = np.where(rows < end, rows, first + (rows - first) % max(end - first, 1) if first >= 0 else end)
+    return Founders(genotypes, chances, sweeps, course.path[rows.astype(np.int64)], edges)
+
+
+def from_spines(
+    course: Course, drift: Drift, spines: Array, weight: float, times: Array, batches: object
+) -> Founders:
+    """Their last individuals. A trial also sees drift, so that counts in its chance."""
+    rows, genotypes = spines[:, :2].astype(np.int64).T
+    chances, sweeps = (course.values + drift.chances)[rows, genotypes], np.zeros(len(rows))
+    if drift.recurs and (weak := chances < _WEAK).any():
+        durations = drift.durations(rows[weak], genotypes[weak])
+        sweeps[weak] = np.where(durations > _SLOW, durations, 0)
+    edges = edges_of(weight, times + spines[:, 2], UNKNOWN, 0, batches)
+    return _founders(course, rows, genotypes, chances, sweeps, edges)
+
+
+def from_drift(
+    course: Course, drift: Drift, rates: Array, count: int, random: np.random.Generator
+) -> Founders:
+    """With these rates as their weights in all, and their rows as their times.
+
+    Half are spread evenly over the genotypes, since a rare one may lead to a long stay.
+    """
+    totals = rates.sum(axis=0)
+    present = np.flatnonzero(totals)
+    counts = np.ceil(count * (totals[present] / totals.sum() + 1 / len(present)) / 2).astype(np.int64)
+    rows = np.concatenate(
+        [
+            random.choice(len(rates), own, p=rates[:, each] / totals[each])
+            for each, own in zip(present, counts, strict=True)
+        ]
+    )
+    genotypes, weights = np.repeat(present, counts), np.repeat(totals[present] / counts, counts)
+    sweeps = np.maximum(drift.durations(rows, genotypes), 1)
+    return _founders(course, rows, genotypes, np.ones(len(rows)), sweeps, edges_of(weights, rows, UNKNOWN, 0))
+
+
+def _after(founders: Founders, runs: Edges) -> Edges:
+    own = founders.edges
+    return replace(
+        runs, weights=own.weights, delays=own.delays + founders.sweeps + runs.delays, batches=own.batches
+    )
+
+
+def _fixed(trials: Trials, founders: Founders) -> Edges:
+    counts = np.eye(trials.job.params.genotypes)[founders.genotypes] * founders.steps[:, [at.RESIDENTS]]
+    return _after(founders, trials.followed(trials.state_at(founders.steps, counts)))
+
+
+def outcomes(trials: Trials, founders: Founders, resident: int) -> tuple[Edges, float]:
+    """Each that is tried is so about 1/chance times, so that the runs in which it lasts share its weight.
+
+    A run that is LOST takes no time, yet the residents could give rise to another such founder in it. The
+    second result is the weighted length of those runs, by which such founders count twice.
+    """
+    size, genotypes = trials.job.params.genotypes, founders.genotypes
+    chances = np.clip(founders.chances, _LEAST_CHANCE, 1 - 1e-15)
+    residents = founders.steps[:, at.RESIDENTS] * (genotypes != resident)
+    copies = np.maximum(np.floor(np.minimum(_ENOUGH / chances, _MOST_COPIES * residents)), 1)
+    wanted = np.where(
+        founders.is_untried | (founders.sweeps > 0), 0, -1 / np.expm1(copies * np.log1p(-chances))
+    )
+    thinning = min(min(_MOST_TRIES * len(wanted), _MOST_CELLS / size) / max(wanted.sum(), 1), 1.0)
+    tries = np.floor(thinning * wanted + trials.work.random.random(len(wanted))).astype(np.int64)
+    found, busy = _fixed(trials, founders[founders.sweeps > 0]) if founders.sweeps.any() else NO_EDGES, 0.0
+    for genotype in np.unique(genotypes[tries > 0]).tolist():
+        chosen = np.repeat(np.arange(len(tries)), tries * (genotypes == genotype))
+        counts, mutations, own = np.zeros((len(chosen), size)), genotype ^ resident, founders[chosen]
+        counts[:, resident] = residents[chosen]
+        counts[:, genotype] += copies[chosen]
+        carriers = 1.0 * ((np.arange(size) ^ resident) & mutations == mutations)
+        least = min(_DECIDED / float(np.median(chances[chosen])), _SLOW)
+        runs = trials.followed(trials.state_at(own.steps, counts), carriers, least)
+        found += _after(own, runs).times(1 / thinning)[runs.ends != LOST]
+        share = float(founders.edges.weights @ (genotypes == genotype) / founders.edges.weights.sum())
+        lost = own.edges.weights @ (runs.delays * (runs.ends == LOST)) / thinning
+        busy += share * (mutations.bit_count() == 1) * float(lost)
+    return found, busy
