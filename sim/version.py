@@ -1,6 +1,6 @@
-"""Versions of the program and of its random stream. Those of its files are in `records/formats.py`."""
+"""The program's version.
+
+Those of its files are in `records/formats.py`, and those of its random streams in `engines/samplers.py`.
+"""
 
 VERSION = "1.2.0"
-
-# Raise this whenever a (parameters, engine, seed, run) would give another result.
-STREAM_VERSION = 1

@@ -8,9 +8,9 @@ from typing import Any
 import sim
 from sim.analytic.deterministic import path
 from sim.engines.job import make_job
-from sim.ensembles.comparison import Result, pooled
+from sim.ensembles.comparison import pooled, result_of
 from sim.ensembles.pool import ThreadPool
-from sim.ensembles.runs import Runs, job_of
+from sim.ensembles.runs import Runs
 from sim.ensembles.trajectory import Trajectory
 from sim.errors import InputError, either, quoted
 from sim.model.compiled import model_of
@@ -88,7 +88,7 @@ def _of_params(params: Params, chart: str, times: Sequence[float], clock: Clock)
 
 
 def _of_runs(ensembles: list[Runs], chart: str, times: Sequence[float], clock: Clock) -> Charted:
-    groups = pooled(Result(job_of(runs), runs.summary, runs) for runs in ensembles)
+    groups = pooled(map(result_of, ensembles))
     charts, record = ensemble_charts(groups, times, clock)
     if chart == "fitness":
         return [fitness_chart(groups[0].job.params, groups[0].summary.routes)], record

@@ -9,10 +9,12 @@ from functools import lru_cache
 from typing import Any
 
 from sim.engines.job import Job
+from sim.engines.samplers import STREAMS
 from sim.ensembles.comparison import ratio_of_means
 from sim.ensembles.peaks import Peak, chance_text, held_text
 from sim.ensembles.routes import Share
-from sim.ensembles.runs import Runs, job_of
+from sim.ensembles.runs import Runs, foreign_of, job_of
+from sim.ensembles.streams import Foreign, foreign_text
 from sim.errors import quoted
 from sim.genotypes import genotype_name
 from sim.landscapes.rows import listed
@@ -42,6 +44,13 @@ def duration_text(log10_seconds: float) -> str:
 
 def engine_text(engine: str) -> str:
     return engine if engine == "exact" else f"{engine} (approximate)"
+
+
+def with_streams(engine: str, streams: Sequence[int]) -> str:
+    """An engine's name, and the streams of its runs unless that is only the present one."""
+    if set(streams) <= {STREAMS[engine]}:
+        return engine
+    return f"{engine}, stream{'s' * (len(streams) > 1)} {'+'.join(map(str, streams))}"
 
 
 def estimate_text(log10_value: float, margin: float, most: int = 7) -> str:
@@ -232,6 +241,7 @@ def ratio_text(runs: Runs, other: Runs) -> str:
 
 def comparison_text(runs: Runs, other: Runs, name: str) -> str:
     here, there = differences_text(job_of(runs), job_of(other)), differences_text(job_of(other), job_of(runs))
+    there += " (of another stream)" if foreign_of(other) else ""
     return f"mean ÷ {name} = {ratio_text(runs, other)}, with {here} against {there}"
 
 
@@ -248,11 +258,12 @@ def seeds_text(seeds: Iterable[int]) -> str:
     return f"seeds {listed}" if len(found) > 1 else f"seed {listed}"
 
 
-def job_text(job: Job, runs: int | None = None) -> str:
-    """All that makes its runs again."""
+def job_text(job: Job, runs: int | None = None, foreign: Foreign = ()) -> str:
+    """All that makes its runs again, and which of them nothing does."""
     parts = [params_text(job.params), engine_text(job.engine), f"seed {job.seed}"]
     parts += [f"max time {exact_text(job.max_time)}"] if job.max_time else []
-    return with_reading(" · ".join([*parts, f"{runs:,} runs"] if runs else parts), [job.params], " · ")
+    parts += [f"{runs:,} runs", foreign_text(job.engine, foreign)] if runs else []
+    return with_reading(" · ".join(filter(None, parts)), [job.params], " · ")
 
 
 def job_flags(params: Params, engine: str, seed: int, max_time: float | None, runs: int | None) -> list[str]:

@@ -51,6 +51,8 @@ class Sampler:
     sees_traps: bool = False
     # A warning, where it is known to be further off than elsewhere.
     doubt: Callable[[Params], str | None] = lambda params: None
+    # Raise this whenever a (parameters, seed, run) would give another result, for all samplers of the engine.
+    stream: int = 1
 
     def refusal(self, params: Params) -> str | None:
         too_rare = (
@@ -84,6 +86,7 @@ SAMPLERS = (
     Sampler(
         "jump", ANY_VALLEY, "jump", ByMergedGenotype, workload.jump_step_seconds, workload.jump_pace,
         jump_pays, skips=True, least_mu=MIN_EXACT_MU, error=JUMP_ERROR, sees_traps=True, doubt=jump_doubt,
+        stream=2,
     ),
     _SKIP,
     replace(_SKIP, scope=_TWO_MORAN, stepper="leap", step_seconds=_LEAP),
@@ -104,6 +107,11 @@ SAMPLERS = (
     ),
 )  # fmt: skip
 ENGINES = ("auto", "exact", "leap", "skip", "jump")
+# An engine's samplers share their stream's version and their error, so a file's row needs only its name.
+STREAMS = {each.engine: each.stream for each in SAMPLERS}
+ENGINE_ERRORS = {each.engine: each.error for each in SAMPLERS}
+# What was wrong with each stream that has been replaced.
+STREAM_FAULTS = {("jump", 1): "too fast under strong selection"}
 
 
 def _able(params: Params) -> list[Sampler]:

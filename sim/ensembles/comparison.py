@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from sim.engines.job import Job
 from sim.ensembles.outcomes import Ways, share_of
-from sim.ensembles.runs import Runs, Summary, summarise, waits_of, ways_of
+from sim.ensembles.runs import Runs, Summary, foreign_of, job_of, summarise, waits_of, ways_of
+from sim.ensembles.streams import streams_of
 from sim.types import Array
 
 
@@ -37,7 +39,13 @@ class Result:
 
     job: Job
     summary: Summary
+    # The versions of the random stream that its runs are from.
+    streams: tuple[int, ...]
     runs: Runs | None = None
+
+
+def result_of(runs: Runs) -> Result:
+    return Result(job_of(runs), runs.summary, streams_of(runs.engine, foreign_of(runs), len(runs)), runs)
 
 
 @dataclass(frozen=True)
@@ -45,6 +53,7 @@ class Pooled:
     # With the first of the seeds.
     job: Job
     seeds: list[int]
+    streams: tuple[int, ...]
     summary: Summary
     # As `waits_of` gives them.
     times: Array | None
@@ -55,11 +64,11 @@ class Pooled:
 def pooled(results: Iterable[Result]) -> list[Pooled]:
     """Those that differ only in their seed, as one.
 
-    Of two with the same seed, the shorter is part of the longer.
+    Of two with the same seed, the shorter is part of the longer. Runs of other streams are kept apart.
     """
-    groups: dict[Job, dict[int, Result]] = {}
+    groups: dict[tuple[Job, tuple[int, ...]], dict[int, Result]] = {}
     for each in results:
-        group = groups.setdefault(replace(each.job, seed=0), {})
+        group = groups.setdefault((replace(each.job, seed=0), each.streams), {})
         group[each.job.seed] = max(group.get(each.job.seed, each), each, key=lambda one: one.summary.runs)
     return [_as_one(list(group.values())) for group in groups.values()]
 
@@ -81,25 +90,26 @@ def _pooled_fates(parts: list[Summary]) -> Summary:
 
 
 def _as_one(parts: list[Result]) -> Pooled:
-    job, seeds = parts[0].job, [each.job.seed for each in parts]
+    job = parts[0].job
+    as_pooled = partial(Pooled, job, [each.job.seed for each in parts], parts[0].streams)
     whole = [each.runs for each in parts if each.runs]
     if len(whole) == len(parts):
         times = np.concatenate([waits_of(runs) for runs in whole])
         summary = summarise(job, times, sum(map(ways_of, whole), Ways()))
-        return Pooled(job, seeds, summary, times, whole[0] if len(whole) == 1 else None)
+        return as_pooled(summary, times, whole[0] if len(whole) == 1 else None)
     summaries = [each.summary for each in parts if each.summary.runs]
     if len(summaries) < 2:
-        return Pooled(job, seeds, (summaries or [parts[0].summary])[0], None)
+        return as_pooled((summaries or [parts[0].summary])[0], None)
     runs, escaped = sum(each.runs for each in summaries), sum(each.escaped for each in summaries)
     if job.model.changes:
-        return Pooled(job, seeds, _pooled_fates(summaries), None)
+        return as_pooled(_pooled_fates(summaries), None)
     mean = sum(each.runs * (each.mean or each.mean_at_least or 0) for each in summaries) / runs
     if escaped < runs:
-        return Pooled(job, seeds, Summary(runs, escaped, mean_at_least=mean), None)
+        return as_pooled(Summary(runs, escaped, mean_at_least=mean), None)
     # The sums of squares within and between the parts, in units of the mean so that they cannot overflow.
     squares = sum(
         (each.runs - 1) * ((each.std or 0) / mean) ** 2 + each.runs * ((each.mean or 0) / mean - 1) ** 2
         for each in summaries
     )
     std = mean * math.sqrt(squares / (runs - 1))
-    return Pooled(job, seeds, Summary(runs, escaped, mean, std / math.sqrt(runs), std), None)
+    return as_pooled(Summary(runs, escaped, mean, std / math.sqrt(runs), std), None)

@@ -10,7 +10,7 @@ import numpy as np
 
 from sim.engines.job import Job
 from sim.engines.lanes import Lanes
-from sim.ensembles.runs import Runs, Summary, table_of, tabulated
+from sim.ensembles.runs import Runs, Summary, foreign_of, table_of, tabulated
 from sim.types import Array
 
 # How far simulation may run ahead of a reader that takes runs away as they come.
@@ -38,6 +38,7 @@ class Ensemble:
         self._last_yield = 0
         self._preparing_since: float | None = None
         self._runs = known or Runs(job)
+        self.foreign = foreign_of(self._runs)
 
     @property
     def finished(self) -> int:
@@ -112,7 +113,8 @@ class Ensemble:
         """The unbroken prefix so far, which later work leaves as it is."""
         with self._lock:
             if len(self._runs) != self._finished - self._base:
-                self._runs = Runs(self.job, self._table[: self._finished - self._base], self._base)
+                table = self._table[: self._finished - self._base]
+                self._runs = Runs(self.job, table, self._base, self.foreign)
             return self._runs
 
     def summary_so_far(self) -> Summary:

@@ -13,6 +13,7 @@ from sim.engines.job import Job
 from sim.engines.states import N0, N1, N2, ByEpoch, States, T, route_columns
 from sim.ensembles.outcomes import Outcome, Reach, Ways, by_outcome, changing_outcomes, outcomes, reach_of
 from sim.ensembles.routes import Share, commonest, end_of, ends, route_names, routes_among
+from sim.ensembles.streams import Foreign, foreign_text, within
 from sim.model.compiled import model_of
 from sim.model.parameters import Params, in_effect
 from sim.model.schedule import Schedule
@@ -145,11 +146,12 @@ def of_times(t_escape: Array, max_time: float | None) -> Summary:
 class Runs:
     """Consecutive runs of one job. Each array has an entry for every run, in run order."""
 
-    def __init__(self, job: Job, table: Array | None = None, first: int = 0) -> None:
+    def __init__(self, job: Job, table: Array | None = None, first: int = 0, foreign: Foreign = ()) -> None:
         """`table` has a row for each run from number `first` on."""
         self._job, self._first = job, first
         self._table = np.empty((0, table_width(job.params))) if table is None else table.view()
         self._table.flags.writeable = False
+        self._foreign = within(foreign, first, first + len(self._table))
 
     def __len__(self) -> int:
         return len(self._table)
@@ -278,6 +280,15 @@ def ways_of(runs: Runs) -> Ways:
 
 def job_of(runs: Runs) -> Job:
     return runs._job
+
+
+def foreign_of(runs: Runs) -> Foreign:
+    return runs._foreign
+
+
+def origin_text(runs: Runs) -> str:
+    """Which of them are from another stream, if any are."""
+    return foreign_text(runs.engine, runs._foreign)
 
 
 def table_of(runs: Runs) -> Array:

@@ -3,9 +3,10 @@
 import pickle
 from typing import Any
 
-from sim.version import STREAM_VERSION, VERSION
+from sim.engines.samplers import STREAMS
+from sim.version import VERSION
 
-BUILD = f"{VERSION} (stream {STREAM_VERSION})"
+BUILD = f"{VERSION} (streams: {', '.join(f'{engine} {stream}' for engine, stream in STREAMS.items())})"
 
 
 def run(wanted: str, pickled_call: bytes) -> Any:

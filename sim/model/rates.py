@@ -25,7 +25,7 @@ model, and must change with it. These tests hold each statement:
     analytic/paper.py    test_the_papers_scales, with test_linearised_rates_are_the_papers
 
 Every function is plain arithmetic on frequencies, so it serves floats, complex numbers, numpy arrays
-and numba kernels alike. The order of operations is part of the random stream: see STREAM_VERSION.
+and numba kernels alike. The order of operations is part of the random stream: see Sampler.stream.
 """
 
 from collections.abc import Sequence

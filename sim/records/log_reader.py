@@ -17,7 +17,8 @@ from sim.engines.job import Job, make_job
 from sim.engines.samplers import ENGINES
 from sim.engines.states import packed_route, route_columns
 from sim.ensembles.outcomes import Outcome
-from sim.ensembles.runs import Runs, table_width
+from sim.ensembles.runs import Runs, origin_text, table_width
+from sim.ensembles.streams import foreign_in, replay_warning
 from sim.errors import InputError, either, quoted
 from sim.genotypes import parse_genotype
 from sim.landscapes.sources import is_written_out
@@ -39,7 +40,6 @@ from sim.records.formats import (
     VERSION_COLUMNS,
 )
 from sim.records.run_log import epochs_reference, landscape_reference, params_from
-from sim.version import STREAM_VERSION
 
 MAX_LOG_BYTES = 20_000_000_000
 MAX_ENSEMBLES = 10_000
@@ -70,7 +70,17 @@ def ensembles_in(path: Path, sheet: Sheet, notify: Callable[[str], None]) -> lis
     _check_columns(path, sheet)
     if not (groups := _groups(path, sheet, notify)):
         raise located(path, sheet.header_line, "no runs follow the header")
-    return [_in_run_order(path, group) for group in groups]
+    ensembles = [_in_run_order(path, group) for group in groups]
+    # Ensembles of which the same is to be said share one warning.
+    places: dict[str, list[int]] = {}
+    for place, runs in enumerate(ensembles, 1):
+        places.setdefault(origin_text(runs), []).append(place)
+    for origin, found in places.items():
+        listed = ", ".join(map(str, found))
+        where = f", ensemble{'s' * (len(found) > 1)} {listed}" if len(ensembles) > 1 else ""
+        if origin:
+            notify(f"{path}{where}: {replay_warning(origin)}")
+    return ensembles
 
 
 def column_named(title: str) -> str | None:
@@ -111,7 +121,7 @@ def _with_fitnesses(
 
 def _groups(path: Path, sheet: Sheet, notify: Callable[[str], None]) -> list[_Group]:
     groups: dict[Job, _Group] = {}
-    by_text: dict[tuple[str, ...], _Group] = {}
+    by_text: dict[tuple[str, ...], tuple[_Group, int]] = {}
     names = [name for name in sheet.columns if name not in (*RUN_COLUMNS, *ROUTE_COLUMNS, *END_COLUMNS)]
     run_cells = itemgetter(
         *(sheet.columns[name] for name in (*RUN_COLUMNS, "route") if name in sheet.columns)
@@ -127,17 +137,20 @@ def _groups(path: Path, sheet: Sheet, notify: Callable[[str], None]) -> list[_Gr
     for line, cells in rows:
         try:
             key = job_cells(cells)
-            if (group := by_text.get(key)) is None:
-                job, doubts = _job(dict(zip(names, key, strict=True)), sheet.numbers)
+            if (known := by_text.get(key)) is None:
+                named = dict(zip(names, key, strict=True))
+                job, doubts = _job(named, sheet.numbers)
                 if len(by_text) == MAX_ENSEMBLES:
                     raise InputError(f"more than the limit of {MAX_ENSEMBLES:,} ensembles")
                 for doubt in doubts if job not in groups else ():
                     notify(f"{path}, line {line}: {doubt}")
-                group = by_text[key] = groups.setdefault(
+                group = groups.setdefault(
                     job, _Group(job, escape_count(job.params), route_columns(job.params))
                 )
+                known = by_text[key] = group, _stream_in(named["stream_version"], sheet.numbers)
+            group, stream = known
             end = [cells[sheet.columns[name]] for name in END_COLUMNS] if group.job.model.changes else []
-            _add_run(group, line, run_cells(cells), end, sheet.numbers)
+            _add_run(group, line, stream, run_cells(cells), end, sheet.numbers)
         except InputError as error:
             raise located(path, line, error) from None
     return list(groups.values())
@@ -184,12 +197,14 @@ def job_in(cells: dict[str, str], numbers: Numbers, formats: dict[int, tuple[str
     return make_job(params, engine, numbers.number("seed", cells["seed"]), max_time)
 
 
+def _stream_in(cell: str, numbers: Numbers) -> int:
+    return checked_count("stream_version", numbers.number("stream_version", cell), 0, 10**9)
+
+
 def _job(cells: dict[str, str], numbers: Numbers) -> tuple[Job, list[str]]:
     job = job_in(cells, numbers, LOG_FORMATS)
 
     doubts = []
-    if numbers.number("stream_version", cells["stream_version"]) != STREAM_VERSION:
-        doubts.append("made with another random stream, so replayed trajectories will not be these runs")
     lam = scales(job.params).lam
     if lam and not is_missing(cells.get("lambda", "")):
         recorded = numbers.number("lambda", cells["lambda"])
@@ -241,7 +256,9 @@ def _changing_end(
     return t_end, outcome, (cycle - 1) * len(schedule) + epoch - 1
 
 
-def _add_run(group: _Group, line: int, cells: tuple[str, ...], end: list[str], numbers: Numbers) -> None:
+def _add_run(
+    group: _Group, line: int, stream: int, cells: tuple[str, ...], end: list[str], numbers: Numbers
+) -> None:
     number, job = numbers.number, group.job
     run, n0 = number("run", cells[0]), number("n0", cells[3])
     n1, n2 = number("n1", cells[4]), number("n2", cells[5])
@@ -256,7 +273,7 @@ def _add_run(group: _Group, line: int, cells: tuple[str, ...], end: list[str], n
         if end
         else _constant_end(group, escaped, seen, size, n2)
     )
-    group.rows.extend((run, line, time, n0, n1, n2, outcome))
+    group.rows.extend((run, line, stream, time, n0, n1, n2, outcome))
     if group.route_columns:
         if len(cells) <= len(RUN_COLUMNS):
             raise InputError("a log of this valley needs the column route")
@@ -274,18 +291,22 @@ def _route(text: str, loci: int, columns: int) -> list[float]:
 
 def _in_run_order(path: Path, group: _Group) -> Runs:
     """Rows may have been sorted or repeated, but none may be missing: the rest would be a biased sample."""
-    rows = np.frombuffer(group.rows).reshape(-1, 2 + table_width(group.job.params))
+    rows = np.frombuffer(group.rows).reshape(-1, 3 + table_width(group.job.params))
     if not np.array_equal(rows[:, 0], np.arange(len(rows))):
         rows = rows[np.argsort(rows[:, 0], kind="stable")]
         repeated = np.diff(rows[:, 0], prepend=-1) == 0
         for index in np.flatnonzero(
             repeated & np.any(rows[:, 2:] != np.roll(rows[:, 2:], 1, axis=0), axis=1)
         )[:1]:
-            raise located(
-                path, int(rows[index, 1]), f"run {rows[index, 0]:.0f} appears twice, with different results"
+            is_one_stream = rows[index, 2] == rows[index - 1, 2]
+            how = (
+                "with different results"
+                if is_one_stream
+                else "from two random streams, which need a log each"
             )
+            raise located(path, int(rows[index, 1]), f"run {rows[index, 0]:.0f} appears twice, {how}")
         rows = rows[~repeated]
         for index in np.flatnonzero(rows[:, 0] != np.arange(len(rows)))[:1]:
             cause = f"run {index} of this ensemble is missing, and without it the statistics would be biased"
             raise located(path, int(rows[index, 1]), cause)
-    return Runs(group.job, rows[:, 2:].copy())
+    return Runs(group.job, rows[:, 3:].copy(), foreign=foreign_in(group.job.engine, rows[:, 2]))

@@ -12,7 +12,8 @@ import numpy as np
 from sim.analytic.paper import scales
 from sim.engines.job import Job
 from sim.ensembles.outcomes import Outcome, Ways
-from sim.ensembles.runs import Runs, job_of
+from sim.ensembles.runs import Runs, foreign_of, job_of
+from sim.ensembles.streams import Foreign, foreign_in
 from sim.ensembles.trajectory import Trajectory
 from sim.errors import InputError
 from sim.landscapes.key import parse_key, plain_key
@@ -24,7 +25,6 @@ from sim.model.specs import value_text
 from sim.records.formats import LOG_FORMATS, TRAJECTORY_COLUMNS, log_format
 from sim.records.output import Output, cell_text, row_text
 from sim.types import Array
-from sim.version import STREAM_VERSION
 
 TRAJECTORY_HEADER = row_text(TRAJECTORY_COLUMNS)
 _ROWS_AT_ONCE = 20_000
@@ -74,8 +74,13 @@ def job_fields(job: Job, columns: Sequence[str] | None = None) -> dict[str, obje
     return {name: value for name, value in (parameter_fields(job.params) | about).items() if name in columns}
 
 
-def version_fields(version: int) -> dict[str, object]:
-    return {"format_version": version, "stream_version": STREAM_VERSION}
+def version_fields(job: Job, version: int, stream: int | None = None) -> dict[str, object]:
+    return {"format_version": version, "stream_version": job.sampler.stream if stream is None else stream}
+
+
+def resumable_streams(job: Job) -> range:
+    """A file goes on from an older stream, but not from a later release's."""
+    return range(1, job.sampler.stream + 1)
 
 
 def landscape_reference(text: str) -> str:
@@ -94,14 +99,14 @@ def significant(value: float | None) -> float | None:
     return None if value is None else float(f"{value:.10g}")
 
 
-def _ending_fields(job: Job, version: int, first: bool) -> dict[str, object]:
+def _ending_fields(job: Job, version: int, first: bool, stream: int | None = None) -> dict[str, object]:
     paper, fields = scales(job.params), job_fields(job, LOG_FORMATS[version])
     fields |= {
         "lambda": significant(paper.lam),
         "t_tail": significant(paper.t_tail),
         "t_max": significant(paper.t_max),
     }
-    fields |= version_fields(version)
+    fields |= version_fields(job, version, stream)
     if job.params.landscape and not first:
         fields["landscape"] = landscape_reference(job.params.landscape.text)
         fields["epochs"] = job.params.epochs and epochs_reference(job.params.epochs.stored_text)
@@ -125,24 +130,39 @@ def _ends(runs: Runs) -> Array:
     return np.array([f"{outcome},{t},{epoch},{cycle}," for outcome, t, (epoch, cycle) in cells], object)
 
 
+def _ending(job: Job, version: int, first: bool, stream: int | None = None) -> str:
+    return row_text(_ending_fields(job, version, first, stream).values())
+
+
+def _endings(runs: Runs, version: int) -> Array:
+    """What follows each run's own cells."""
+    job, numbers = job_of(runs), runs.run
+    endings = np.empty(len(runs), object)
+    for stream, start, stop in (job.sampler.stream, 0, math.inf), *foreign_of(runs):
+        own = (numbers >= start) & (numbers < stop)
+        endings[own] = _ending(job, version, False, stream)
+        endings[own & (numbers == 0)] = _ending(job, version, True, stream)
+    return endings
+
+
 def log_rows(runs: Runs, version: int) -> Iterator[str]:
-    first, later = (
-        row_text(_ending_fields(job_of(runs), version, first).values()) for first in (True, False)
-    )
     t, whole, columns = runs.t_escape, model_of(runs.params).discrete, (runs.run, runs.n0, runs.n1, runs.n2)
     route: Any = runs.route
     no_route = ",," if "route" in LOG_FORMATS[version] else ""
     ways = np.full(len(runs), no_route, object) if route is None else route + "," + runs.reached + ","
     ways = ways + _ends(runs) if "outcome" in LOG_FORMATS[version] else ways
+    endings = _endings(runs, version)
     for start in range(0, len(runs), _ROWS_AT_ONCE):
         part = slice(start, start + _ROWS_AT_ONCE)
         rows = zip(
-            _times(t[part], whole), *(column[part].tolist() for column in (*columns, ways)), strict=True
+            _times(t[part], whole),
+            *(column[part].tolist() for column in (*columns, ways, endings)),
+            strict=True,
         )
         yield "".join(
             [
-                f"{run},{'true' if time else 'false'},{time},{n0},{n1},{n2},{way}{later if run else first}"
-                for time, run, n0, n1, n2, way in rows
+                f"{run},{'true' if time else 'false'},{time},{n0},{n1},{n2},{way}{ending}"
+                for time, run, n0, n1, n2, way, ending in rows
             ]
         )
 
@@ -164,6 +184,12 @@ def row_fields(header: str, row: bytes) -> dict[str, str]:
     return dict(zip(header.strip().split(","), row.decode(errors="replace").strip().split(","), strict=False))
 
 
+def older_stream(job: Job, fields: dict[str, str]) -> int | None:
+    """That of a stored row, if this job's engine has left it behind."""
+    older = resumable_streams(job)[:-1]
+    return next((each for each in older if fields.get("stream_version") == str(each)), None)
+
+
 def check_resumable(output: Output, line: int, found: dict[str, str], wanted: dict[str, object]) -> None:
     for name, value in wanted.items():
         if found.get(name) != cell_text(value):
@@ -174,18 +200,22 @@ def check_resumable(output: Output, line: int, found: dict[str, str], wanted: di
             )
 
 
-def resume_log(output: Output, job: Job, runs: int, version: int) -> tuple[Array, Ways]:
-    """Make the file ready for more rows. Returns the waits and the ways that it holds already."""
+def resume_log(output: Output, job: Job, runs: int, version: int) -> tuple[Array, Ways, Foreign]:
+    """Make the file ready for more rows. Returns the waits, the ways and the older runs that it holds."""
     header = log_header(version)
-    first_ending, ending = (
-        ("," + row_text(_ending_fields(job, version, first).values())).encode() for first in (True, False)
-    )
-    times, size, routes = array("d"), len(header), Ways()
+    endings = {
+        (first, stream): ("," + _ending(job, version, first, stream)).encode()
+        for first in (True, False)
+        for stream in resumable_streams(job)
+    }
+    times, streams, size, routes = array("d"), array("b"), len(header), Ways()
     for run, row in enumerate(output.old_rows(header)):
         cells = row.split(b",", 12)
         try:
-            if not row.endswith(ending if run else first_ending) or int(cells[0]) != run:
+            stream = int(row.rpartition(b",")[2])
+            if not row.endswith(endings[run == 0, stream]) or int(cells[0]) != run:
                 raise ValueError
+            streams.append(stream)
             outcome, furthest = Outcome.ESCAPED if cells[2] else Outcome.CENSORED, 0
             if job.model.changes:
                 outcome, last = Outcome[cells[8].decode().upper()], len(job.model.schedule)
@@ -194,8 +224,9 @@ def resume_log(output: Output, job: Job, runs: int, version: int) -> tuple[Array
             if job.model.has_routes or job.model.changes:
                 routes[cells[6].decode(), outcome, furthest] += 1
         except (ValueError, KeyError):
-            wanted = _ending_fields(job, version, run == 0) | {"run": run}
-            check_resumable(output, run + 2, row_fields(header, row), wanted)
+            found = row_fields(header, row)
+            wanted = _ending_fields(job, version, run == 0, older_stream(job, found)) | {"run": run}
+            check_resumable(output, run + 2, found, wanted)
             raise InputError(f"cannot resume {output.writing_to}: line {run + 2} was changed") from None
         size += len(row)
     if len(times) > runs:
@@ -203,7 +234,7 @@ def resume_log(output: Output, job: Job, runs: int, version: int) -> tuple[Array
             f"cannot resume {output.writing_to}: it has {len(times)} runs, more than --runs {runs}"
         )
     restart(output, header, size if times else 0)
-    return np.array(times), routes
+    return np.array(times), routes, foreign_in(job.engine, streams)
 
 
 def resume_trajectories(output: Output, first_run: str, runs: int) -> int:
@@ -224,6 +255,36 @@ def resume_trajectories(output: Output, first_run: str, runs: int) -> int:
         size += len(row)
     restart(output, TRAJECTORY_HEADER, kept if last else 0)
     return last
+
+
+def resume_older_trajectories(output: Output, job: Job, waits: Array) -> int | None:
+    """The same for those of an older stream, which only the logged `waits` can vouch for.
+
+    None, and the file is as it was, unless they are that log's.
+    """
+    size = len(TRAJECTORY_HEADER)
+    # The time and the file's size at the last row of each run.
+    ends: list[tuple[float, int]] = []
+    for row in output.old_rows(TRAJECTORY_HEADER):
+        size += len(row)
+        try:
+            run, t = map(float, row.split(b",")[:2])
+        except ValueError:
+            return None
+        if run not in (len(ends) - 1, len(ends)) or not 0 <= run < len(waits):
+            return None
+        ends[int(run) :] = [(t, size)]
+
+    def is_as_logged(run: int) -> bool:
+        t = ends[run][0]
+        return t >= (job.max_time or 0) if math.isnan(waits[run]) else t == waits[run]
+
+    if not ends or not is_as_logged(0):
+        return None
+    # The last one cannot be made again, so it is given up only if it is incomplete.
+    kept = len(ends) if is_as_logged(len(ends) - 1) else len(ends) - 1
+    restart(output, TRAJECTORY_HEADER, ends[kept - 1][1])
+    return kept
 
 
 def resume_text(output: Output, header: str, rows: str) -> None:

@@ -49,7 +49,7 @@ def figure1_jobs(seed: int, engine: str = "auto", max_time: float | None = None)
 
 
 def figure1_rows(job: Job, run: Trajectory) -> str:
-    ending = "," + row_text([*job_fields(job).values(), *version_fields(1).values()])
+    ending = "," + row_text([*job_fields(job).values(), *version_fields(job, 1).values()])
     return trajectory_rows(run, job).replace("\n", ending)
 
 

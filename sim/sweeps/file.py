@@ -5,12 +5,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+from sim.engines.job import Job
+from sim.engines.samplers import engines_for
 from sim.errors import InputError
 from sim.model.parameters import Params
 from sim.records import run_log
 from sim.records.formats import SWEEP_FORMATS, sweep_format
-from sim.records.output import Output, row_text
-from sim.sweeps.points import Row, parsed_row
+from sim.records.output import Output, cell_text, row_text
+from sim.sweeps.points import Row, parsed_row, predicted_fields
 from sim.sweeps.sweeper import SweepPlan, consecutive_seeds
 
 
@@ -35,22 +37,20 @@ class SweepFile:
     def resume(self, plan: SweepPlan) -> list[Row]:
         """Make the file ready for more rows. Returns those that it holds already."""
         output, size, rows = self._output, len(self._header), []
-        for index, line in enumerate(output.old_rows(self._header)):
+        lines = list(itertools.islice(output.old_rows(self._header), len(plan.points) + 1))
+        stored = [run_log.row_fields(self._header, line) for line in lines]
+        is_older = any(
+            run_log.older_stream(_as_stored(plan, index, fields), fields)
+            for index, fields in enumerate(stored[: len(plan.points)])
+        )
+        for index, (line, fields) in enumerate(zip(lines, stored, strict=True)):
             if index == len(plan.points):
                 raise InputError(
                     f"cannot resume {output.writing_to}: it has more than this sweep's {index} points"
                 )
-            fields = run_log.row_fields(self._header, line)
-            wanted = run_log.job_fields(plan.job(index), self._columns) | {"point": index}
-            wanted["runs"] = plan.runs_at(index)
-            wanted |= {"by": plan.by(index)} if "by" in self._columns else {}
-            # A limit that the sweep chose for itself follows the prediction of the release that wrote it.
-            if plan.max_time is None and (plan.horizons or _is_automatic(fields.get("max_time", ""))):
-                del wanted["max_time"]
-                if index == 0 and self.version > 1:
-                    wanted["max_time"] = plan.point(0).job.max_time
-            versions = run_log.version_fields(self.version)
-            run_log.check_resumable(output, index + 2, fields, wanted | versions)
+            # Where `auto` takes an engine goes by what that engine's stream of the time could do.
+            job = _as_stored(plan, index, fields) if is_older else plan.job(index)
+            run_log.check_resumable(output, index + 2, fields, self._wanted(plan, index, job, fields))
             try:
                 if line.count(b",") != len(self._columns) - 1:
                     raise ValueError
@@ -61,9 +61,36 @@ class SweepFile:
         run_log.restart(output, self._header, size if rows else 0)
         return rows
 
+    def _wanted(self, plan: SweepPlan, index: int, job: Job, fields: dict[str, str]) -> dict[str, object]:
+        """What a stored row must have. What a sweep chose for itself follows the release that wrote it."""
+        older = run_log.older_stream(job, fields)
+        is_as_today = not older and job == plan.job(index)
+        wanted = run_log.job_fields(job, self._columns) | {"point": index}
+        if is_as_today:
+            wanted["runs"] = plan.runs_at(index)
+        elif not (plan.brief and fields.get("runs") in map(str, range(1, plan.runs))):
+            wanted["runs"] = plan.runs
+        wanted |= {"by": plan.by(index)} if "by" in self._columns else {}
+        if plan.max_time is None and (plan.horizons or _is_automatic(fields.get("max_time", ""))):
+            del wanted["max_time"]
+            # Only where the prediction is still the same can another limit be told for the user's own.
+            if index == 0 and self.version > 1 and is_as_today:
+                point = plan.point(0)
+                predicted = predicted_fields(point.prediction)
+                if all(fields[name] == cell_text(predicted[name]) for name in predicted.keys() & fields):
+                    wanted["max_time"] = point.job.max_time
+        return wanted | run_log.version_fields(job, self.version, older)
+
     def write(self, row: Row) -> None:
         row = row | {"format_version": self.version}
         self._output.write(row_text(row[name] for name in self._columns))
+
+
+def _as_stored(plan: SweepPlan, index: int, fields: dict[str, str]) -> Job:
+    """A point's job, with its row's engine if the choice is left to `auto`."""
+    job, engine = plan.job(index), fields.get("engine", "auto")
+    is_open = plan.engine == "auto" != engine and engine in engines_for(job.params)
+    return replace(job, engine=engine) if is_open else job
 
 
 def _is_automatic(max_time: str) -> bool:

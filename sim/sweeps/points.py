@@ -1,14 +1,17 @@
 """The points of a sweep: how each is simulated or predicted, and the row that reports it."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from sim.analytic.overview import Theory, analytic_values
 from sim.analytic.refined import outside_verified_range
 from sim.engines.job import MOST_TIME, Job, too_slow_for_moran
+from sim.engines.samplers import STREAMS
 from sim.engines.two_loci_scales import PAPERS_MU
 from sim.ensembles.runs import Summary
+from sim.ensembles.streams import foreign_in, foreign_text
 from sim.prediction.estimate import BRIEF_EFFORT, estimate, foreseen
 from sim.prediction.shared.cost import counted_pace, is_hopeless, trial
 from sim.prediction.shared.result import SKEWED, Prediction, has_mean, log10_length, margin_of
@@ -114,7 +117,7 @@ def _margin(predicted: Prediction) -> float:
     return math.log((predicted.escape_chance_high or 1) / predicted.escape_chance_low) / 2
 
 
-def _predicted_fields(predicted: Prediction | None) -> Row:
+def predicted_fields(predicted: Prediction | None) -> Row:
     columns = (
         *PREDICTED_COLUMNS,
         "predicted_low",
@@ -156,11 +159,11 @@ def point_row(point: Point, summary: Summary, version: int, t_escape: Array | No
         **job_fields(point.job, SWEEP_FORMATS[version]),
         "source": source,
         **{name: getattr(summary, name) for name in (*SUMMARY_COLUMNS, *FATE_COLUMNS)},
-        **_predicted_fields(point.prediction),
+        **predicted_fields(point.prediction),
         **{name: significant(theory_values[name]) for name in THEORY_COLUMNS},
         "refined_verified": point.theory.mean_refined is not None
         and not outside_verified_range(point.job.params),
-        **version_fields(version),
+        **version_fields(point.job, version),
         **dict(zip(COMMONEST_ROUTE_COLUMNS, way, strict=True)),
         "by": point.by,
         **dict(zip(MEASURED_CHANCE_COLUMNS, map(significant, measured), strict=True)),
@@ -195,6 +198,24 @@ def parsed_row(fields: dict[str, str]) -> Row:
     if any(isinstance(row[name], str) for name in (*SUMMARY_COLUMNS, *THEORY_COLUMNS)):
         raise ValueError
     return row | ({"fitness_column": fields["fitness_column"] or None} if "fitness_column" in fields else {})
+
+
+def is_foreign(row: Row) -> bool:
+    """Whether its runs, or those of its prediction, are from another stream than its engine now has."""
+    has_runs = row["runs"] or row["predicted_method"] == row["engine"]
+    return bool(has_runs) and row["stream_version"] not in (None, STREAMS[row["engine"]])
+
+
+def points_origin_text(rows: Iterable[Row]) -> str:
+    """Which of them are from another stream, if any are."""
+    streams: dict[str, dict[int, int]] = {}
+    for row in filter(is_foreign, rows):
+        streams.setdefault(row["engine"], {})[row["point"]] = row["stream_version"]
+    found = {
+        engine: foreign_in(engine, [known.get(point, STREAMS[engine]) for point in range(max(known) + 1)])
+        for engine, known in streams.items()
+    }
+    return "; ".join(foreign_text(engine, foreign, "point") for engine, foreign in found.items())
 
 
 def changes(row: Row) -> bool:

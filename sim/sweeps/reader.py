@@ -7,6 +7,7 @@ from typing import Any
 from sim.engines.job import Job
 from sim.engines.samplers import auto_engine
 from sim.ensembles.runs import Runs
+from sim.ensembles.streams import replay_warning
 from sim.errors import InputError
 from sim.notation import exact_text, plain_name
 from sim.reading.cells import Numbers, bare, is_missing, truth
@@ -23,7 +24,7 @@ from sim.records.formats import (
 from sim.records.log_reader import MAX_LOG_BYTES, column_named, ensembles_in, job_in
 from sim.records.output import cell_text
 from sim.records.run_log import job_fields
-from sim.sweeps.points import Row, predicted_row
+from sim.sweeps.points import Row, points_origin_text, predicted_row
 from sim.sweeps.sweeper import Sweeper, SweepPlan
 from sim.types import never
 
@@ -77,9 +78,12 @@ def _sweep_in(path: Path, sheet: Sheet, notify: Callable[[str], None]) -> Sweepe
     if not found:
         raise located(path, sheet.header_line, "no points follow the header")
     try:
-        return _sweeper(found, ["sweep", "--table", str(path)])
+        sweeper = _sweeper(found, ["sweep", "--table", str(path)])
     except InputError as error:
         raise located(path, sheet.header_line, error) from None
+    if origin := points_origin_text(sweeper.finished.values()):
+        notify(f"{path}: {replay_warning(origin)}")
+    return sweeper
 
 
 def sweep_of(rows: Iterable[Mapping[str, Any]]) -> Sweeper:

@@ -98,10 +98,11 @@ class Exporter:
             else "To reproduce:"
         )
         self.receipts += [*(f"wrote {path}" for path in written), *(f"  {command}" for command in commands)]
+        self.receipts += [f"  but {export.caveat}"] if export.caveat else []
         paragraphs = [(str(path), "bold") for path in written[:2]]
         if len(written) > 2:
             paragraphs.append((f"and {len(written) - 2} more beside it", ""))
-        paragraphs += [(each, "warning") for each in (remark, *export.warnings) if each]
+        paragraphs += [(each, "warning") for each in (remark, export.caveat, *export.warnings) if each]
         if commands:
             paragraphs += [("", ""), (lead, "muted")]
         paragraphs += [(command, "accent") for command in commands[:_COMMANDS_SHOWN]]

@@ -8,6 +8,7 @@ import numpy as np
 from sim.engines.job import make_job
 from sim.ensembles.comparison import Pooled
 from sim.ensembles.routes import Share
+from sim.ensembles.streams import stream_words
 from sim.model.compiled import model_of
 from sim.model.differences import comparable, differing
 from sim.model.parameters import Params
@@ -24,7 +25,15 @@ from tui.charts.sweep import MOST_CURVES, sweep_chart
 from tui.look import series_role
 from tui.plot.chart import Chart
 from tui.plot.picture import COLUMNS
-from tui.wording import differences_text, engine_text, params_text, seeds_text, shared_text, with_reading
+from tui.wording import (
+    differences_text,
+    engine_text,
+    params_text,
+    seeds_text,
+    shared_text,
+    with_reading,
+    with_streams,
+)
 
 
 def prediction_charts(params: Params, found: Prediction) -> list[Chart]:
@@ -62,7 +71,9 @@ def ensemble_charts(
     sets = [each.job.params for each in groups]
     seeds = seeds_text(seed for each in groups for seed in each.seeds)
     engines = sorted({engine_text(each.job.engine) for each in groups})
-    record = with_reading(" · ".join([shared_text(sets), *engines, seeds]), sets, " · ")
+    older = sorted({stream_words(each.job.engine, each.streams) for each in groups} - {""})
+    parts = [shared_text(sets), *engines, seeds, *(f"with runs from {each}" for each in older)]
+    record = with_reading(" · ".join(parts), sets, " · ")
     samples = [
         Sample(each.job.params, each.times, each.job.max_time) for each in groups if each.times is not None
     ]
@@ -79,6 +90,11 @@ def ensemble_charts(
         or differences_text(each.job, other.job)
         for each, other in zip(groups, [*groups[1:], groups[0]], strict=True)
     ]
+    if len({each.streams for each in groups}) > 1 and older:
+        labels = [
+            f"{label} {with_streams(each.job.engine, each.streams)}".strip()
+            for label, each in zip(labels, groups, strict=True)
+        ]
     samples = [
         replace(each, role=series_role(k, len(groups)), label=labels[k]) for k, each in enumerate(samples)
     ]

@@ -11,7 +11,7 @@ from sim.model.differences import differing
 from sim.model.epochs import place_of
 from sim.model.parameters import SPECS, Params, value_of
 from sim.sweeps.amounts import as_judged, log10_time
-from sim.sweeps.points import Row, has_typical_mean, median_of, trapped_share
+from sim.sweeps.points import Row, has_typical_mean, median_of, points_origin_text, trapped_share
 from sim.sweeps.sweeper import follow_first_seed
 from sim.sweeps.verdict import curves_in
 from sim.types import Array
@@ -205,4 +205,5 @@ def sweep_record(points: Sequence[Params], rows: Sequence[Row]) -> str:
         extent = " to ".join(f"{count:,}" for count in dict.fromkeys((counts[0], counts[-1])))
         seeds = [row["seed"] for row in (rows[:1] if follow_first_seed(rows) else rows)]
         about += [seeds_text(seeds), f"{extent} runs a point" if counts[-1] else "no runs"]
+    about += filter(None, [points_origin_text(rows)])
     return with_reading(" · ".join([shared_text(points), *engines, *about]), points, " · ")

@@ -15,6 +15,7 @@ from sim.engines.job import Job, make_job
 from sim.ensembles.peaks import Peak, chance_text, chief
 from sim.ensembles.routes import Share
 from sim.ensembles.runs import Summary, escape_chance_text, given_escape_text, mean_text
+from sim.ensembles.streams import stream_words
 from sim.model.cautions import cautions
 from sim.model.parameters import Params
 from sim.model.reading import reading_of, spelt_route
@@ -123,7 +124,9 @@ def _fate_facts(summary: Summary, clock: Clock) -> list[Fact]:
     return facts + ([("mean given escape", given_escape_text(summary), time)] if summary.escaped else [])
 
 
-def print_summary(job: Job, summary: Summary, clock: Clock, more: Sequence[Fact] = ()) -> None:
+def print_summary(
+    job: Job, summary: Summary, streams: Sequence[int], clock: Clock, more: Sequence[Fact] = ()
+) -> None:
     facts = [("runs", f"{summary.runs:,}", ""), ("escaped", f"{summary.escaped:,}", "")]
     if job.model.schedule.is_mortal:
         facts.append(("extinct", f"{summary.extinct:,}", ""))
@@ -148,10 +151,11 @@ def print_summary(job: Job, summary: Summary, clock: Clock, more: Sequence[Fact]
     median = [("median", rounded_text(summary.median), clock.text(summary.median))]
     is_skewed = (summary.mean or 0) > SKEWED * (summary.median or math.inf)
     times = median + mean if is_skewed else mean + median
+    older = stream_words(job.engine, streams)
     facts += [
         *(_fate_facts(summary, clock) if job.model.schedule.is_mortal else times),
         *more,
-        ("engine", engine_text(job.engine), ""),
+        ("engine", engine_text(job.engine), older and f"{'partly ' * (len(streams) > 1)}from {older}"),
     ]
     print_facts(with_reading(params_text(job.params), [job.params]), [*facts, ("seed", str(job.seed), "")])
     if job.model.schedule.is_mortal and len(summary.epochs) > 1:

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from sim.ensembles.runs import Runs, job_of
+from sim.ensembles.runs import Runs, job_of, origin_text
+from sim.ensembles.streams import replay_warning
 from sim.ensembles.trajectory import whole_trajectory
 from sim.errors import InputError
 from sim.model.parameters import Params
@@ -37,6 +38,8 @@ class Export:
     kind: str = "CSV"
     # What the last write found that the user should hear.
     warnings: list[str] = field(default_factory=list)
+    # Why the commands will not make the same file, if they will not.
+    caveat: str = ""
 
     def write(self, path: Path, force: bool, stop: Stop) -> list[Path]:
         self.warnings.clear()
@@ -96,7 +99,13 @@ def logs_export(ensembles: Sequence[Runs], with_trajectories: bool) -> Export:
         pairs = zip(ensembles, numbers, strict=True)
         return [run_command(job_of(runs), len(runs), *flags.format(number).split()) for runs, number in pairs]
 
-    return Export("history.csv" if len(ensembles) > 1 else "runs.csv", files, commands)
+    origins = [origin for runs in ensembles if (origin := origin_text(runs))]
+    caveat = replay_warning(next(iter(origins), ""))
+    if caveat and len(ensembles) > 1:
+        caveat = f"in {'one ensemble' if len(origins) == 1 else 'several ensembles, for example'}, {caveat}"
+    if caveat and with_trajectories:
+        caveat += ": their trajectories are not those of the log's runs"
+    return Export("history.csv" if len(ensembles) > 1 else "runs.csv", files, commands, caveat=caveat)
 
 
 def text_export(default_name: str, text: Callable[[], str], command: Sequence[str]) -> Export:

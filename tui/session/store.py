@@ -1,11 +1,13 @@
 """The history on disk: one file for each instance, replaced whole every few seconds.
 
 A file is a numpy .npz archive, whose checksums reveal damage. It holds `about`, a JSON text, and a table
-`runs0`, `runs1`, ... of (time, n0, n1, n2, outcome) and any packed route for each ensemble.
+`runs0`, `runs1`, ... of (time, n0, n1, n2, outcome) and any packed route for each ensemble. An ensemble's runs
+are from the file's `stream_version`, unless it has its own, and `foreign` stretches that are from others.
 """
 
 import contextlib
 import fcntl
+import itertools
 import json
 import os
 import threading
@@ -23,16 +25,17 @@ from sim.engines.samplers import ENGINES
 from sim.ensembles.ensemble import Ensemble
 from sim.ensembles.outcomes import Outcome, outcomes
 from sim.ensembles.runs import OUTCOME, Runs, table_of, table_width
+from sim.ensembles.streams import Foreign, Stretch, foreign_in
 from sim.folders import user_folder
 from sim.model.parameters import Params, given
 from sim.notation import checked_count
 from sim.records.run_log import parameter_fields, params_from
 from sim.sweeps.sweeper import Sweeper, SweepPlan
 from sim.types import Array
-from sim.version import STREAM_VERSION
 from tui.session.history import MAX_RUNS_KEPT, History, weight_of
 
 STATE_VERSION = 3
+_FIRST_STREAM = 1
 SESSIONS_KEPT = 5
 SAVE_SECONDS = 2.0
 
@@ -77,6 +80,21 @@ def _restored_table(job: Job, table: Array, version: int) -> Array:
     return table
 
 
+def _stored_ensemble(ensemble: Ensemble) -> dict[str, object]:
+    job = ensemble.job
+    entry = vars(job) | {"params": _stored(job.params), "target": ensemble.target}
+    if job.sampler.stream == _FIRST_STREAM and not ensemble.foreign:
+        return entry
+    return entry | {"stream_version": job.sampler.stream, "foreign": ensemble.foreign}
+
+
+def _restored_foreign(job: Job, entry: dict[str, Any], stream: int, runs: int) -> Foreign:
+    streams = np.full(runs, entry.get("stream_version", stream))
+    for each in itertools.starmap(Stretch, entry.get("foreign", ())):
+        streams[each.start : each.stop] = each.stream
+    return foreign_in(job.engine, streams)
+
+
 def _stored_sweep(sweeper: Sweeper) -> dict[str, object]:
     plan = {each.name: getattr(sweeper.plan, each.name) for each in fields(SweepPlan)}
     plan["points"] = [_stored(params) for params in sweeper.plan.points]
@@ -107,10 +125,8 @@ def write_session(file: IO[bytes], saved: Saved) -> None:
         room -= int(len(table) * weight)
     about = {
         "format_version": STATE_VERSION,
-        "stream_version": STREAM_VERSION,
-        "ensembles": [
-            vars(each.job) | {"params": _stored(each.job.params), "target": each.target} for each in ensembles
-        ],
+        "stream_version": _FIRST_STREAM,
+        "ensembles": list(map(_stored_ensemble, ensembles)),
         "current": ensembles.index(current),
         "pinned": ensembles.index(pinned) if pinned is not None and pinned in ensembles else None,
         "sweeps": [_stored_sweep(each) for each in saved.history.sweeps if each.finished],
@@ -131,9 +147,9 @@ def read_session(path: Path) -> Saved:
                 _restored(entry["params"], version), entry["engine"], entry["seed"], entry["max_time"]
             )
             table = _restored_table(job, archive[f"runs{index}"].astype(float), version)
-            ensembles.append(
-                Ensemble(job, checked_count("target", entry["target"], 1, MAX_RUNS), Runs(job, table))
-            )
+            foreign = _restored_foreign(job, entry, about.get("stream_version", _FIRST_STREAM), len(table))
+            target = checked_count("target", entry["target"], 1, MAX_RUNS)
+            ensembles.append(Ensemble(job, target, Runs(job, table, foreign=foreign)))
     history = History(ensembles, about["current"], about["pinned"])
     history.sweeps = [_restored_sweep(entry, version) for entry in about.get("sweeps", ())]
     return Saved(history, ENGINES[ENGINES.index(about["engine"])], dict(about["preferences"]))

@@ -1,7 +1,7 @@
 """What all views share: their panels, and the keys that act on the job."""
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from textual.app import ComposeResult
@@ -10,6 +10,7 @@ from textual.message import Message
 
 from sim.engines.job import make_job
 from sim.engines.samplers import engines_for
+from sim.ensembles.streams import foreign_text, replay_warning
 from sim.model.compiled import model_of
 from sim.model.parameters import SPECS, Params, current
 from sim.model.presets import PRESETS
@@ -149,6 +150,12 @@ class View(Horizontal, can_focus=True):
         if landscape is None or not landscape.key.text:
             return ""
         return f"wild type {landscape.key.spelt(0)}; {ends_text(self.params)}; {landscape.key}"
+
+    @property
+    def stream_warning(self) -> str:
+        """Of results on show that are from another random stream."""
+        ensemble = self.bench.ensemble
+        return replay_warning(foreign_text(ensemble.job.engine, ensemble.foreign))
 
     def scene(self) -> Scene:
         raise NotImplementedError
@@ -292,7 +299,7 @@ class View(Horizontal, can_focus=True):
         """A picture's name, what is on record below it, and the command that gives its data."""
         job, runs = self.bench.job, self.bench.ensemble.finished
         flags = job_flags(job.params, job.engine, job.seed, job.max_time, runs or None)
-        return "escape", job_text(job, runs), ["run", *flags] if runs else []
+        return "escape", job_text(job, runs, self.bench.ensemble.foreign), ["run", *flags] if runs else []
 
     def action_export(self) -> None:
         charts, (name, record, command) = self.scene().charts, self.origin()
@@ -302,6 +309,7 @@ class View(Horizontal, can_focus=True):
             record,
             command,
         )
+        export = replace(export, caveat=self.stream_warning)
         drawn = "A picture of this view", "as .png, .svg or .pdf", partial(self.post_message, Write(export))
         self.post_message(Ask(partial(Menu, "Export", [*self.data_choices(), drawn])))
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from sim.ensembles.comparison import result_of
 from sim.ensembles.ensemble import Ensemble
 from sim.ensembles.runs import Runs, escape_chance_text, mean_text
 from sim.errors import InputError
@@ -11,7 +12,7 @@ from tui.app.keys import key
 from tui.app.messages import Open
 from tui.app.views.main import MainView
 from tui.plot.chart import Chart
-from tui.wording import comparison_text, params_text, progress_text, ratio_text, setting_text
+from tui.wording import comparison_text, params_text, progress_text, ratio_text, setting_text, with_streams
 
 
 class HistoryView(MainView):
@@ -91,6 +92,8 @@ class HistoryView(MainView):
 
         def table(width: int, height: int) -> Chart:
             settings = {each: comparable(each.job.params) | vars(each.job) for each in ensembles}
+            for each in (each for each in ensembles if each.foreign):
+                settings[each]["engine"] = with_streams(each.job.engine, result_of(each.runs).streams)
             varied = differing(each.job.params for each in ensembles)
             landscapes = [each.job.params.landscape for each in ensembles]
             # Between columns of one file, it is the column that says most.

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from sim.ensembles.measured import measure
-from sim.ensembles.runs import Runs, job_of, waits_of
+from sim.ensembles.runs import Runs, foreign_of, job_of, origin_text, waits_of
+from sim.ensembles.streams import within
 from sim.errors import InputError
 from sim.model.compiled import model_of
 from sim.notation import rounded_text
@@ -68,6 +69,7 @@ class MainView(View):
         name, record, command = super().origin()
         if (pinned := self._pinned) is not None:
             record += f" · pinned: {differences_text(job_of(pinned), self.bench.job)}, {len(pinned):,} runs"
+            record += f", whose {origin}" if (origin := origin_text(pinned)) else ""
         return name, record, command
 
     def scene(self) -> Scene:
@@ -126,7 +128,9 @@ class MainView(View):
                 return Chart("Trajectory", message=[(WAITING_FOR_KERNEL, "muted")] if loading else [])
             run = shown.trajectory
             notes = [f"run {run.run}", state if run.run == wanted else "", "" if shown.finished else "live"]
-            if shown.finished and run.run < len(runs) and runs.escaped[run.run]:
+            if within(foreign_of(runs), run.run, run.run + 1):
+                notes.insert(1, "DIFFERS FROM THE LOG")
+            elif shown.finished and run.run < len(runs) and runs.escaped[run.run]:
                 logged = runs.t_escape[run.run]
                 if not np.isclose(logged, run.t[-1], rtol=1e-4, atol=0.01):
                     notes.append("DIFFERS FROM THE LOG")

@@ -5,14 +5,24 @@ from dataclasses import replace
 from functools import partial
 
 from sim.ensembles.runs import escape_chance_text, given_escape_text, mean_text
+from sim.ensembles.streams import replay_warning
 from sim.errors import InputError
 from sim.model.parameters import Params
 from sim.notation import rounded_text
 from sim.sweeps.file import sweep_text
-from sim.sweeps.points import Row, changes, has_typical_mean, median_of, row_summary, trapped_share
+from sim.sweeps.points import (
+    Row,
+    changes,
+    has_typical_mean,
+    is_foreign,
+    median_of,
+    points_origin_text,
+    row_summary,
+    trapped_share,
+)
 from sim.sweeps.sweeper import Sweeper, SweepPlan
 from tui.app.keys import key
-from tui.app.messages import Open, Write
+from tui.app.messages import Open, Tell, Write
 from tui.app.screens.dialogs import Choice
 from tui.app.views.base import Preferences, View
 from tui.app.widgets.rows import BLANK, fact, wrapped
@@ -48,6 +58,10 @@ class PointsView(View):
     def subject(self) -> Hashable:
         return self.sweeper
 
+    @property
+    def stream_warning(self) -> str:
+        return replay_warning(points_origin_text(self.sweeper.finished.values()))
+
     def start(self, plan: SweepPlan, command: Sequence[str]) -> None:
         self.sweeper = self.bench.history.sweeper_for(plan, command)
         self.cursor = min(self.cursor, len(plan.points) - 1)
@@ -65,6 +79,8 @@ class PointsView(View):
     def action_accept(self) -> None:
         job = self.sweeper.job(self.cursor)
         self.bench.visit(job)
+        if (row := self.sweeper.finished.get(self.cursor)) and is_foreign(row):
+            self.post_message(Tell("These runs differ from the sweep's, which are from another stream."))
         self.post_message(Open("main"))
 
     def pick(self, number: int) -> None:
@@ -94,6 +110,7 @@ class PointsView(View):
             raise InputError("No point has begun yet.")
         remark = "" if sweeper.complete else "The sweep is unfinished: the command gives the finished one."
         export = text_export(f"{self.origin()[0]}.csv", lambda: sweep_text(sweeper.rows()), sweeper.command)
+        export = replace(export, caveat=self.stream_warning)
         return [("The points", "as CSV, a row for each", partial(self.post_message, Write(export, remark)))]
 
 

@@ -16,10 +16,10 @@ from tui.wording import engine_text, progress_text, without_flags
 _PACE_SECONDS = 2.0
 
 
-def notes(job: Job, notice: str, remark: str, width: int, look: Look) -> Drawing:
+def notes(job: Job, notice: str, remark: str, stream_warning: str, width: int, look: Look) -> Drawing:
     rows = wrapped(without_flags(notice), "bold accent", width, look) if notice else []
     params, rows = job.params, rows + wrapped(remark, "pinned", width, look)
-    if urgent := [*cautions(params), *job.doubts, *filter(None, [too_slow_for_moran(job)])]:
+    if urgent := [*cautions(params), *job.doubts, *filter(None, [too_slow_for_moran(job), stream_warning])]:
         rows += wrapped(without_flags(" · ".join(urgent)), "warning", width, look, "! ")
     if found := caveats(params):
         rows += wrapped(" · ".join(caveat.brief for caveat in found), "warning", width, look, "! ")

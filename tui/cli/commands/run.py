@@ -15,6 +15,7 @@ from sim.ensembles.outcomes import Ways
 from sim.ensembles.peaks import Peak, peaks_sentence, time_on
 from sim.ensembles.pool import Pool
 from sim.ensembles.runs import summarise, waits_of, ways_of
+from sim.ensembles.streams import Foreign, foreign_text, numbers_text, resume_warning, streams_of, within
 from sim.ensembles.trajectory import whole_trajectory
 from sim.errors import Cancelled, InputError
 from sim.notation import checked_count, power_text
@@ -73,7 +74,7 @@ def execute(arguments: Namespace) -> int:
         engine = run_log.recorded(log, header, "engine") if log else None
         engine = engine if engine and arguments.engine == "auto" else arguments.engine
         job = make_job(params, engine, seed, arguments.max_time)
-        times, routes = _simulate(job, runs, pool, log, version, interrupted)
+        times, routes, foreign = _simulate(job, runs, pool, log, version, interrupted)
         summary = summarise(job, times, routes)
         peaks: tuple[Peak, ...] = ()
         if summary.waiting and not job.model.changes:
@@ -81,7 +82,7 @@ def execute(arguments: Namespace) -> int:
                 peaks = peaks_met(job, pool, interrupted.is_set)
         if trajectories is not None and not interrupted.is_set():
             with contextlib.suppress(Cancelled):
-                _write_trajectories(job, traced, pool, trajectories, interrupted)
+                _write_trajectories(job, times[:traced], foreign, pool, trajectories, interrupted)
         if interrupted.is_set():
             say_interrupted(log)
     chances, clock = measured_chances(times, job.max_time, arguments.horizons), arguments.clock
@@ -92,13 +93,15 @@ def execute(arguments: Namespace) -> int:
             | ({"peaks": peak_fields(params, peaks)} if peaks else {})
         )
     else:
-        print_summary(job, summary, clock, chance_facts(chances, clock))
+        print_summary(
+            job, summary, streams_of(job.engine, foreign, len(times)), clock, chance_facts(chances, clock)
+        )
         print_peaks(params, peaks, clock)
         if sentence := peaks_sentence(params, peaks, sum(map(time_on, peaks))):
             print(plain(sentence))
     if arguments.plot and not interrupted.is_set():
         charts = sample_charts(Sample(params, times, job.max_time), summary.routes, arguments.horizons, clock)
-        write_plot(arguments, charts, job_text(job, runs))
+        write_plot(arguments, charts, job_text(job, runs, foreign))
     return INTERRUPTED if interrupted.is_set() else 0
 
 
@@ -128,8 +131,10 @@ def _warn_if_endless(job: Job, runs: int, workers: int) -> None:
 
 def _simulate(
     job: Job, runs: int, pool: Pool, log: Output | None, version: int, interrupted: threading.Event
-) -> tuple[Array, Ways]:
-    known, routes = run_log.resume_log(log, job, runs, version) if log else (np.empty(0), Ways())
+) -> tuple[Array, Ways, Foreign]:
+    known, routes, foreign = run_log.resume_log(log, job, runs, version) if log else (np.empty(0), Ways(), ())
+    if log and foreign:
+        warn(f"{log.writing_to}: {resume_warning(foreign_text(job.engine, foreign))}")
     times = array("d", known.tobytes())
     ensemble = Ensemble(job, runs, stream_from=len(times))
     pool.work_on([ensemble])
@@ -151,14 +156,22 @@ def _simulate(
     pool.work_on([])
     if log is not None and len(times) == runs:
         log.finish()
-    return np.frombuffer(times), routes
+    return np.frombuffer(times), routes, foreign
 
 
 def _write_trajectories(
-    job: Job, runs: int, pool: Pool, output: Output, interrupted: threading.Event
+    job: Job, waits: Array, foreign: Foreign, pool: Pool, output: Output, interrupted: threading.Event
 ) -> None:
-    (first,) = pool.map(whole_trajectory, [(job, 0)], interrupted.is_set)
-    done = run_log.resume_trajectories(output, run_log.trajectory_rows(first, job), runs)
+    runs = len(waits)
+    done = kept = run_log.resume_older_trajectories(output, job, waits) if foreign else None
+    if done is None:
+        (first,) = pool.map(whole_trajectory, [(job, 0)], interrupted.is_set)
+        done = run_log.resume_trajectories(output, run_log.trajectory_rows(first, job), runs)
+    if replayed := within(foreign, kept or 0, runs):
+        warn(
+            f"{output.writing_to}: the replay of {numbers_text('run', replayed)} differs from the log, "
+            f"since it is made with stream {job.sampler.stream}"
+        )
     with progress(runs) as update:
         while done < runs:
             batch = range(done, min(done + 8 * max(pool.workers, 1), runs))

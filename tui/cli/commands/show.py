@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from rich.table import Table
 
-from sim.ensembles.comparison import Pooled, Result, pooled
-from sim.ensembles.runs import Runs, escape_chance_text, given_escape_text, job_of, mean_text
+from sim.ensembles.comparison import Pooled, Result, pooled, result_of
+from sim.ensembles.runs import Runs, escape_chance_text, given_escape_text, mean_text
 from sim.errors import InputError
 from sim.landscapes.landscape import Landscape
 from sim.model.differences import comparable, differing
@@ -33,6 +33,7 @@ from tui.wording import (
     setting_text,
     shared_text,
     with_reading,
+    with_streams,
 )
 
 
@@ -60,9 +61,8 @@ def execute(arguments: Namespace) -> None:
         found = [_fields(each) | chance_fields(_chances(each, times)) for each in listed]
         print_json(found[0] if len(found) == len(files) == 1 else found)
     elif len(results) == 1:
-        print_summary(
-            groups[0].job, groups[0].summary, clock, chance_facts(_chances(groups[0], times), clock)
-        )
+        (only,) = groups
+        print_summary(only.job, only.summary, only.streams, clock, chance_facts(_chances(only, times), clock))
     else:
         _print_table(groups, times, clock)
     if arguments.plot:
@@ -86,12 +86,9 @@ def _chances(group: Pooled, times: Sequence[float]) -> list[ChanceRow]:
 
 def _results(file: list[Runs] | Sweeper) -> list[Result]:
     if isinstance(file, Sweeper):
-        rows = file.rows()
-        return [
-            Result(replace(file.job(row["point"]), max_time=row["max_time"]), row_summary(row))
-            for row in rows
-        ]
-    return [Result(job_of(runs), runs.summary, runs) for runs in file]
+        jobs = ((replace(file.job(row["point"]), max_time=row["max_time"]), row) for row in file.rows())
+        return [Result(job, row_summary(row), (row["stream_version"],)) for job, row in jobs]
+    return list(map(result_of, file))
 
 
 def _told_apart(groups: list[Pooled]) -> list[Pooled]:
@@ -130,7 +127,7 @@ def _ratio_text(group: Pooled, first: Pooled) -> str:
 
 def _print_table(groups: Sequence[Pooled], times: Sequence[float], clock: Clock) -> None:
     first, varied = groups[0], differing(each.job.params for each in groups)
-    by_limit_alone = len({(each.job.params, each.job.engine) for each in groups}) < len(groups)
+    by_limit_alone = len({(each.job.params, each.job.engine, each.streams) for each in groups}) < len(groups)
     limits = ["max_time"] if by_limit_alone or any(each.summary.censored for each in groups) else []
     table = Table(box=None, pad_edge=False)
     asked = [
@@ -157,7 +154,7 @@ def _print_table(groups: Sequence[Pooled], times: Sequence[float], clock: Clock)
         cells += [
             *([clock.text(summary.mean or summary.mean_given_escape)] if clock.seconds else []),
             *map(chance_cell, _chances(each, times)),
-            each.job.engine,
+            with_streams(each.job.engine, each.streams),
             _seeds_cell(each),
         ]
         table.add_row(*map(plain, cells))

@@ -3,7 +3,6 @@
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from operator import itemgetter
 
 import numpy as np
 from rich.console import Console
@@ -13,6 +12,7 @@ from rich.table import Table
 from sim.analytic.paper import caveats
 from sim.engines.job import checked_max_time, checked_seed, make_job, too_slow_for_moran
 from sim.ensembles.runs import given_escape_text, mean_text
+from sim.ensembles.streams import resume_warning
 from sim.model.cautions import cautions
 from sim.model.differences import comparable, differing
 from sim.model.parameters import Params
@@ -23,7 +23,7 @@ from sim.sweeps.amounts import amount_of, log10_amount
 from sim.sweeps.axes import grid, with_no_recombination
 from sim.sweeps.file import SweepFile
 from sim.sweeps.maps import ratio_grid
-from sim.sweeps.points import Row, changes, median_of, row_summary, trapped_share
+from sim.sweeps.points import Row, changes, median_of, points_origin_text, row_summary, trapped_share
 from sim.sweeps.sweeper import MAX_RUNS_PER_POINT, Sweeper, SweepPlan, at_horizons, follow_first_seed
 from sim.times import Clock
 from tui.charts.maps import map_chart
@@ -42,6 +42,7 @@ from tui.wording import (
     setting_text,
     shared_text,
     with_reading,
+    with_streams,
 )
 
 # Lines of a map in the terminal, without its axes.
@@ -136,6 +137,8 @@ def sweep(
         plan = replace(plan, seed=checked_seed(arguments.seed or first or (file and file.seed)))
         plan = file.continued(plan) if file else plan
         sweeper = Sweeper(plan, file.resume(plan) if file else ())
+        if output and (origin := points_origin_text(sweeper.finished.values())):
+            warn(f"{output.writing_to}: {resume_warning(origin)}")
         written = len(sweeper.finished)
         for _ in sweeper.steps(pool):
             while file is not None and written in sweeper.finished:
@@ -163,6 +166,10 @@ def _fate_columns(has_runs: bool) -> dict[str, Callable[[Row], str]]:
     return {title: cell for title, cell in columns.items() if has_runs or title.startswith("predicted")}
 
 
+def _engine_cell(row: Row) -> str:
+    return with_streams(row["engine"], [row["stream_version"]])
+
+
 def _result_columns(rows: Sequence[Row], clock: Clock) -> dict[str, Callable[[Row], str]]:
     """By their titles."""
     has_runs, columns = any(row["runs"] for row in rows), dict[str, Callable[[Row], str]]()
@@ -172,7 +179,7 @@ def _result_columns(rows: Sequence[Row], clock: Clock) -> dict[str, Callable[[Ro
         columns["by"] = lambda row: clock.horizon_text(row["by"])
         columns |= {"chance": chance_cell} if has_runs else {}
         columns["predicted"] = lambda row: chance_cell(row, "predicted_")
-        return columns | ({"engine": itemgetter("engine")} if has_runs else {})
+        return columns | ({"engine": _engine_cell} if has_runs else {})
     columns |= {"escaped": lambda row: f"{row['escaped']}/{row['runs']}"} if has_runs else {}
     columns |= {"median": lambda row: rounded_text(median_of(row), 3)} if amount == "median" else {}
     if has_runs:
@@ -185,9 +192,7 @@ def _result_columns(rows: Sequence[Row], clock: Clock) -> dict[str, Callable[[Ro
     columns["paper"] = lambda row: rounded_text(row["mean_paper"])
     columns["N infinite"] = lambda row: rounded_text(row["t_deterministic"])
     return columns | (
-        {"engine": itemgetter("engine")}
-        if has_runs
-        else {"method": lambda row: row["predicted_method"] or ""}
+        {"engine": _engine_cell} if has_runs else {"method": lambda row: row["predicted_method"] or ""}
     )
 
 
