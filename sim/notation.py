@@ -1,10 +1,18 @@
-"""Numbers as people type and read them."""
+"""Numbers as people type and read them.
+
+A bound is rounded outward, so that it still holds as printed: pass the side `UP` or `DOWN`.
+"""
 
 import math
 import re
 import unicodedata
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 
 from sim.errors import InputError, quoted
+
+DOWN, NEAREST, UP = ROUND_FLOOR, ROUND_HALF_EVEN, ROUND_CEILING
+# The sides for the two ends of an interval.
+OUTWARD = DOWN, UP
 
 _DECIMAL = r"[+-]?(?:\d+(?:_\d+)*\.?\d*(?:_\d+)*|\.\d+)(?:[eE][+-]?\d+)?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:\s*(?:\^|\*\*)\s*({_DECIMAL}))?", re.ASCII)
@@ -73,13 +81,28 @@ def exact_text(value: float) -> str:
     return scientific if abs(value) < 1e-3 else repr(float(value))
 
 
-def rounded_text(value: float | None, digits: int = 4) -> str:
+def _to_place(value: float, last: int, side: str) -> float:
+    """Rounded to a multiple of 10^last. A float's noise is shed first, or 0.1 + 0.2 would go up to 0.4."""
+    shed = Decimal(value if side == NEAREST else f"{value:.13g}")
+    return float(shed.scaleb(-last).to_integral_value(side).scaleb(last)) + 0.0
+
+
+def rounded(value: float, digits: int, side: str = NEAREST) -> float:
+    """To so many significant digits."""
+    return _to_place(value, Decimal(value).adjusted() + 1 - digits, side)
+
+
+def fixed_text(value: float, decimals: int, side: str) -> str:
+    return f"{_to_place(value, -decimals, side):.{decimals}f}"
+
+
+def rounded_text(value: float | None, digits: int = 4, side: str = NEAREST) -> str:
     """A number for reading, never `inf` or `nan`: `1236`, `0.01079`, `5.745e15`, or a dash."""
     if value is None or not math.isfinite(value):
         return "–"
     if value == 0:
         return "0"
-    value = float(f"{value:.{digits}g}") if abs(value) < 1e300 else value
+    value = short if math.isfinite(short := rounded(value, digits, side)) else value
     if not 1e-3 <= abs(value) < (1e6 if digits > 3 else 1e5):
         return _tidy_exponent(f"{value:.{digits - 1}e}")
     decimals = max(0, digits - 1 - math.floor(math.log10(abs(value))))
@@ -87,20 +110,39 @@ def rounded_text(value: float | None, digits: int = 4) -> str:
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
-def power_text(log10_value: float, digits: int = 3) -> str:
+def interval_text(low: float | None, high: float | None, digits: int = 3) -> str:
+    return f"{rounded_text(low, digits, DOWN)} to {rounded_text(high, digits, UP)}"
+
+
+def power_text(log10_value: float, digits: int = 3, side: str = NEAREST) -> str:
     """The number with this logarithm, also where it is past the range of a float."""
     if log10_value < 300:
-        return rounded_text(10**log10_value, digits)
+        return rounded_text(10**log10_value, digits, side)
     if log10_value > 1e6:
-        return f"10^{rounded_text(log10_value, digits)}"
-    return f"{math.floor(10 ** (log10_value % 1 + 1)) / 10:g}e{math.floor(log10_value)}"
+        return f"10^{rounded_text(log10_value, digits, side)}"
+    mantissa, _, carry = f"{rounded(10 ** (log10_value % 1), 2, side):.1e}".partition("e")
+    return f"{float(mantissa):g}e{math.floor(log10_value) + int(carry)}"
 
 
-def decade_text(log10_value: float) -> str:
-    """The nearest power of ten."""
+def decade_text(log10_value: float, side: str = NEAREST) -> str:
+    """As a power of ten."""
     if log10_value < 1e4:
-        return f"1e{round(log10_value)}"
-    return "10^" + _tidy_exponent(f"{log10_value:.1e}").replace(".0e", "e")
+        return f"1e{fixed_text(log10_value, 0, side)}"
+    return "10^" + _tidy_exponent(f"{rounded(log10_value, 2, side):.1e}")
+
+
+def percent_text(share: float) -> str:
+    """A half-width: `±0.4%`, `±1.2%` or `±4%`."""
+    return f"±{_to_place(max(100 * share, 0.1), -1 if share < 0.03 else 0, UP):g}%"
+
+
+def margin_text(margin: float) -> str:
+    """Of a natural logarithm: `±0.4%`, or `×/3` for a factor of three either way."""
+    if (share := math.expm1(min(margin, 1))) < 0.5:
+        return percent_text(share)
+    return "×/" + (
+        rounded_text(math.exp(margin), 2, UP) if margin < 4.6 else decade_text(margin / math.log(10), UP)
+    )
 
 
 def plain_name(text: str) -> str:
@@ -122,7 +164,7 @@ def with_error(value: float, error: float) -> str:
     power = 0 if -3 <= power < 5 else power
     exponent = f"e{power}" if power else ""
     value_text, error_text = (
-        f"{round(each / 10.0**last) * 10.0 ** (last - power):.{max(power - last, 0)}f}{exponent}"
-        for each in (value, error)
+        f"{_to_place(each, last, side) / 10.0**power:.{max(power - last, 0)}f}{exponent}"
+        for each, side in ((value, NEAREST), (error, UP))
     )
     return f"{value_text} ± {error_text}"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from sim.errors import InputError, quoted
-from sim.notation import checked_number, exact_text, parse_number, rounded_text, unrounded
+from sim.notation import NEAREST, checked_number, exact_text, parse_number, rounded_text, unrounded
 
 _DAY = 86_400
 # From the longest to the shortest, in seconds. A year is the Julian one.
@@ -75,12 +75,12 @@ class Clock:
         )
         return Unit(name, UNITS[name] / self.seconds)
 
-    def text(self, generations: float | None, digits: int = 3) -> str:
+    def text(self, generations: float | None, digits: int = 3, side: str = NEAREST) -> str:
         """Such as `70 years`. Empty without a generation time."""
         if self.seconds is None or generations is None or not math.isfinite(generations):
             return ""
         unit = self.unit_for(generations)
-        return f"{rounded_text(generations / unit.generations, digits)} {unit.name}"
+        return f"{rounded_text(generations / unit.generations, digits, side)} {unit.name}"
 
     def horizon_text(self, by: float) -> str:
         """As it may have been typed: `1 year`, rather than 365.2 days."""

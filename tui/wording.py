@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from sim.engines.job import Job
-from sim.engines.samplers import STREAMS
+from sim.engines.samplers import ENGINE_ERRORS, STREAMS, EngineError
 from sim.ensembles.comparison import ratio_of_means
 from sim.ensembles.peaks import Peak, chance_text, held_text
 from sim.ensembles.routes import Share
@@ -23,8 +23,20 @@ from sim.model.differences import comparable, differing, shared
 from sim.model.epochs import place_of
 from sim.model.parameters import OF_LANDSCAPE, SPECS, Params, as_typed, in_effect
 from sim.model.specs import Value, short_text, value_text
-from sim.notation import decade_text, exact_text, power_text, rounded_text, with_error
-from sim.prediction.shared.result import Prediction, has_mean, margin_of, margin_text, quantile_margin
+from sim.notation import (
+    NEAREST,
+    UP,
+    decade_text,
+    exact_text,
+    fixed_text,
+    interval_text,
+    margin_text,
+    percent_text,
+    power_text,
+    rounded_text,
+    with_error,
+)
+from sim.prediction.shared.result import Prediction, has_mean, margin_of, quantile_margin
 from sim.questions.sensitivity import Doubling
 from sim.sweeps.sweeper import Sweeper
 from sim.times import UNITS, Clock
@@ -33,6 +45,8 @@ _MOST_SEEDS = 30
 _MOST_READINGS = 8
 # A ratio of two predictions is given without a smaller margin than this.
 _CLEAR_MARGIN = 0.05
+# A chance above this is 1 in three digits.
+_CERTAIN = 0.9995
 
 
 def duration_text(log10_seconds: float) -> str:
@@ -46,6 +60,21 @@ def engine_text(engine: str) -> str:
     return engine if engine == "exact" else f"{engine} (approximate)"
 
 
+def error_words(own: EngineError) -> tuple[str, str]:
+    """What it may add to a time, and the rest of the phrase."""
+    return percent_text(own.time), f"to a time, {percent_text(own.spread)} to std, ±{own.share:g} to a chance"
+
+
+def engine_error_text(engine: str) -> str:
+    """The engine, beside results of its runs."""
+    words = " ".join(error_words(ENGINE_ERRORS[engine]))
+    return engine if engine == "exact" else f"{engine_text(engine)} may add {words}"
+
+
+def engine_error_texts(engines: Iterable[str]) -> list[str]:
+    return sorted(map(engine_error_text, set(engines) - {"exact"}))
+
+
 def with_streams(engine: str, streams: Sequence[int]) -> str:
     """An engine's name, and the streams of its runs unless that is only the present one."""
     if set(streams) <= {STREAMS[engine]}:
@@ -53,14 +82,12 @@ def with_streams(engine: str, streams: Sequence[int]) -> str:
     return f"{engine}, stream{'s' * (len(streams) > 1)} {'+'.join(map(str, streams))}"
 
 
-def estimate_text(log10_value: float, margin: float, most: int = 7) -> str:
+def estimate_text(log10_value: float, margin: float, most: int = 7, side: str = NEAREST) -> str:
     """With digits down to the size of the margin, which is a natural logarithm."""
     if margin > math.log(10):
-        return decade_text(log10_value)
+        return decade_text(log10_value, side)
     digits = min(max(math.ceil(0.7 - math.log10(max(margin, 1e-9))), 2), most)
-    if log10_value < 6:
-        return rounded_text(float(f"{10**log10_value:.{digits}g}"), digits)
-    return power_text(log10_value, digits)
+    return power_text(log10_value, digits, side)
 
 
 def trust_text(prediction: Prediction) -> str:
@@ -107,15 +134,17 @@ def row_prediction_text(row: dict[str, Any]) -> str:
 def chance_words(row: Mapping[str, Any], prefix: str = "") -> tuple[str, str]:
     """The chance, and its interval."""
     chance, low, high = (row[f"{prefix}chance{end}"] for end in ("", "_low", "_high"))
-    ends = f"{rounded_text(low, 3)} to {rounded_text(high, 3)}"
+    ends = interval_text(low, high)
     if chance is None:
         return ("–", "") if high is None else (ends, "runs were censored sooner")
-    if ends == "1 to 1" and prefix.endswith("escape_"):
+    if low and low >= _CERTAIN and prefix.endswith("escape_"):
         return "1", "all but certain"
     if low and high > 3 * low and prefix.endswith("escape_"):
         return ends, "only bounds"
     return (
-        (rounded_text(chance, 3), f"95% interval {ends}") if low else (f"at most {rounded_text(high, 3)}", "")
+        (rounded_text(chance, 3), f"95% interval {ends}")
+        if low
+        else (f"at most {rounded_text(high, 3, UP)}", "")
     )
 
 
@@ -164,7 +193,7 @@ def share_text(found: Share) -> str:
     if not found.share_se:
         return f"all {found.runs:,}"
     decimals = 0 if found.share_se > 0.0195 else 1 if found.share_se > 0.00095 else 2
-    return f"{found.share:.{decimals}%} ± {100 * found.share_se:.{decimals}f}"
+    return f"{found.share:.{decimals}%} ± {fixed_text(100 * found.share_se, decimals, UP)}"
 
 
 def params_text(params: Params, names: Iterable[str] | None = None) -> str:
@@ -242,7 +271,9 @@ def ratio_text(runs: Runs, other: Runs) -> str:
 def comparison_text(runs: Runs, other: Runs, name: str) -> str:
     here, there = differences_text(job_of(runs), job_of(other)), differences_text(job_of(other), job_of(runs))
     there += " (of another stream)" if foreign_of(other) else ""
-    return f"mean ÷ {name} = {ratio_text(runs, other)}, with {here} against {there}"
+    own = math.hypot(runs.summary.engine_error.time, other.summary.engine_error.time)
+    engines = f" (engines {percent_text(own)})" if own and ratio_text(runs, other) != "–" else ""
+    return f"mean ÷ {name} = {ratio_text(runs, other)}{engines}, with {here} against {there}"
 
 
 def progress_text(sweeper: Sweeper) -> str:
@@ -260,7 +291,8 @@ def seeds_text(seeds: Iterable[int]) -> str:
 
 def job_text(job: Job, runs: int | None = None, foreign: Foreign = ()) -> str:
     """All that makes its runs again, and which of them nothing does."""
-    parts = [params_text(job.params), engine_text(job.engine), f"seed {job.seed}"]
+    engine = (engine_error_text if runs else engine_text)(job.engine)
+    parts = [params_text(job.params), engine, f"seed {job.seed}"]
     parts += [f"max time {exact_text(job.max_time)}"] if job.max_time else []
     parts += [f"{runs:,} runs", foreign_text(job.engine, foreign)] if runs else []
     return with_reading(" · ".join(filter(None, parts)), [job.params], " · ")

@@ -27,7 +27,7 @@ class EngineError(NamedTuple):
     share: float = 0.0
 
 
-_NO_ERROR = EngineError()
+NO_ERROR = EngineError()
 JUMP_ERROR, _LEAP_ERROR = EngineError(0.03, 0.1, 0.02), EngineError(0.01, 0.03, 0.01)
 
 
@@ -46,7 +46,7 @@ class Sampler:
     # Whether it passes over the targets that are doomed.
     skips: bool = False
     least_mu: float = 0.0
-    error: EngineError = _NO_ERROR
+    error: EngineError = NO_ERROR
     # Whether it ends a run that a trap holds for good.
     sees_traps: bool = False
     # A warning, where it is known to be further off than elsewhere.

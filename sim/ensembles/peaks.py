@@ -10,7 +10,7 @@ from sim.engines.waits import stays
 from sim.genotypes import genotype_name, parse_genotype
 from sim.model.compiled import valley_of
 from sim.model.parameters import Params
-from sim.notation import decade_text, rounded_text
+from sim.notation import DOWN, decade_text, rounded_text
 from sim.types import Array
 
 # Conventions of the wording. A peak is rare below the first chance, and recombination is what holds a
@@ -69,7 +69,7 @@ def chance_text(chance: float) -> str:
 def held_text(peak: Peak) -> str:
     if peak.held_for is None:
         return "for good"
-    return f"for over {decade_text(math.floor(math.log10(max(peak.held_for, 1))))} generations"
+    return f"for over {decade_text(math.log10(max(peak.held_for, 1)), DOWN)} generations"
 
 
 def _is_held_by_recombination(params: Params, peak: Peak) -> bool:

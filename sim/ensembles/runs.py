@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sim.engines.job import Job
+from sim.engines.samplers import NO_ERROR, EngineError
 from sim.engines.states import N0, N1, N2, ByEpoch, States, T, route_columns
 from sim.ensembles.outcomes import Outcome, Reach, Ways, by_outcome, changing_outcomes, outcomes, reach_of
 from sim.ensembles.routes import Share, commonest, end_of, ends, route_names, routes_among
@@ -18,7 +19,7 @@ from sim.model.compiled import model_of
 from sim.model.parameters import Params, in_effect
 from sim.model.schedule import Schedule
 from sim.model.specs import short_text
-from sim.notation import rounded_text, with_error
+from sim.notation import DOWN, UP, interval_text, percent_text, rounded, rounded_text, with_error
 from sim.types import Array
 
 # A table of runs has the lumped state at each one's end, then these. The packed route, if any, comes next. In
@@ -66,6 +67,8 @@ class Summary:
     epochs: tuple[Reach, ...] = ()
     # Those of the censored whose size did not reach an `until_size`.
     stalled: int = 0
+    # No standard error here includes it.
+    engine_error: EngineError = NO_ERROR
 
     @property
     def censored(self) -> int:
@@ -76,12 +79,17 @@ class Summary:
             counts = f"{self.escaped:,} of {self.runs:,} runs escaped, {self.extinct:,} extinct"
             return f"<{counts}: mean given escape {given_escape_text(self)}>"
         rest = f"std {rounded_text(self.std, 3)}, median {rounded_text(self.median, 3)}"
-        return f"<{self.escaped:,} of {self.runs:,} runs escaped: mean {mean_text(self)}, {rest}>"
+        return f"<{self.escaped:,} of {self.runs:,} runs escaped: mean {_whole_mean_text(self)}, {rest}>"
+
+
+def _whole_mean_text(summary: Summary) -> str:
+    own = summary.engine_error.time
+    return mean_text(summary) + (f" (the engine may add {percent_text(own)})" if own else "")
 
 
 def mean_text(summary: Summary) -> str:
     if summary.mean_at_least is not None:
-        return f"≥ {rounded_text(summary.mean_at_least)}" if summary.mean_at_least else "–"
+        return f"≥ {rounded_text(summary.mean_at_least, side=DOWN)}" if summary.mean_at_least else "–"
     return _estimate_text(summary.mean, summary.mean_se)
 
 
@@ -94,21 +102,21 @@ def given_escape_text(summary: Summary) -> str:
 
 
 def escape_chance_text(found: Summary | Reach) -> str:
-    """Censored runs leave only bounds. With no escape, or nothing else, the rule of three gives one."""
+    """Censored runs leave only bounds. So does no escape, or nothing else: (1 − bound)^runs = 5%."""
     if not found.runs:
         return "–"
     if found.escape_chance is None:
-        ends = found.escaped, found.runs - found.extinct
-        return " to ".join(rounded_text(each / found.runs, 3) for each in ends)
-    if found.escaped in (0, found.runs) and found.runs > 3:
-        bound = float(f"{3 / found.runs:.1g}")
-        return f"over {rounded_text(1 - bound, 9)}" if found.escaped else f"under {rounded_text(bound)}"
+        return interval_text(found.escaped / found.runs, 1 - found.extinct / found.runs)
+    if found.escaped in (0, found.runs):
+        bound = rounded(1 - 0.05 ** (1 / found.runs), 2, UP)
+        return f"over {rounded_text(1 - bound, 9, DOWN)}" if found.escaped else f"under {rounded_text(bound)}"
     return _estimate_text(found.escape_chance, found.escape_chance_se)
 
 
 def summarise(job: Job, waits: Array, ways: Ways) -> Summary:
     """`waits` are as `waits_of` gives them."""
     found = of_times(np.where(np.isinf(waits), np.nan, waits), job.max_time)
+    found = replace(found, engine_error=job.sampler.error)
     if job.model.changes:
         found = _with_fates(found, job.model.schedule, waits[np.isfinite(waits)], ways)
     routes, waiting = routes_among(ways, True), commonest(ends(routes_among(ways, False)), found.runs)
@@ -160,7 +168,7 @@ class Runs:
         job = f"{self.params}, {self.engine}, seed {self.seed}"
         if self._job.model.changes:
             return f"<{len(self):,} runs of {job}: chance of escape {escape_chance_text(self.summary)}>"
-        return f"<{len(self):,} runs of {job}: mean {mean_text(self.summary)}>"
+        return f"<{len(self):,} runs of {job}: mean {_whole_mean_text(self.summary)}>"
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
         """A row for each run, so that `pandas.DataFrame` takes them as they are."""

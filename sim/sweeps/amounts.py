@@ -6,7 +6,16 @@ from typing import Literal
 
 from sim.prediction.shared.result import ALL_BUT_SURE
 from sim.prediction.shared.sample import counted_chance
-from sim.sweeps.points import Row, changes, has_typical_mean, median_of, row_summary, trapped_share
+from sim.sweeps.points import (
+    Row,
+    changes,
+    engine_error_of,
+    has_typical_mean,
+    mean_error,
+    median_of,
+    row_summary,
+    trapped_share,
+)
 
 Amount = Literal["mean", "median", "chance"]
 # A predicted median has no interval on record. This is that of a brief sample.
@@ -63,14 +72,16 @@ def log10_time(row: Row) -> float:
 
 def median_margin(row: Row) -> float:
     """A file has no error for a median. That of an exponential law's, 1/(ln 2·√n), tells what is clear."""
-    return 2 / math.log(2) / math.sqrt(row["runs"]) if row["median"] else _MEDIAN_MARGIN
+    if not row["median"]:
+        return _MEDIAN_MARGIN
+    return 2 / math.log(2) / math.sqrt(row["runs"]) + engine_error_of(row).time
 
 
 def best_chance(row: Row) -> tuple[float, float, float] | None:
-    """Of the measured and the predicted one, that with the narrower interval."""
+    """Of the measured and the predicted one, that with the narrower interval, the engine's error included."""
     found = [
-        (row[name], row[f"{name}_low"], row[f"{name}_high"])
-        for name in ("chance", "predicted_chance")
+        (row[name], max(row[f"{name}_low"] - own, 0), min(row[f"{name}_high"] + own, 1))
+        for name, own in (("chance", engine_error_of(row).share), ("predicted_chance", 0))
         if row[name] is not None
     ]
     return min(found, key=lambda each: each[2] - each[1], default=None)
@@ -91,6 +102,6 @@ def log10_amount(row: Row, amount: Amount) -> tuple[float, float]:
             return math.log10(median), median_margin(row) / math.log(10)
         return (math.inf, 0.0) if trapped_share(row) else (math.nan, math.nan)
     if not is_predicted_better(row):
-        return log10_time(row), 2 * (row["mean_se"] or 0) / (row["mean"] or math.nan) / math.log(10)
+        return log10_time(row), 2 * mean_error(row) / math.log(10) if row["mean"] else math.nan
     low, high = row["predicted_low"], row["predicted_high"]
     return log10_time(row), math.log10(high / low) / 2 if low and high else float(row["predicted_rough"])

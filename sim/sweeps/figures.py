@@ -20,7 +20,7 @@ from sim.model.presets import PRESETS
 from sim.records.formats import JOB_COLUMNS, VERSION_COLUMNS
 from sim.records.output import row_text
 from sim.records.run_log import TRAJECTORY_HEADER, job_fields, trajectory_rows, version_fields
-from sim.sweeps.points import Row
+from sim.sweeps.points import Row, mean_error
 from sim.sweeps.sweeper import SweepPlan, consecutive_seeds
 
 FIGURE1_HEADER = row_text([*TRAJECTORY_HEADER.strip().split(","), *JOB_COLUMNS, *VERSION_COLUMNS])
@@ -81,7 +81,7 @@ def excesses(rows: Sequence[Row]) -> list[Excess]:
     found = []
     for row in rows[1:]:
         if row["mean_se"] is not None:
-            log_mean, error = math.log(row["mean"]), row["mean_se"] / row["mean"]
+            log_mean, error = math.log(row["mean"]), mean_error(row)
         elif row["source"] == "predicted" and row["mean_at_least"] is not None:
             log_mean, error = row["predicted_log10_mean"] * math.log(10), None
         else:
@@ -104,7 +104,7 @@ def fitted_slope(rows: Sequence[Row], predicted: bool = False) -> Slope | None:
     covariance = np.eye(len(points))
     if not predicted:
         own = np.diag([(point.error or 0) ** 2 + 1e-12 for point in points])
-        covariance = (own + (rows[0]["mean_se"] / rows[0]["mean"]) ** 2) / np.outer(ratios, ratios)
+        covariance = (own + mean_error(rows[0]) ** 2) / np.outer(ratios, ratios)
     weighted = np.linalg.solve(covariance, design)
     uncertainty = np.linalg.inv(design.T @ weighted)
     slope, intercept = uncertainty @ weighted.T @ np.log(ratios)

@@ -11,7 +11,7 @@ from sim.errors import InputError
 from sim.model.differences import comparable, differing
 from sim.model.parameters import Params
 from sim.notation import rounded_text
-from sim.sweeps.amounts import Amount, amount_of, log10_amount
+from sim.sweeps.amounts import Amount, amount_of, as_judged, best_chance, log10_amount
 from sim.sweeps.points import Row
 from sim.sweeps.ranges import is_sweepable
 from sim.types import Array
@@ -122,7 +122,13 @@ class Map:
     @property
     def helps(self) -> Array:
         """Beyond the 95% interval."""
-        return self.gains > np.maximum(np.nan_to_num(self.ratios[1]), _LEAST_HELP)
+        clear = self.gains > np.maximum(np.nan_to_num(self.ratios[1]), _LEAST_HELP)
+        for row in self.rows:
+            place, column = self.grid.cells[row["point"]]
+            # A chance with only an upper bound gives an infinite ratio, so that bound must be beaten.
+            if not column and self.values[place, 0] == -math.inf and (bound := best_chance(as_judged(row))):
+                clear[place] &= 10 ** (self.values[place] - self.errors[place]) > bound[2]
+        return clear
 
     def place_text(self, row: int, column: int) -> str:
         grid = self.grid

@@ -8,7 +8,7 @@ from typing import Any
 from sim.analytic.overview import Theory, analytic_values
 from sim.analytic.refined import outside_verified_range
 from sim.engines.job import MOST_TIME, Job, too_slow_for_moran
-from sim.engines.samplers import STREAMS
+from sim.engines.samplers import ENGINE_ERRORS, NO_ERROR, STREAMS, EngineError
 from sim.engines.two_loci_scales import PAPERS_MU
 from sim.ensembles.runs import Summary
 from sim.ensembles.streams import foreign_in, foreign_text
@@ -204,6 +204,16 @@ def is_foreign(row: Row) -> bool:
     """Whether its runs, or those of its prediction, are from another stream than its engine now has."""
     has_runs = row["runs"] or row["predicted_method"] == row["engine"]
     return bool(has_runs) and row["stream_version"] not in (None, STREAMS[row["engine"]])
+
+
+def engine_error_of(row: Row) -> EngineError:
+    """That of its runs. A prediction's interval includes its own."""
+    return ENGINE_ERRORS[row["engine"]] if row["runs"] else NO_ERROR
+
+
+def mean_error(row: Row) -> float:
+    """The relative standard error of its mean, for comparisons. A bias at 95% counts as two of those."""
+    return (row["mean_se"] or 0) / row["mean"] + engine_error_of(row).time / 2
 
 
 def points_origin_text(rows: Iterable[Row]) -> str:

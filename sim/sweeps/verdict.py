@@ -1,7 +1,8 @@
 """What a sweep was over, and what it found.
 
 The gain is the ratio of the fastest point's mean to the first's. The points have independent seeds, so their
-relative errors add in quadrature. No allowance is made for having picked the fastest of several.
+relative errors add in quadrature. These include an approximate engine's own, which may differ between the
+points. No allowance is made for having picked the fastest of several.
 """
 
 import math
@@ -11,9 +12,9 @@ from sim.ensembles.peaks import chance_text
 from sim.model.differences import comparable, differing
 from sim.model.parameters import Params, value_of
 from sim.model.specs import value_text
-from sim.notation import rounded_text, with_error
+from sim.notation import UP, rounded_text, with_error
 from sim.sweeps.amounts import amount_of, as_judged, best_chance, log10_time, median_margin
-from sim.sweeps.points import Row, median_of, trapped_share
+from sim.sweeps.points import Row, mean_error, median_of, trapped_share
 from sim.sweeps.ranges import is_sweepable
 
 # Conventions of the wording, not fitted values. A gain is clear from this many standard errors on.
@@ -57,7 +58,7 @@ def _fastest(rows: Sequence[Row]) -> int:
     row = rows[least]
     if (row["predicted_log10_mean"] is not None and not row["predicted_rough"]) or not row["mean_se"]:
         return least
-    close = [index for index, time in enumerate(times) if time - times[least] < row["mean_se"] / row["mean"]]
+    close = [index for index, time in enumerate(times) if time - times[least] < mean_error(row)]
     return close[len(close) // 2]
 
 
@@ -65,7 +66,7 @@ def _measured(first: Row, best: Row) -> tuple[float, float] | None:
     """The log10 of the ratio of their means, and its relative standard error."""
     if not (first["mean_se"] and best["mean_se"]):
         return None
-    error = math.hypot(*(row["mean_se"] / row["mean"] for row in (first, best)))
+    error = math.hypot(mean_error(first), mean_error(best))
     return math.log10(best["mean"] / first["mean"]), error
 
 
@@ -114,7 +115,7 @@ def _by_chances(name: str, rows: Sequence[Row]) -> str:
         return f"no other {name} makes escape clearly likelier than {at_start}"
     # Of those that are as good as certain, or as each other, the first.
     best, most = next(each for each in known if each[1][0] >= most[0] * 0.999)
-    against = rounded_text(start[0], 2) if start[1] else f"at most {rounded_text(start[2], 2)}"
+    against = rounded_text(start[0], 2) if start[1] else f"at most {rounded_text(start[2], 2, UP)}"
     place = f"{name} ≈ {rounded_text(best[name], 3)}"
     return f"likeliest at {place}, with {rounded_text(most[0], 2)} against {against} at {at_start}"
 

@@ -168,7 +168,12 @@ class TunnelApp(App[None], inherit_bindings=False):
         lines, look, width = self._lines, self.look, self.size.width
         self.view.paint_text(look)
         drawing = notes(
-            replace(self.bench.job, params=self.view.params), self.notice, self.view.remark, width, look
+            replace(self.bench.job, params=self.view.params),
+            self.notice,
+            self.view.remark,
+            self.view.stream_warning,
+            width,
+            look,
         )
         if lines["notes"].size.height != (height := min(max(len(drawing.rows), 1), 4)):
             lines["notes"].styles.height = height

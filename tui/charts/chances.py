@@ -8,7 +8,7 @@ import numpy as np
 
 from sim.model.differences import differing
 from sim.model.parameters import Params
-from sim.notation import rounded_text
+from sim.notation import UP, rounded_text
 from sim.questions.chances import CHANCE_COLUMNS, ChanceRow
 from sim.sweeps.amounts import as_judged
 from sim.sweeps.points import Row
@@ -48,7 +48,7 @@ def chance_chart(curves: Sequence[ChanceCurve], asked: Sequence[float], clock: C
     top = max(float(np.max(each.high)) for each in bands)
     if top < 1e-250 or not max(asked):
         return Chart(
-            title, message=[(f"The chance is at most {rounded_text(top, 2)}.", "text")], is_finding=True
+            title, message=[(f"The chance is at most {rounded_text(top, 2, UP)}.", "text")], is_finding=True
         )
     x = Axis(0, 1.01 * max(asked), "generations", name="time (generations)", is_time=True)
     captions = ["bands: 95% intervals"] if len(curves) > 1 else []

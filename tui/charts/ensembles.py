@@ -27,7 +27,7 @@ from tui.plot.chart import Chart
 from tui.plot.picture import COLUMNS
 from tui.wording import (
     differences_text,
-    engine_text,
+    engine_error_text,
     params_text,
     seeds_text,
     shared_text,
@@ -70,7 +70,7 @@ def ensemble_charts(
     """And what is on record below them."""
     sets = [each.job.params for each in groups]
     seeds = seeds_text(seed for each in groups for seed in each.seeds)
-    engines = sorted({engine_text(each.job.engine) for each in groups})
+    engines = sorted({engine_error_text(each.job.engine) for each in groups})
     older = sorted({stream_words(each.job.engine, each.streams) for each in groups} - {""})
     parts = [shared_text(sets), *engines, seeds, *(f"with runs from {each}" for each in older)]
     record = with_reading(" · ".join(parts), sets, " · ")

@@ -8,9 +8,9 @@ import numpy as np
 from sim.analytic.paper import scales
 from sim.engines.job import Job
 from sim.model.parameters import Params
-from sim.notation import exact_text
+from sim.notation import UP, exact_text, fixed_text
 from sim.sweeps.figures import excesses, figure_points, fitted_slope
-from sim.sweeps.points import Row
+from sim.sweeps.points import Row, mean_error
 from tui.charts.sweep import sweep_chart
 from tui.plot.chart import Axis, Chart, Dot, Line, Mark
 from tui.wording import differences_text, engine_text, job_text
@@ -45,7 +45,7 @@ def figure3_chart(rows: Sequence[Row], cursor: int | None = None) -> Chart:
         if point.error is None:
             dots.append(Dot(x, y, "◇", "predicted", "predicted"))
         else:
-            error = math.hypot(point.error, rows[0]["mean_se"] / rows[0]["mean"])
+            error = math.hypot(point.error, mean_error(rows[0]))
             span = math.log10(max(point.log_ratio - error, 1e-3)), math.log10(point.log_ratio + error)
             dots.append(Dot(x, y, "●", "points", "simulated", span))
         marks += [Mark(x, "", "accent")] if point.row["point"] == cursor else []
@@ -74,6 +74,10 @@ def slope_sentences(rows: Sequence[Row]) -> list[str]:
     found = []
     for slope in filter(None, (fitted_slope(rows), fitted_slope(rows, predicted=True))):
         value = f"slope {slope.value:.2f}"
-        value = f"predicted points: {value}" if slope.error is None else f"{value} ± {slope.error:.2f}"
+        value = (
+            f"predicted points: {value}"
+            if slope.error is None
+            else f"{value} ± {fixed_text(slope.error, 2, UP)}"
+        )
         found.append(f"{value}, fitted on r = {slope.r_low:.5f} to {slope.r_high:.5f}")
     return found

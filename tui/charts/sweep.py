@@ -17,7 +17,7 @@ from sim.sweeps.verdict import curves_in
 from sim.types import Array
 from tui.look import series_role
 from tui.plot.chart import Axis, Chart, Dot, Line, Mark
-from tui.wording import engine_text, params_text, seeds_text, shared_text, with_reading
+from tui.wording import engine_error_text, params_text, seeds_text, shared_text, with_reading
 
 # How far, in decades, the axis follows predictions above the simulated points.
 _HEADROOM = 2.0
@@ -195,7 +195,7 @@ def r_marks(points: Sequence[Params], rows: Sequence[Row], x: Axis) -> list[Mark
 
 def sweep_record(points: Sequence[Params], rows: Sequence[Row]) -> str:
     """What the points have in common."""
-    engines = sorted({engine_text(row["engine"]) for row in rows if row["runs"]})
+    engines = sorted({engine_error_text(row["engine"]) for row in rows if row["runs"]})
     if rows and not engines:
         methods = ", ".join(sorted({row["predicted_method"] for row in rows} - {None}))
         engines = [f"predicted by {methods}" + ("" if methods == "chain" else " (approximate)")]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from sim.model.compiled import model_of
 from sim.model.parameters import Params, value_of
-from sim.notation import exact_text, rounded_text, with_error
+from sim.notation import exact_text, interval_text, rounded_text, with_error
 from sim.questions.chances import CHANCE_COLUMNS, ChanceRow
 from sim.questions.sensitivity import Elasticity
 from sim.questions.solving import Solved
@@ -44,10 +44,10 @@ def solved_fields(found: Solved) -> dict[str, object]:
     }
 
 
-def _value_text(value: float, low: float, high: float) -> str:
-    """With the digits that the interval leaves any meaning."""
+def _digits(value: float, low: float, high: float) -> int:
+    """Those that the interval leaves any meaning."""
     width = (high - low) / abs(value) if value else 1
-    return rounded_text(value, min(max(math.ceil(1.3 - math.log10(width or 1e-9)), 2), 6))
+    return min(max(math.ceil(1.3 - math.log10(width or 1e-9)), 2), 6)
 
 
 def print_solved(params: Params, found: Solved, by: float | None, goal: float, clock: Clock) -> None:
@@ -62,8 +62,8 @@ def print_solved(params: Params, found: Solved, by: float | None, goal: float, c
     facts = [
         (
             found.name,
-            _value_text(*each),
-            "95% interval " + " to ".join(_value_text(end, *each[1:]) for end in each[1:]),
+            rounded_text(each.value, _digits(*each)),
+            f"95% interval {interval_text(each.low, each.high, _digits(*each))}",
         )
         for each in found.solutions
     ]

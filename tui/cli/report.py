@@ -19,12 +19,12 @@ from sim.ensembles.streams import stream_words
 from sim.model.cautions import cautions
 from sim.model.parameters import Params
 from sim.model.reading import reading_of, spelt_route
-from sim.notation import exact_text, rounded_text
+from sim.notation import DOWN, NEAREST, exact_text, rounded_text
 from sim.prediction.shared.result import SKEWED
 from sim.records.formats import FATE_COLUMNS
 from sim.times import Clock
 from tui.look import Look, terminal_is_ascii
-from tui.wording import engine_text, params_text, route_text, share_text, stay_text, with_reading
+from tui.wording import engine_text, error_words, params_text, route_text, share_text, stay_text, with_reading
 
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 _ROUTES = 5
@@ -76,6 +76,7 @@ def show(renderable: RenderableType) -> None:
 def summary_fields(job: Job, summary: Summary) -> dict[str, object]:
     names = ("runs", "escaped", "censored", "mean", "mean_se", "std", "median", "mean_at_least")
     about: dict[str, object] = {"seed": job.seed, "engine": job.engine, "max_time": job.max_time}
+    about["engine_error"] = job.sampler.error._asdict()
     ways = {name: getattr(summary, name) for name in ("routes", "targets", "waiting") if job.model.has_routes}
     about |= {name: [_share_fields(job.params, each) for each in shares] for name, shares in ways.items()}
     if job.model.changes:
@@ -110,9 +111,9 @@ def warn_about(sets: Sequence[Params], engine: str = "auto") -> None:
         warn(caution)
 
 
-def timed(generations: float | None, clock: Clock, words: str = "") -> str:
+def timed(generations: float | None, clock: Clock, words: str = "", side: str = NEAREST) -> str:
     """What stands beside a time in generations."""
-    return "; ".join(filter(None, [words, clock.text(generations)]))
+    return "; ".join(filter(None, [words, clock.text(generations, side=side)]))
 
 
 def _fate_facts(summary: Summary, clock: Clock) -> list[Fact]:
@@ -140,10 +141,12 @@ def print_summary(
         )
         facts.append(("censored" if job.max_time else "trapped", f"{others:,}", cause))
     meaning = (
-        "a lower bound, since runs were censored" if summary.censored else "generations, ± standard error"
+        timed(summary.mean_at_least, clock, "a lower bound, since runs were censored", DOWN)
+        if summary.censored
+        else timed(summary.mean, clock, "generations, ± standard error")
     )
     mean = [
-        ("mean", mean_text(summary), timed(summary.mean or summary.mean_at_least, clock, meaning)),
+        ("mean", mean_text(summary), meaning),
         ("std", rounded_text(summary.std), clock.text(summary.std)),
     ]
     if summary.censored and not job.max_time:
@@ -155,6 +158,7 @@ def print_summary(
     facts += [
         *(_fate_facts(summary, clock) if job.model.schedule.is_mortal else times),
         *more,
+        *([(f"{job.engine} may add", *error_words(job.sampler.error))] if job.approximate else []),
         ("engine", engine_text(job.engine), older and f"{'partly ' * (len(streams) > 1)}from {older}"),
     ]
     print_facts(with_reading(params_text(job.params), [job.params]), [*facts, ("seed", str(job.seed), "")])

@@ -1,8 +1,8 @@
 """The history on disk: one file for each instance, replaced whole every few seconds.
 
 A file is a numpy .npz archive, whose checksums reveal damage. It holds `about`, a JSON text, and a table
-`runs0`, `runs1`, ... of (time, n0, n1, n2, outcome) and any packed route for each ensemble. An ensemble's runs
-are from the file's `stream_version`, unless it has its own, and `foreign` stretches that are from others.
+`runs0`, `runs1`, ... of (time, n0, n1, n2, outcome) and any packed route for each ensemble. An ensemble's
+runs are from its own `stream_version`, or else the file's, apart from its `foreign` stretches.
 """
 
 import contextlib

@@ -176,7 +176,10 @@ def test_the_fitted_slope_has_an_honest_error_bar():
         means = np.exp(1.5e6 * excess**1.5 + 0.02 * generator.normal(size=len(excess)))
         fits.append(
             fitted_slope(
-                [{"r": r, "mean": m, "mean_se": 0.02 * m} for r, m in zip(excess, means, strict=True)]
+                [
+                    {"r": r, "mean": m, "mean_se": 0.02 * m, "runs": 400, "engine": "exact"}
+                    for r, m in zip(excess, means, strict=True)
+                ]
             )
         )
     assert np.mean([fit.value for fit in fits]) == approx(1.5, abs=0.01)

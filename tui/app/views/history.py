@@ -7,6 +7,7 @@ from sim.ensembles.ensemble import Ensemble
 from sim.ensembles.runs import Runs, escape_chance_text, mean_text
 from sim.errors import InputError
 from sim.model.differences import comparable, differing
+from sim.notation import percent_text
 from sim.sweeps.sweeper import Sweeper
 from tui.app.keys import key
 from tui.app.messages import Open
@@ -146,7 +147,9 @@ class HistoryView(MainView):
                 role = "bold accent" if each is picked else "pinned" if each is pinned else ""
                 message.append((("▸" if each is picked else " ") + line, role))
             targets = [(1 + line, first + line) for line in range(len(visible))]
-            return Chart(f"History · {len(entries)} tried", message=message, centred=False, targets=targets)
+            own = max(each.job.sampler.error.time for each in ensembles)
+            title = f"History · {len(entries)} tried" + f" · engines may add {percent_text(own)}" * (own > 0)
+            return Chart(title, message=message, centred=False, targets=targets)
 
         return table
 

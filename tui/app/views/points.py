@@ -8,11 +8,12 @@ from sim.ensembles.runs import escape_chance_text, given_escape_text, mean_text
 from sim.ensembles.streams import replay_warning
 from sim.errors import InputError
 from sim.model.parameters import Params
-from sim.notation import rounded_text
+from sim.notation import percent_text, rounded_text
 from sim.sweeps.file import sweep_text
 from sim.sweeps.points import (
     Row,
     changes,
+    engine_error_of,
     has_typical_mean,
     is_foreign,
     median_of,
@@ -141,6 +142,9 @@ def point_facts(
                 if row["runs"]
                 else []
             )
+        own = engine_error_of(row)
+        if own.share and row.get("by") is not None:
+            lines.append(fact("  engine may add", f"±{own.share:g}", width, look))
         if changes(row):
             lines += _fate_lines(row, width, look)
             continue
@@ -149,6 +153,7 @@ def point_facts(
         mean = "trapped" if trapped_share(row) else mean_text(row_summary(row))
         is_run = row["runs"] or row["source"] == "lower bound" or row["mean_at_least"] is not None
         lines += [fact("mean, s.e.", mean, width, look, "bold points")] if is_run else []
+        lines += [fact("  engine may add", percent_text(own.time), width, look)] if own.time else []
         lines.append(fact("predicted, 95%", row_prediction_text(row), width, look, "bold predicted"))
         lines += [fact("escaped", f"{row['escaped']:,} of {row['runs']:,}", width, look)] if is_run else []
         lines += [

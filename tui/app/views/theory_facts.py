@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 from sim.analytic.fixed_points import r_star
 from sim.analytic.paper import caveats, regime, scales, unlike_paper
+from sim.engines.samplers import NO_ERROR
 from sim.ensembles.measured import Measured
 from sim.ensembles.outcomes import Reach
 from sim.ensembles.peaks import chance_text
 from sim.ensembles.runs import Runs, Summary, waits_of
 from sim.model.compiled import model_of
 from sim.model.parameters import Params
-from sim.notation import decade_text, rounded_text
+from sim.notation import DOWN, NEAREST, UP, decade_text, margin_text, percent_text, rounded_text
 from sim.prediction.outlook import Outlook
 from sim.prediction.shared.result import (
     ALL_BUT_SURE,
@@ -22,7 +23,6 @@ from sim.prediction.shared.result import (
     has_mean,
     is_skewed,
     margin_of,
-    margin_text,
     quantile_margin,
 )
 from sim.prediction.shared.sample import counted_chance, measured_chance
@@ -34,8 +34,9 @@ from tui.plot.cells import Drawing, Row
 from tui.wording import estimate_text, route_texts, share_text, stay_text, trust_text
 
 _LISTED = 3
-# A number in so many digits, or fewer where its column is narrow.
-Short = Callable[[float | None, int], str]
+_ENGINE = "  engine may add"
+# A number rounded to a side in so many digits, or fewer where its column is narrow.
+Short = Callable[[float | None, int, str], str]
 
 
 class Horizon(NamedTuple):
@@ -76,9 +77,9 @@ def theory_facts(
         by_paper = by_paper.rjust(width - 1 - len(name + predicted + seen))
         return (name, "muted"), (by_paper, "paper"), (predicted, "predicted"), (seen, "bold")
 
-    def short(value: float | None, digits: int = 4) -> str:
-        texts = (rounded_text(value, count) for count in range(digits, 0, -1))
-        return next((text for text in texts if len(text) < column), rounded_text(value, 1))
+    def short(value: float | None, digits: int = 4, side: str = NEAREST) -> str:
+        texts = (rounded_text(value, count, side) for count in range(digits, 0, -1))
+        return next((text for text in texts if len(text) < column), rounded_text(value, 1, side))
 
     def estimate(value: float | None, error: float = margin, digits: int = 4) -> str:
         """With no more digits than its relative error leaves any meaning."""
@@ -102,7 +103,7 @@ def theory_facts(
 
     mean, error, relative = "", "", 0.0
     if summary and summary.mean_at_least:
-        mean = "≥" + short(timed(summary.mean_at_least), 3)
+        mean = "≥" + short(timed(summary.mean_at_least), 3, DOWN)
     elif summary and summary.mean:
         relative = 1.96 * (summary.mean_se or 0) / summary.mean
         mean, error = estimate(timed(summary.mean), relative), margin_text(relative) if relative else ""
@@ -124,6 +125,7 @@ def theory_facts(
         estimate(timed(prediction.median), quantile_margin(prediction)) if prediction else "",
         estimate(timed(summary.median), relative or noise) if summary else "",
     )
+    own = summary.engine_error if summary else NO_ERROR
     median_leads = prediction is not None and is_skewed(prediction)
     titles = line("", "paper" if width < 38 else paper_label(params.model), "predicted", "measured")
     rows = [
@@ -141,6 +143,7 @@ def theory_facts(
             mean,
         ),
         line("  95%", "", trust_text(prediction) if prediction else "", error),
+        *([line(_ENGINE, "", "", percent_text(own.time))] if own.time else []),
     ]
     if changes:
         titles = tuple((text, "muted") for text, _ in line("", "", "predicted", "measured"))
@@ -165,6 +168,7 @@ def theory_facts(
             line("", "", foreseen, seen),
         ]
         rows += [line("  95%", "", leeway, spread)] if height > len(rows) else []
+        rows += [line(_ENGINE, "", "", f"±{own.share:g}")] if own.share and height > len(rows) else []
     sentence = wrapped(whole.crossing, "bold", width + 1, look) if whole else []
     if changes:
         reached = [line(name, "", *cells) for name, *cells in _by_epoch(whole, summary, short)]
@@ -216,8 +220,8 @@ def _chance_cells(chance: Sequence[float | None], short: Short) -> tuple[str, st
     """Its value, and its 95% interval."""
     value, low, high = chance
     if value is None or not low:
-        return ("≥" + short(low, 2) if low else "≤" + short(high, 2) if high != 1 else "–"), ""
-    return short(value, 3), margin_text(math.log((high or 1) / low) / 2)
+        return ("≥" + short(low, 2, DOWN) if low else "≤" + short(high, 2, UP) if high != 1 else "–"), ""
+    return short(value, 3, NEAREST), margin_text(math.log((high or 1) / low) / 2)
 
 
 def _seen_chance(found: Summary | Reach | None, short: Short) -> tuple[str, str]:
@@ -242,7 +246,7 @@ def _fates(
         if not value:
             return "–", ""
         shown = float(estimate_text(math.log10(value / unit.generations), margin, 4))
-        return short(shown, 4), margin_text(margin) if margin else ""
+        return short(shown, 4, NEAREST), margin_text(margin) if margin else ""
 
     chances = _foreseen_chance(found, short) if found else (pending, ""), _seen_chance(summary, short)
     foreseen = mean(found.mean_given_escape, margin_of(given_escape(found))) if found else (pending, "")

@@ -20,7 +20,7 @@ from tui.charts.figures import figure1_record, figure1_title, figure2_panel, fig
 from tui.charts.sweep import sweep_record
 from tui.charts.trajectory import trajectory_chart
 from tui.cli.commands.common import chosen_output, chosen_pool
-from tui.cli.commands.sweep import print_rows, sweep
+from tui.cli.commands.sweep import json_rows, print_rows, sweep
 from tui.cli.pictures import print_charts, write_plot
 from tui.cli.report import INTERRUPTED, plain, print_json, progress
 from tui.wording import engine_text
@@ -41,7 +41,7 @@ def execute(arguments: Namespace) -> int:
     if arguments.json:
         slope = fitted_slope(rows) if number == 3 else None
         fit = slope and dict(zip(("slope", "slope_se", "r_low", "r_high"), astuple(slope), strict=False))
-        print_json({"figure": number, "points": rows, "fit": fit})
+        print_json({"figure": number, "points": json_rows(points, rows), "fit": fit})
     else:
         print_rows(arguments, points, rows)
         print_charts(arguments, charts, height=20 if number == 3 else 15)

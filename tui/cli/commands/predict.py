@@ -14,7 +14,7 @@ from sim.ensembles.peaks import chance_text
 from sim.errors import InputError
 from sim.model.cautions import cautions
 from sim.model.parameters import Params
-from sim.notation import rounded_text
+from sim.notation import DOWN, OUTWARD, margin_text, rounded_text
 from sim.prediction.shared.cost import measured_log10_seconds, nominal_log10_seconds
 from sim.prediction.shared.result import (
     ALL_BUT_SURE,
@@ -23,7 +23,6 @@ from sim.prediction.shared.result import (
     has_mean,
     is_skewed,
     margin_of,
-    margin_text,
     quantile_margin,
 )
 from sim.questions.chances import ChanceRow, asked_prediction, predicted_curve
@@ -102,22 +101,23 @@ def _mean_facts(found: Prediction, clock: Clock) -> list[Fact]:
         ("mean", estimate_text(found.log10_mean, margin), timed(found.mean, clock, f"generations{source}"))
     ]
     if found.method != "chain":
-        ends = (estimate_text(end, min(margin / 2, 1)) for end in (found.log10_low, found.log10_high))
-        facts.append(("95% interval", " to ".join(ends), f"of the mean, {margin_text(margin)}"))
+        ends = zip((found.log10_low, found.log10_high), OUTWARD, strict=True)
+        interval = " to ".join(estimate_text(end, min(margin / 2, 1), side=side) for end, side in ends)
+        facts.append(("95% interval", interval, f"of the mean, {margin_text(margin)}"))
     return facts
 
 
 def _law_facts(found: Prediction, clock: Clock) -> list[Fact]:
     margin, until = quantile_margin(found), found.details.get("known_until")
-    beyond = f"over {rounded_text(until, 1)}" if until else "never"
+    beyond = f"over {rounded_text(until, 1, DOWN)}" if until else "never"
 
     def span(name: str, shares: tuple[str, str], meaning: str) -> Fact:
-        times = [found.quantiles[share] for share in shares]
+        ends = [(found.quantiles[share], side) for share, side in zip(shares, OUTWARD, strict=True)]
         if clock.seconds:
-            meaning += "; " + " to ".join(clock.text(t, 2) or "…" for t in times)
+            meaning += "; " + " to ".join(clock.text(t, 2, side) or "…" for t, side in ends)
         return (
             name,
-            " to ".join(estimate_text(math.log10(t), margin) if t else beyond for t in times),
+            " to ".join(estimate_text(math.log10(t), margin, side=side) if t else beyond for t, side in ends),
             meaning,
         )
 

@@ -22,13 +22,13 @@ from sim.sweeps.reader import at_times, read_results
 from sim.sweeps.sweeper import Sweeper
 from sim.times import Clock
 from tui.charts.ensembles import ensemble_charts
-from tui.cli.commands.sweep import plot_rows, print_rows, with_readings
+from tui.cli.commands.sweep import json_rows, plot_rows, print_rows
 from tui.cli.pictures import write_plot
 from tui.cli.questions import chance_facts, chance_fields
 from tui.cli.report import plain, print_json, print_summary, show, summary_fields, warn
 from tui.wording import (
     chance_cell,
-    engine_text,
+    engine_error_texts,
     ratio_text,
     setting_text,
     shared_text,
@@ -75,7 +75,7 @@ def _show_sweep(arguments: Namespace, sweeper: Sweeper) -> None:
     points, rows = sweeper.plan.points, sweeper.rows()
     if arguments.ratio:
         ratio_grid(points)
-    print_json(with_readings(points, rows)) if arguments.json else print_rows(arguments, points, rows)
+    print_json(json_rows(points, rows)) if arguments.json else print_rows(arguments, points, rows)
     if arguments.plot:
         plot_rows(arguments, points, rows)
 
@@ -162,10 +162,5 @@ def _print_table(groups: Sequence[Pooled], times: Sequence[float], clock: Clock)
     print(plain(with_reading(shared_text(sets), sets)))
     show(table)
     notes = ["times in generations", "± standard error", *([] if is_mortal else ["ratio to the first mean"])]
-    print(
-        plain(
-            "; ".join(
-                notes + sorted({engine_text(each.job.engine) for each in groups if each.job.approximate})
-            )
-        )
-    )
+    for line in "; ".join(notes), *engine_error_texts(each.job.engine for each in groups):
+        print(plain(line))

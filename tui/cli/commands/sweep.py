@@ -23,7 +23,15 @@ from sim.sweeps.amounts import amount_of, log10_amount
 from sim.sweeps.axes import grid, with_no_recombination
 from sim.sweeps.file import SweepFile
 from sim.sweeps.maps import ratio_grid
-from sim.sweeps.points import Row, changes, median_of, points_origin_text, row_summary, trapped_share
+from sim.sweeps.points import (
+    Row,
+    changes,
+    engine_error_of,
+    median_of,
+    points_origin_text,
+    row_summary,
+    trapped_share,
+)
 from sim.sweeps.sweeper import MAX_RUNS_PER_POINT, Sweeper, SweepPlan, at_horizons, follow_first_seed
 from sim.times import Clock
 from tui.charts.maps import map_chart
@@ -36,7 +44,7 @@ from tui.cli.report import INTERRUPTED, plain, print_json, progress, reading_fie
 from tui.plot.chart import Chart
 from tui.wording import (
     chance_cell,
-    engine_text,
+    engine_error_texts,
     given_escape_words,
     row_prediction_text,
     setting_text,
@@ -67,7 +75,7 @@ def execute(arguments: Namespace) -> int:
     listed, rows = sweeper.plan.points, sweeper.rows()
     if arguments.json:
         print_json(
-            with_readings(listed, [row | {"warnings": _warnings(listed[row["point"]], row)} for row in rows])
+            json_rows(listed, [row | {"warnings": _warnings(listed[row["point"]], row)} for row in rows])
         )
     else:
         print_rows(arguments, listed, rows)
@@ -85,8 +93,11 @@ def _warnings(params: Params, row: Row) -> Sequence[str]:
     )
 
 
-def with_readings(points: Sequence[Params], rows: Sequence[Row]) -> list[Row]:
-    return [row | reading_fields(points[row["point"]]) for row in rows]
+def json_rows(points: Sequence[Params], rows: Sequence[Row]) -> list[Row]:
+    return [
+        row | {"engine_error": engine_error_of(row)._asdict()} | reading_fields(points[row["point"]])
+        for row in rows
+    ]
 
 
 def plot_rows(arguments: Namespace, points: Sequence[Params], rows: Sequence[Row]) -> None:
@@ -197,7 +208,6 @@ def _result_columns(rows: Sequence[Row], clock: Clock) -> dict[str, Callable[[Ro
 
 
 def _notes(rows: Sequence[Row]) -> list[str]:
-    engines = sorted({engine_text(row["engine"]) for row in rows if row["approximate"] and row["runs"]})
     if any(map(changes, rows)) and rows[0]["by"] is None:
         measured = ["± standard error"] if any(row["runs"] for row in rows) else []
         return [
@@ -206,9 +216,9 @@ def _notes(rows: Sequence[Row]) -> list[str]:
             "predictions (approximate) with 95% intervals",
         ]
     if amount_of(rows) == "chance":
-        return ["chances with their 95% intervals", *engines]
+        return ["chances with their 95% intervals"]
     measured = ["mean ± standard error"] if any(row["runs"] for row in rows) else []
-    return ["times in generations", *measured, "predicted with its 95% interval", *engines]
+    return ["times in generations", *measured, "predicted with its 95% interval"]
 
 
 def print_rows(arguments: Namespace, points: Sequence[Params], rows: Sequence[Row]) -> None:
@@ -224,7 +234,8 @@ def print_rows(arguments: Namespace, points: Sequence[Params], rows: Sequence[Ro
         table.add_row(*map(plain, [*cells, *(cell(row) for cell in columns.values())]))
     print(plain(with_reading(f"{fixed} seed={rows[0]['seed']}" if rows and not own_seeds else fixed, points)))
     show(table)
-    print(plain("; ".join(_notes(rows))))
+    for line in "; ".join(_notes(rows)), *engine_error_texts(row["engine"] for row in rows if row["runs"]):
+        print(plain(line))
     for chart, height in _maps(arguments, points, rows):
         print_charts(arguments, [chart], height)
     for sentence in verdicts(points, rows, arguments.clock, getattr(arguments, "ratio", False)):
