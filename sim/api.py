@@ -16,7 +16,7 @@ from sim.analytic.refined import refined_law
 from sim.engines.job import MAX_RUNS, Job, checked_max_time, checked_seed, make_job
 from sim.ensembles.cluster import open_pool
 from sim.ensembles.ensemble import Ensemble
-from sim.ensembles.runs import Runs, job_of, waits_of
+from sim.ensembles.runs import Runs, waits_of
 from sim.ensembles.trajectory import Trajectory, whole_trajectory
 from sim.errors import InputError, either, quoted
 from sim.model.cautions import cautions
@@ -31,7 +31,6 @@ from sim.questions.sensitivity import elasticities, of_interest
 from sim.questions.solving import asked_horizon, checked_goal, solved
 from sim.records import config
 from sim.sweeps.axes import axis_of, grid
-from sim.sweeps.points import engine_error_of
 from sim.sweeps.reader import read_results
 from sim.sweeps.sweeper import MAX_RUNS_PER_POINT, Sweeper, SweepPlan, at_horizons
 from sim.times import clock_of
@@ -92,10 +91,6 @@ def _horizon(by: object, generation_time: str | None) -> float | None:
     return times[0] if times else None
 
 
-def _with_engine_error(sweeper: Sweeper) -> list[dict[str, Any]]:
-    return [row | {"engine_error": engine_error_of(row)} for row in sweeper.rows()]
-
-
 def sweep(
     params: Params,
     vary: Mapping[str, Iterable[Any]],
@@ -122,7 +117,7 @@ def sweep(
     with open_pool(workers, client) as pool, _progress(progress, sweeper.plan.work) as report:
         for _ in sweeper.steps(pool):
             report(sweeper.work_done)
-    return _with_engine_error(sweeper)
+    return sweeper.rows()
 
 
 def replay(
@@ -165,8 +160,7 @@ def chance(
     """A row for each time: the chance of escape by then, as predicted for parameters or measured in runs."""
     times = _horizons([] if by is None else by, generation_time)
     if isinstance(source, Runs):
-        rows = measured_chances(waits_of(source), source.max_time, times)
-        return [{**row, "engine_error": job_of(source).sampler.error} for row in rows]
+        return measured_chances(waits_of(source), source.max_time, times)
     job = make_job(source, seed=seed)
     _caution(job)
     with open_pool(workers, client) as pool:
@@ -232,7 +226,7 @@ def read_sweep(path: str | os.PathLike[str]) -> list[dict[str, Any]]:
     found = read_results(Path(path).expanduser(), partial(warnings.warn, stacklevel=2))
     if not isinstance(found, Sweeper):
         raise InputError(f"{path} is a run log: `read_log` reads it")
-    return _with_engine_error(found)
+    return found.rows()
 
 
 def survival(params: Params, t: ArrayLike, law: str = "paper") -> Array:

@@ -83,13 +83,13 @@ def exact_text(value: float) -> str:
 
 def _to_place(value: float, last: int, side: str) -> float:
     """Rounded to a multiple of 10^last. A float's noise is shed first, or 0.1 + 0.2 would go up to 0.4."""
-    shed = Decimal(value if side == NEAREST else f"{value:.13g}")
+    shed = Decimal(float(value) if side == NEAREST else f"{value:.13g}")
     return float(shed.scaleb(-last).to_integral_value(side).scaleb(last)) + 0.0
 
 
 def rounded(value: float, digits: int, side: str = NEAREST) -> float:
     """To so many significant digits."""
-    return _to_place(value, Decimal(value).adjusted() + 1 - digits, side)
+    return _to_place(value, Decimal(float(value)).adjusted() + 1 - digits, side)
 
 
 def fixed_text(value: float, decimals: int, side: str) -> str:

@@ -62,7 +62,8 @@ def engine_text(engine: str) -> str:
 
 def error_words(own: EngineError) -> tuple[str, str]:
     """What it may add to a time, and the rest of the phrase."""
-    return percent_text(own.time), f"to a time, {percent_text(own.spread)} to std, ±{own.share:g} to a chance"
+    time = percent_text(own.time)
+    return time, f"to a time, {percent_text(own.spread)} to std, ±{own.share:g} to a chance (its time {time})"
 
 
 def engine_error_text(engine: str) -> str:

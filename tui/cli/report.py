@@ -73,10 +73,10 @@ def show(renderable: RenderableType) -> None:
     console().print(renderable)
 
 
-def summary_fields(job: Job, summary: Summary) -> dict[str, object]:
+def summary_fields(job: Job, summary: Summary, streams: Sequence[int]) -> dict[str, object]:
     names = ("runs", "escaped", "censored", "mean", "mean_se", "std", "median", "mean_at_least")
     about: dict[str, object] = {"seed": job.seed, "engine": job.engine, "max_time": job.max_time}
-    about["engine_error"] = job.sampler.error._asdict()
+    about |= {"engine_error": job.sampler.error._asdict(), "stream_versions": list(streams)}
     ways = {name: getattr(summary, name) for name in ("routes", "targets", "waiting") if job.model.has_routes}
     about |= {name: [_share_fields(job.params, each) for each in shares] for name, shares in ways.items()}
     if job.model.changes:

@@ -2,7 +2,7 @@
 
 A file is a numpy .npz archive, whose checksums reveal damage. It holds `about`, a JSON text, and a table
 `runs0`, `runs1`, ... of (time, n0, n1, n2, outcome) and any packed route for each ensemble. An ensemble's
-runs are from its own `stream_version`, or else the file's, apart from its `foreign` stretches.
+runs are from its `stream_version`, which is 1 if it has none, apart from its `foreign` stretches.
 """
 
 import contextlib
@@ -35,7 +35,6 @@ from sim.types import Array
 from tui.session.history import MAX_RUNS_KEPT, History, weight_of
 
 STATE_VERSION = 3
-_FIRST_STREAM = 1
 SESSIONS_KEPT = 5
 SAVE_SECONDS = 2.0
 
@@ -83,13 +82,11 @@ def _restored_table(job: Job, table: Array, version: int) -> Array:
 def _stored_ensemble(ensemble: Ensemble) -> dict[str, object]:
     job = ensemble.job
     entry = vars(job) | {"params": _stored(job.params), "target": ensemble.target}
-    if job.sampler.stream == _FIRST_STREAM and not ensemble.foreign:
-        return entry
     return entry | {"stream_version": job.sampler.stream, "foreign": ensemble.foreign}
 
 
-def _restored_foreign(job: Job, entry: dict[str, Any], stream: int, runs: int) -> Foreign:
-    streams = np.full(runs, entry.get("stream_version", stream))
+def _restored_foreign(job: Job, entry: dict[str, Any], runs: int) -> Foreign:
+    streams = np.full(runs, entry.get("stream_version", 1))
     for each in itertools.starmap(Stretch, entry.get("foreign", ())):
         streams[each.start : each.stop] = each.stream
     return foreign_in(job.engine, streams)
@@ -125,7 +122,6 @@ def write_session(file: IO[bytes], saved: Saved) -> None:
         room -= int(len(table) * weight)
     about = {
         "format_version": STATE_VERSION,
-        "stream_version": _FIRST_STREAM,
         "ensembles": list(map(_stored_ensemble, ensembles)),
         "current": ensembles.index(current),
         "pinned": ensembles.index(pinned) if pinned is not None and pinned in ensembles else None,
@@ -147,7 +143,7 @@ def read_session(path: Path) -> Saved:
                 _restored(entry["params"], version), entry["engine"], entry["seed"], entry["max_time"]
             )
             table = _restored_table(job, archive[f"runs{index}"].astype(float), version)
-            foreign = _restored_foreign(job, entry, about.get("stream_version", _FIRST_STREAM), len(table))
+            foreign = _restored_foreign(job, entry, len(table))
             target = checked_count("target", entry["target"], 1, MAX_RUNS)
             ensembles.append(Ensemble(job, target, Runs(job, table, foreign=foreign)))
     history = History(ensembles, about["current"], about["pinned"])

@@ -221,7 +221,8 @@ def _chance_cells(chance: Sequence[float | None], short: Short) -> tuple[str, st
     value, low, high = chance
     if value is None or not low:
         return ("≥" + short(low, 2, DOWN) if low else "≤" + short(high, 2, UP) if high != 1 else "–"), ""
-    return short(value, 3, NEAREST), margin_text(math.log((high or 1) / low) / 2)
+    # A chance's interval is lopsided, and the margin must reach its further end.
+    return short(value, 3, NEAREST), margin_text(math.log(max((high or 1) / value, value / low)))
 
 
 def _seen_chance(found: Summary | Reach | None, short: Short) -> tuple[str, str]:

@@ -86,16 +86,15 @@ def execute(arguments: Namespace) -> int:
         if interrupted.is_set():
             say_interrupted(log)
     chances, clock = measured_chances(times, job.max_time, arguments.horizons), arguments.clock
+    streams = streams_of(job.engine, foreign, len(times))
     if arguments.json:
         print_json(
-            summary_fields(job, summary)
+            summary_fields(job, summary, streams)
             | chance_fields(chances)
             | ({"peaks": peak_fields(params, peaks)} if peaks else {})
         )
     else:
-        print_summary(
-            job, summary, streams_of(job.engine, foreign, len(times)), clock, chance_facts(chances, clock)
-        )
+        print_summary(job, summary, streams, clock, chance_facts(chances, clock))
         print_peaks(params, peaks, clock)
         if sentence := peaks_sentence(params, peaks, sum(map(time_on, peaks))):
             print(plain(sentence))

@@ -109,7 +109,7 @@ def _told_apart(groups: list[Pooled]) -> list[Pooled]:
 
 def _fields(group: Pooled) -> dict[str, object]:
     seeds = {"seed": group.seeds[0] if len(group.seeds) == 1 else None, "seeds": group.seeds}
-    return summary_fields(group.job, group.summary) | logged_fields(group.job.params) | seeds
+    return summary_fields(group.job, group.summary, group.streams) | logged_fields(group.job.params) | seeds
 
 
 def _seeds_cell(group: Pooled) -> str:
