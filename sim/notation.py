@@ -92,10 +92,6 @@ def rounded(value: float, digits: int, side: str = NEAREST) -> float:
     return _to_place(value, Decimal(float(value)).adjusted() + 1 - digits, side)
 
 
-def fixed_text(value: float, decimals: int, side: str) -> str:
-    return f"{_to_place(value, -decimals, side):.{decimals}f}"
-
-
 def rounded_text(value: float | None, digits: int = 4, side: str = NEAREST) -> str:
     """A number for reading, never `inf` or `nan`: `1236`, `0.01079`, `5.745e15`, or a dash."""
     if value is None or not math.isfinite(value):
@@ -127,7 +123,7 @@ def power_text(log10_value: float, digits: int = 3, side: str = NEAREST) -> str:
 def decade_text(log10_value: float, side: str = NEAREST) -> str:
     """As a power of ten."""
     if log10_value < 1e4:
-        return f"1e{fixed_text(log10_value, 0, side)}"
+        return f"1e{_to_place(log10_value, 0, side):.0f}"
     return "10^" + _tidy_exponent(f"{rounded(log10_value, 2, side):.1e}")
 
 
@@ -156,15 +152,20 @@ def round_step(least: float) -> float:
     return next(step for digit in (1, 2, 5, 10) if (step := float(f"{digit}e{power}")) >= least * (1 - 1e-9))
 
 
-def with_error(value: float, error: float) -> str:
-    """Both down to the error's second digit, or its first if that is large: `766 ± 7`, `7.02e6 ± 0.12e6`."""
+def with_error(value: float, error: float, is_bound: bool = False) -> str:
+    """Both down to the error's second digit, or its first if that is large: `766 ± 7`, `7.02e6 ± 0.12e6`.
+
+    A standard error is an estimate like any other. An interval's half-width is a bound.
+    """
     last = math.floor(math.log10(error / 3))
     last = max(last, math.floor(math.log10(abs(value) or 1)) - 7)
     power = math.floor(math.log10(max(abs(value), error)))
     power = 0 if -3 <= power < 5 else power
     exponent = f"e{power}" if power else ""
+    if is_bound:
+        error = _to_place(error + abs(value - _to_place(value, last, NEAREST)), last, UP)
     value_text, error_text = (
-        f"{_to_place(each, last, side) / 10.0**power:.{max(power - last, 0)}f}{exponent}"
-        for each, side in ((value, NEAREST), (error, UP))
+        f"{_to_place(each, last, NEAREST) / 10.0**power:.{max(power - last, 0)}f}{exponent}"
+        for each in (value, error)
     )
     return f"{value_text} ± {error_text}"

@@ -28,7 +28,6 @@ from sim.notation import (
     UP,
     decade_text,
     exact_text,
-    fixed_text,
     interval_text,
     margin_text,
     percent_text,
@@ -194,7 +193,7 @@ def share_text(found: Share) -> str:
     if not found.share_se:
         return f"all {found.runs:,}"
     decimals = 0 if found.share_se > 0.0195 else 1 if found.share_se > 0.00095 else 2
-    return f"{found.share:.{decimals}%} ± {fixed_text(100 * found.share_se, decimals, UP)}"
+    return f"{found.share:.{decimals}%} ± {100 * found.share_se:.{decimals}f}"
 
 
 def params_text(params: Params, names: Iterable[str] | None = None) -> str:
@@ -269,11 +268,17 @@ def ratio_text(runs: Runs, other: Runs) -> str:
     return "–" if found is None else with_error(*found) if found[1] else rounded_text(found[0])
 
 
+def ratio_error_text(engine: str, others: Iterable[str]) -> str:
+    """The most that the engines may add to a ratio of means, to stand after it."""
+    most = max((ENGINE_ERRORS[each].time for each in others), default=0)
+    own = math.hypot(ENGINE_ERRORS[engine].time, most)
+    return f" (engines {percent_text(own)})" if own else ""
+
+
 def comparison_text(runs: Runs, other: Runs, name: str) -> str:
     here, there = differences_text(job_of(runs), job_of(other)), differences_text(job_of(other), job_of(runs))
     there += " (of another stream)" if foreign_of(other) else ""
-    own = math.hypot(runs.summary.engine_error.time, other.summary.engine_error.time)
-    engines = f" (engines {percent_text(own)})" if own and ratio_text(runs, other) != "–" else ""
+    engines = ratio_error_text(runs.engine, [other.engine]) if ratio_text(runs, other) != "–" else ""
     return f"mean ÷ {name} = {ratio_text(runs, other)}{engines}, with {here} against {there}"
 
 

@@ -76,4 +76,4 @@ def replay_warning(origin: str) -> str:
 
 
 def resume_warning(origin: str) -> str:
-    return origin and f"{origin}; those rows are kept, and stream_version tells any new ones from them"
+    return origin and f"{origin}; they are kept, new ones come from the present stream, and stream_version marks each"

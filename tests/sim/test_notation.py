@@ -55,7 +55,8 @@ def test_so_does_one_of_logarithms(power, digits, margin):
 @many
 @given(SIZES, st.floats(1e-9, 100))
 def test_a_half_width_is_rounded_up(value, share):
-    assert float(with_error(value, value * share).split(" ± ")[1]) >= value * share * (1 - NOISE)
+    middle, half = map(float, with_error(value, value * share, is_bound=True).split(" ± "))
+    assert half - abs(middle - value) >= value * (share - NOISE * (1 + share))
     text = margin_text(share)
     factor = 1 + float(text[1:-1]) / 100 if text.endswith("%") else float(text[2:])
     assert math.log(factor) >= share - NOISE

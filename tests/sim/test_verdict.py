@@ -26,10 +26,10 @@ def row(r, mean, predicted=None):
 @pytest.mark.parametrize(
     ("mean", "predicted", "ending"),
     [
-        (500, 600, "50% ± 8 below r = 0; predicted 40.0% ± 0.5"),
-        (None, 600, "40.0% ± 0.5 below r = 0 (predicted)"),
-        (1200, 600, "40.0% ± 0.5 below r = 0 (predicted); the runs took 1.20 ± 0.17 times as long"),
-        (100, None, "10.0 ± 1.5 times sooner than at r = 0"),
+        (500, 600, "50% ± 7 below r = 0; predicted 40.0% ± 0.4"),
+        (None, 600, "40.0% ± 0.4 below r = 0 (predicted)"),
+        (1200, 600, "40.0% ± 0.4 below r = 0 (predicted); the runs took 1.20 ± 0.17 times as long"),
+        (100, None, "10.0 ± 1.4 times sooner than at r = 0"),
     ],
 )
 def test_a_gain_is_given_as_measured_and_as_predicted(mean, predicted, ending):

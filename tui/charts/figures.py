@@ -8,7 +8,7 @@ import numpy as np
 from sim.analytic.paper import scales
 from sim.engines.job import Job
 from sim.model.parameters import Params
-from sim.notation import UP, exact_text, fixed_text
+from sim.notation import exact_text
 from sim.sweeps.figures import excesses, figure_points, fitted_slope
 from sim.sweeps.points import Row, mean_error
 from tui.charts.sweep import sweep_chart
@@ -74,10 +74,6 @@ def slope_sentences(rows: Sequence[Row]) -> list[str]:
     found = []
     for slope in filter(None, (fitted_slope(rows), fitted_slope(rows, predicted=True))):
         value = f"slope {slope.value:.2f}"
-        value = (
-            f"predicted points: {value}"
-            if slope.error is None
-            else f"{value} ± {fixed_text(slope.error, 2, UP)}"
-        )
+        value = f"predicted points: {value}" if slope.error is None else f"{value} ± {slope.error:.2f}"
         found.append(f"{value}, fitted on r = {slope.r_low:.5f} to {slope.r_high:.5f}")
     return found

@@ -88,6 +88,6 @@ def print_sensitivity(params: Params, found: dict[str, Elasticity], amount: str)
             factor = rounded_text(1.1 ** min(max(each.value, -3000), 3000), 3)
             change = f"10% more: about {factor} times the {amount}"
             is_clear = abs(each.value) > each.high - each.value
-            text = with_error(each.value, max(each.high - each.value, 1e-3))
+            text = with_error(each.value, max(each.high - each.value, 1e-3), is_bound=True)
             facts.append((name, text, change if is_clear else "no clear effect"))
     print_facts(f"sensitivity, d ln({amount})/d ln(value), ± its 95% interval", facts)

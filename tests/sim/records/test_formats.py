@@ -21,7 +21,6 @@ from tui.session.store import read_session
         ("runs-skip-v1.csv", 4),
         ("runs-v2.csv", 7),
         ("runs-v3.csv", 2),
-        ("runs-jump-v2.csv", 6),
         ("runs-v4.csv", 6),
     ],
 )

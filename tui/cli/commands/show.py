@@ -29,6 +29,7 @@ from tui.cli.report import plain, print_json, print_summary, show, summary_field
 from tui.wording import (
     chance_cell,
     engine_error_texts,
+    ratio_error_text,
     ratio_text,
     setting_text,
     shared_text,
@@ -161,6 +162,8 @@ def _print_table(groups: Sequence[Pooled], times: Sequence[float], clock: Clock)
     sets = [each.job.params for each in groups]
     print(plain(with_reading(shared_text(sets), sets)))
     show(table)
-    notes = ["times in generations", "± standard error", *([] if is_mortal else ["ratio to the first mean"])]
+    engines = ratio_error_text(first.job.engine, (each.job.engine for each in groups[1:]))
+    notes = ["times in generations", "± standard error"]
+    notes += [] if is_mortal else [f"ratio to the first mean{engines}"]
     for line in "; ".join(notes), *engine_error_texts(each.job.engine for each in groups):
         print(plain(line))
