@@ -76,4 +76,7 @@ def replay_warning(origin: str) -> str:
 
 
 def resume_warning(origin: str) -> str:
-    return origin and f"{origin}; they are kept, new ones come from the present stream, and stream_version marks each"
+    return (
+        origin
+        and f"{origin}; they are kept, new ones come from the present stream, and stream_version marks each"
+    )

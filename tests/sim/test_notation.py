@@ -18,12 +18,18 @@ from sim.notation import (
     rounded_text,
     with_error,
 )
+from sim.prediction.shared.sample import counted_chance
+from tui.app.views.theory_facts import _chance_cells
 from tui.wording import chance_words, estimate_text
 
 NOISE = 1e-12
 SIZES = st.floats(-290, 290).map(lambda power: 10**power) | st.floats(1e-4, 1e6)
 DIGITS = st.integers(1, 7)
 many = settings(max_examples=400)
+
+
+def factor_of(margin):
+    return 1 + float(margin[1:-1]) / 100 if margin.endswith("%") else float(margin[2:])
 
 
 def log10_of(text):
@@ -57,9 +63,25 @@ def test_so_does_one_of_logarithms(power, digits, margin):
 def test_a_half_width_is_rounded_up(value, share):
     middle, half = map(float, with_error(value, value * share, is_bound=True).split(" ± "))
     assert half - abs(middle - value) >= value * (share - NOISE * (1 + share))
-    text = margin_text(share)
-    factor = 1 + float(text[1:-1]) / 100 if text.endswith("%") else float(text[2:])
-    assert math.log(factor) >= share - NOISE
+    assert math.log(factor_of(margin_text(share))) >= share - NOISE
+
+
+@many
+@given(st.integers(1, 10**8), st.floats(0, 1))
+def test_what_is_printed_of_a_counted_chance_holds(runs, share):
+    for escaped in 0, runs:
+        summary = Summary(runs, escaped, extinct=runs - escaped, escape_chance=escaped / runs)
+        bound = float(escape_chance_text(summary).split()[1])
+        assert 0 < bound < 1 and runs * math.log(bound if escaped else 1 - bound) <= math.log(0.05) + 1e-6
+    chance, low, high = counted_chance(round(share * runs), runs, 0)
+    words = chance_words({"chance": chance, "chance_low": low, "chance_high": high})
+    cell, margin = _chance_cells((chance, low, high), rounded_text)
+    if not low:
+        assert min(float(words[0].removeprefix("at most ")), float(cell[1:])) >= high * (1 - NOISE)
+        return
+    least, most = map(float, words[1].removeprefix("95% interval ").split(" to "))
+    assert least <= low * (1 + NOISE) and high * (1 - NOISE) <= most <= 1
+    assert factor_of(margin) >= max(high / chance, chance / low) - NOISE
 
 
 def test_the_noise_of_floats_moves_no_bound():

@@ -121,6 +121,13 @@ def test_a_worker_with_another_version_is_refused(cli, cluster, tmp_path):
     assert cli(f"run --scheduler {cluster.address}").refused("0.0.1", VERSION, "sim.py")
 
 
+def test_a_worker_with_another_stream_is_refused(cli, cluster, tmp_path):
+    other = shutil.copytree(Path(sim.__file__).parent, tmp_path / "other" / "sim") / "engines" / "samplers.py"
+    other.write_text(other.read_text().replace("stream=2", "stream=1"))
+    cluster.add_workers(1, PYTHONPATH=str(tmp_path / "other"))
+    assert cli(f"run --scheduler {cluster.address}").refused("jump 1", "jump 2")
+
+
 def test_an_unreachable_scheduler_is_named(cli):
     address = f"tcp://127.0.0.1:{free_port()}"
     assert cli(f"run --scheduler {address} --out log.csv").refused("cannot reach", address)

@@ -40,7 +40,7 @@ WORDS = {
     "measured": "From the runs so far.",
     "95%": "A mean's interval, in percent; ×/3 is a factor of 3 either way.",
     "s.e.": "One standard error, as in 766 ± 7.",
-    "may add": "An approximate engine's own error at 95%, on top of the sample's.",
+    "+engine": "What an approximate engine may add to the sample's error, at 95%.",
     "% per 200": "A bar is the share of runs that escape within these 200 generations.",
     "rough": "A dotted prediction may be off by over 10% in its mean, or 0.03 in the share that has escaped.",
     "ensemble": "The runs of one set of parameters and one seed.",

@@ -34,7 +34,6 @@ from tui.plot.cells import Drawing, Row
 from tui.wording import estimate_text, route_texts, share_text, stay_text, trust_text
 
 _LISTED = 3
-_ENGINE = "  engine may add"
 # A number rounded to a side in so many digits, or fewer where its column is narrow.
 Short = Callable[[float | None, int, str], str]
 
@@ -76,6 +75,16 @@ def theory_facts(
         predicted = f" {predicted}".rjust(2 * column + 1 - len(seen))
         by_paper = by_paper.rjust(width - 1 - len(name + predicted + seen))
         return (name, "muted"), (by_paper, "paper"), (predicted, "predicted"), (seen, "bold")
+
+    own = summary.engine_error if summary else NO_ERROR
+
+    def margins(predicted: str, seen: str, of_engine: str) -> list[Row]:
+        """The 95% intervals, with an approximate engine's own error. A short panel has no line to spare."""
+        if own != NO_ERROR and height >= 16:
+            return [line("  95%", "", predicted, seen), fact("  engine may add", of_engine, width, look)]
+        if own != NO_ERROR and seen:
+            return [line("  95% +engine", "", predicted, seen + of_engine.replace("±", "+"))]
+        return [line("  95%", "", predicted, seen)]
 
     def short(value: float | None, digits: int = 4, side: str = NEAREST) -> str:
         texts = (rounded_text(value, count, side) for count in range(digits, 0, -1))
@@ -125,7 +134,6 @@ def theory_facts(
         estimate(timed(prediction.median), quantile_margin(prediction)) if prediction else "",
         estimate(timed(summary.median), relative or noise) if summary else "",
     )
-    own = summary.engine_error if summary else NO_ERROR
     median_leads = prediction is not None and is_skewed(prediction)
     titles = line("", "paper" if width < 38 else paper_label(params.model), "predicted", "measured")
     rows = [
@@ -142,8 +150,7 @@ def theory_facts(
             foreseen,
             mean,
         ),
-        line("  95%", "", trust_text(prediction) if prediction else "", error),
-        *([line(_ENGINE, "", "", percent_text(own.time))] if own.time else []),
+        *margins(trust_text(prediction) if prediction else "", error, percent_text(own.time)),
     ]
     if changes:
         titles = tuple((text, "muted") for text, _ in line("", "", "predicted", "measured"))
@@ -167,8 +174,7 @@ def theory_facts(
             ((look.words(f" chance by {clock.horizon_text(horizon.by)}"), "muted"),),
             line("", "", foreseen, seen),
         ]
-        rows += [line("  95%", "", leeway, spread)] if height > len(rows) else []
-        rows += [line(_ENGINE, "", "", f"±{own.share:g}")] if own.share and height > len(rows) else []
+        rows += margins(leeway, spread, f"±{own.share:g}") if height > len(rows) else []
     sentence = wrapped(whole.crossing, "bold", width + 1, look) if whole else []
     if changes:
         reached = [line(name, "", *cells) for name, *cells in _by_epoch(whole, summary, short)]

@@ -19,6 +19,8 @@ _PACE_SECONDS = 2.0
 def notes(job: Job, notice: str, remark: str, stream_warning: str, width: int, look: Look) -> Drawing:
     rows = wrapped(without_flags(notice), "bold accent", width, look) if notice else []
     params, rows = job.params, rows + wrapped(remark, "pinned", width, look)
+    # The notice of an opened file may have said it already.
+    stream_warning = "" if stream_warning in notice else stream_warning
     if urgent := [*cautions(params), *job.doubts, *filter(None, [too_slow_for_moran(job), stream_warning])]:
         rows += wrapped(without_flags(" · ".join(urgent)), "warning", width, look, "! ")
     if found := caveats(params):
