@@ -6,7 +6,7 @@ import shlex
 from pathlib import Path
 
 import sim
-from sim.engines.samplers import ENGINES
+from sim.engines.samplers import ENGINE_ERRORS, ENGINES
 from sim.model.presets import PRESETS
 from sim.notation import with_error
 from sim.prediction.methods import METHOD_NAMES
@@ -34,6 +34,11 @@ def test_every_key_column_preset_and_function_is_documented():
 
 def test_every_engine_and_method_is_documented():
     assert unmentioned("speed", ENGINES) == unmentioned("prediction", METHOD_NAMES) == []
+
+
+def test_each_engines_own_error_is_documented():
+    for engine, error in ENGINE_ERRORS.items():
+        assert f"| `{engine}` | {' | '.join(f'{each:g}' for each in error)} |" in PAGES["speed"]
 
 
 def test_every_command_in_the_docs_parses():

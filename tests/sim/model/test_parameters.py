@@ -8,7 +8,7 @@ import sim
 from sim import InputError, Params
 from sim.model.compiled import escape_count
 from sim.model.parameters import SPECS
-from sim.notation import exact_text, parse_number, power_text, rounded_text, with_error
+from sim.notation import DOWN, exact_text, parse_number, power_text, rounded_text, with_error
 from sim.sweeps.axes import grid
 from tui.session.stepping import stepped
 
@@ -42,7 +42,7 @@ def test_rounded_text_never_says_inf_or_nan():
         "1236",
         "5.745e15",
     ]
-    assert power_text(400.5) == "3.1e400"
+    assert power_text(400.5) == "3.2e400" and power_text(400.5, side=DOWN) == "3.1e400"
 
 
 @pytest.mark.parametrize(

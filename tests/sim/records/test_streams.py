@@ -1,5 +1,6 @@
 """Files that release 1.2.0 wrote with jump's stream 1. Nothing here depends on the present stream's bits."""
 
+import csv
 import io
 import shutil
 import warnings
@@ -42,11 +43,15 @@ def test_a_log_of_the_papers_model_is_as_it_was(cli):
 def test_an_old_log_opens_whole_and_says_that_a_replay_differs(name, count):
     with pytest.warns(UserWarning, match=f"runs 0 to . {OLDER}.*a replay differs"):
         ensembles = sim.read_log(SAMPLES / name)
-    frame = pandas.read_csv(SAMPLES / name, float_precision="round_trip")
+    rows = list(csv.DictReader(lines(SAMPLES / name)))
     assert len(ensembles) == count
     for column in "t_escape", "n1":
         read = np.concatenate([getattr(runs, column) for runs in ensembles])
-        assert np.array_equal(read, frame[column], equal_nan=True)
+        assert np.array_equal(read, [float(row[column] or "nan") for row in rows], equal_nan=True)
+    routes = [
+        route for runs in ensembles for route in (runs.route if runs.route is not None else [""] * len(runs))
+    ]
+    assert routes == [row["route"] for row in rows]
 
 
 def test_an_old_log_goes_on_under_the_new_stream(cli):
