@@ -68,7 +68,7 @@ class SweepFile:
         wanted = run_log.job_fields(job, self._columns) | {"point": index}
         if is_as_today:
             wanted["runs"] = plan.runs_at(index)
-        elif not (plan.brief and fields.get("runs") in map(str, range(1, plan.runs))):
+        elif not (plan.brief and fields.get("runs", "") in map(str, range(1, plan.runs))):
             wanted["runs"] = plan.runs
         wanted |= {"by": plan.by(index)} if "by" in self._columns else {}
         if plan.max_time is None and (plan.horizons or _is_automatic(fields.get("max_time", ""))):

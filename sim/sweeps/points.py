@@ -203,7 +203,7 @@ def parsed_row(fields: dict[str, str]) -> Row:
 def is_foreign(row: Row) -> bool:
     """Whether its runs, or those of its prediction, are from another stream than its engine now has."""
     has_runs = row["runs"] or row["predicted_method"] == row["engine"]
-    return bool(has_runs) and row["stream_version"] not in (None, STREAMS[row["engine"]])
+    return bool(has_runs) and row.get("stream_version") not in (None, STREAMS[row["engine"]])
 
 
 def engine_error_of(row: Row) -> EngineError:

@@ -32,7 +32,7 @@ def refusal(function, *arguments, **named):
         return str(error)
 
 samples, found = Path(sys.argv[1]), {}
-readers = {".csv": lambda path: read_results(path, print), ".npz": read_session, ".toml": read_config}
+readers = {".csv": lambda path: read_results(path, sys.stderr.write), ".npz": read_session, ".toml": read_config}
 found["opened"] = {path.name: refusal(readers[path.suffix], path) for path in samples.iterdir()}
 found["summaries"] = repr([runs.summary for runs in sim.read_log(samples / "runs-v2.csv")])
 found["unset"] = sim.theory(sim.Params()).lam

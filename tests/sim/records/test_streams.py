@@ -21,6 +21,8 @@ from tui.session.store import read_session, state_directory, write_session
 FLAGS = "--loci 3 --model wf --N 1e6 --mu 1e-7 --sd 0"
 RUN, SWEEP = f"run {FLAGS} --r 0", f"sweep {FLAGS} --vary r=0,0.01,0.02 --runs 6"
 LOG, OLDER = SAMPLES / "jump-runs-v2.csv", "came from jump's older, less accurate stream 1"
+# The trajectories of that log's first two runs.
+PATHS = Path(__file__).with_name("jump-paths.csv")
 
 
 def lines(path):
@@ -77,10 +79,10 @@ def test_other_parameters_and_later_streams_are_not_resumed(cli):
 
 def test_old_trajectories_are_kept_and_replayed_ones_are_said_to_differ(cli):
     shutil.copy(LOG, "f.csv")
-    shutil.copy(SAMPLES / "jump-paths.csv", "paths.csv")
+    shutil.copy(PATHS, "paths.csv")
     command = f"{RUN} --runs 8 --out f.csv --resume --trajectory-runs 8 --trajectories"
     assert "the replay of runs 2 to 5 differs" in cli(command, "paths.csv").err
-    assert Path("paths.csv").read_text().startswith((SAMPLES / "jump-paths.csv").read_text())
+    assert Path("paths.csv").read_text().startswith(PATHS.read_text())
     ends, logged = pandas.read_csv("paths.csv").groupby("run").t.last(), pandas.read_csv("f.csv").t_escape
     assert list(ends.index) == list(range(8)) and list(ends[[0, 1, 6, 7]]) == list(logged[[0, 1, 6, 7]])
     assert "the replay of runs 0 to 5 differs" in cli(command, "anew.csv").err

@@ -93,8 +93,8 @@ class HistoryView(MainView):
 
         def table(width: int, height: int) -> Chart:
             settings = {each: comparable(each.job.params) | vars(each.job) for each in ensembles}
-            for each in (each for each in ensembles if each.foreign):
-                settings[each]["engine"] = with_streams(each.job.engine, result_of(each.runs).streams)
+            for old in (each for each in ensembles if each.foreign):
+                settings[old]["engine"] = with_streams(old.job.engine, result_of(old.runs).streams)
             varied = differing(each.job.params for each in ensembles)
             landscapes = [each.job.params.landscape for each in ensembles]
             # Between columns of one file, it is the column that says most.
