@@ -31,8 +31,8 @@ def refusal(function, *arguments, **named):
     except sim.InputError as error:
         return str(error)
 
-samples, found = Path(sys.argv[1]), {}
-readers = {".csv": lambda path: read_results(path, sys.stderr.write), ".npz": read_session, ".toml": read_config}
+samples, found, warn = Path(sys.argv[1]), {}, sys.stderr.write
+readers = {".csv": lambda path: read_results(path, warn), ".npz": read_session, ".toml": read_config}
 found["opened"] = {path.name: refusal(readers[path.suffix], path) for path in samples.iterdir()}
 found["summaries"] = repr([runs.summary for runs in sim.read_log(samples / "runs-v2.csv")])
 found["unset"] = sim.theory(sim.Params()).lam
