@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from rich.table import Table
 
-from sim.ensembles.comparison import Pooled, Result, pooled
-from sim.ensembles.runs import Runs, escape_chance_text, given_escape_text, job_of, mean_text
+from sim.ensembles.comparison import Pooled, Result, pooled, result_of
+from sim.ensembles.runs import Runs, escape_chance_text, given_escape_text, mean_text
 from sim.errors import InputError
 from sim.landscapes.landscape import Landscape
 from sim.model.differences import comparable, differing
@@ -22,17 +22,19 @@ from sim.sweeps.reader import at_times, read_results
 from sim.sweeps.sweeper import Sweeper
 from sim.times import Clock
 from tui.charts.ensembles import ensemble_charts
-from tui.cli.commands.sweep import plot_rows, print_rows, with_readings
+from tui.cli.commands.sweep import json_rows, plot_rows, print_rows
 from tui.cli.pictures import write_plot
 from tui.cli.questions import chance_facts, chance_fields
 from tui.cli.report import plain, print_json, print_summary, show, summary_fields, warn
 from tui.wording import (
     chance_cell,
-    engine_text,
+    engine_error_texts,
+    ratio_error_text,
     ratio_text,
     setting_text,
     shared_text,
     with_reading,
+    with_streams,
 )
 
 
@@ -60,9 +62,8 @@ def execute(arguments: Namespace) -> None:
         found = [_fields(each) | chance_fields(_chances(each, times)) for each in listed]
         print_json(found[0] if len(found) == len(files) == 1 else found)
     elif len(results) == 1:
-        print_summary(
-            groups[0].job, groups[0].summary, clock, chance_facts(_chances(groups[0], times), clock)
-        )
+        (only,) = groups
+        print_summary(only.job, only.summary, only.streams, clock, chance_facts(_chances(only, times), clock))
     else:
         _print_table(groups, times, clock)
     if arguments.plot:
@@ -75,7 +76,7 @@ def _show_sweep(arguments: Namespace, sweeper: Sweeper) -> None:
     points, rows = sweeper.plan.points, sweeper.rows()
     if arguments.ratio:
         ratio_grid(points)
-    print_json(with_readings(points, rows)) if arguments.json else print_rows(arguments, points, rows)
+    print_json(json_rows(points, rows)) if arguments.json else print_rows(arguments, points, rows)
     if arguments.plot:
         plot_rows(arguments, points, rows)
 
@@ -86,12 +87,9 @@ def _chances(group: Pooled, times: Sequence[float]) -> list[ChanceRow]:
 
 def _results(file: list[Runs] | Sweeper) -> list[Result]:
     if isinstance(file, Sweeper):
-        rows = file.rows()
-        return [
-            Result(replace(file.job(row["point"]), max_time=row["max_time"]), row_summary(row))
-            for row in rows
-        ]
-    return [Result(job_of(runs), runs.summary, runs) for runs in file]
+        jobs = ((replace(file.job(row["point"]), max_time=row["max_time"]), row) for row in file.rows())
+        return [Result(job, row_summary(row), (row["stream_version"],)) for job, row in jobs]
+    return list(map(result_of, file))
 
 
 def _told_apart(groups: list[Pooled]) -> list[Pooled]:
@@ -112,7 +110,7 @@ def _told_apart(groups: list[Pooled]) -> list[Pooled]:
 
 def _fields(group: Pooled) -> dict[str, object]:
     seeds = {"seed": group.seeds[0] if len(group.seeds) == 1 else None, "seeds": group.seeds}
-    return summary_fields(group.job, group.summary) | logged_fields(group.job.params) | seeds
+    return summary_fields(group.job, group.summary, group.streams) | logged_fields(group.job.params) | seeds
 
 
 def _seeds_cell(group: Pooled) -> str:
@@ -130,7 +128,7 @@ def _ratio_text(group: Pooled, first: Pooled) -> str:
 
 def _print_table(groups: Sequence[Pooled], times: Sequence[float], clock: Clock) -> None:
     first, varied = groups[0], differing(each.job.params for each in groups)
-    by_limit_alone = len({(each.job.params, each.job.engine) for each in groups}) < len(groups)
+    by_limit_alone = len({(each.job.params, each.job.engine, each.streams) for each in groups}) < len(groups)
     limits = ["max_time"] if by_limit_alone or any(each.summary.censored for each in groups) else []
     table = Table(box=None, pad_edge=False)
     asked = [
@@ -157,18 +155,15 @@ def _print_table(groups: Sequence[Pooled], times: Sequence[float], clock: Clock)
         cells += [
             *([clock.text(summary.mean or summary.mean_given_escape)] if clock.seconds else []),
             *map(chance_cell, _chances(each, times)),
-            each.job.engine,
+            with_streams(each.job.engine, each.streams),
             _seeds_cell(each),
         ]
         table.add_row(*map(plain, cells))
     sets = [each.job.params for each in groups]
     print(plain(with_reading(shared_text(sets), sets)))
     show(table)
-    notes = ["times in generations", "± standard error", *([] if is_mortal else ["ratio to the first mean"])]
-    print(
-        plain(
-            "; ".join(
-                notes + sorted({engine_text(each.job.engine) for each in groups if each.job.approximate})
-            )
-        )
-    )
+    engines = ratio_error_text(first.job.engine, (each.job.engine for each in groups[1:]))
+    notes = ["times in generations", "± standard error"]
+    notes += [] if is_mortal else [f"ratio to the first mean{engines}"]
+    for line in "; ".join(notes), *engine_error_texts(each.job.engine for each in groups):
+        print(plain(line))
