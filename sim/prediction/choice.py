@@ -15,7 +15,7 @@ from sim.model.cautions import cautions
 from sim.model.compiled import model_of, valley_of
 from sim.model.features import ANY_VALLEY
 from sim.model.parameters import PAPERS_NAMES, Params
-from sim.notation import checked_number
+from sim.notation import checked_number, margin_text
 from sim.prediction.chance import with_chance, with_early_tail
 from sim.prediction.crossing import crossing
 from sim.prediction.methods import METHOD_NAMES, METHODS
@@ -31,7 +31,6 @@ from sim.prediction.shared.result import (
     has_no_shape,
     law_of,
     margin_of,
-    margin_text,
 )
 from sim.types import Stop, never
 

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from sim.ensembles.peaks import Peak, peaks_sentence
 from sim.errors import InputError, quoted
 from sim.model.parameters import Params
-from sim.notation import decade_text, power_text, rounded_text
+from sim.notation import UP, interval_text, margin_text, power_text, rounded_text
 from sim.prediction.shared.early import EARLY_SHARE, EarlyTail
 from sim.prediction.shared.law import Law
 from sim.types import Array
@@ -123,16 +123,16 @@ class Prediction:
         chance = ""
         if self.by is not None:
             known = self.chance_low or not self.chance_high
-            amount = rounded_text(self.chance, 3) if known else f"at most {rounded_text(self.chance_high, 3)}"
+            amount = (
+                rounded_text(self.chance, 3) if known else f"at most {rounded_text(self.chance_high, 3, UP)}"
+            )
             chance = f", chance {amount} by {rounded_text(self.by)}"
         mean = f"no mean, median {rounded_text(self.median, 3)}"
         if has_mean(self):
             mean = f"mean {power_text(self.log10_mean, 4)} {margin_text(margin_of(self))}"
         elif self.escape_chance is not None:
-            ends = (rounded_text(each, 3) for each in (self.escape_chance_low, self.escape_chance_high))
-            mean = (
-                f"chance of escape {' to '.join(ends)}, then mean {rounded_text(self.mean_given_escape, 3)}"
-            )
+            ends = interval_text(self.escape_chance_low, self.escape_chance_high)
+            mean = f"chance of escape {ends}, then mean {rounded_text(self.mean_given_escape, 3)}"
         warned = ", with warnings" if self.warnings else ""
         return f"<prediction by {self.method}: {mean}{chance}{warned}>"
 
@@ -271,14 +271,6 @@ def shortfall(prediction: Prediction | None, precision: float = GOOD_MEAN, with_
     mean, law = margin_of(prediction) / min(precision, GOOD_MEAN), law_of(prediction).error / GOOD_LAW
     # Past about 2 the law's term all but levels off, so that it only breaks ties between poor answers.
     return max(mean, min(law, 2 + law / 40)) if with_law else mean
-
-
-def margin_text(margin: float) -> str:
-    """`±0.4%`, or `×/3` for a factor of three either way."""
-    share = math.expm1(min(margin, 1))
-    if share < 0.5:
-        return f"±{share:.0%}" if share > 0.0095 else f"±{max(share, 0.001):.1%}"
-    return "×/" + (rounded_text(math.exp(margin), 2) if margin < 4.6 else decade_text(margin / math.log(10)))
 
 
 def has_no_shape(prediction: Prediction) -> bool:

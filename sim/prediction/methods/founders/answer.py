@@ -181,8 +181,9 @@ def answer(job: Job, stages: Sampling) -> Prediction:
     runs = max(min([start.lasting, *(len(walk.graph.rests[each]) for each in _chief(times))]), 1)
     if unknown:
         share, place = chance_text(unknown), _where(job, walk, UNKNOWN)
+        advice = ", though more seconds may tell" if stages.work.was_cut else ""
         warnings.append(
-            f"{share} of the populations wait{place} for longer than can be told: no mean is known"
+            f"{share} of the populations wait{place} for longer than can be told: no mean is known{advice}"
         )
     if times is not None:
         waited = sum(times.stays.values()) or 1

@@ -281,6 +281,9 @@ class Descent:
             course.keeps,
         )
         spines()(self.setting, self._streams, seed, course.path, course.loop, *tables, found, self._scratch)
+        self._work.seconds += _CELL_SECONDS * (
+            np.minimum(found[:, 2], 2 * len(course.keeps)).sum() + 4 * found.size * self.size
+        )
         return found
 
 

@@ -19,6 +19,8 @@ from sim.types import Array
 # Σ 1/N until a neutral mutant has fixed, in the mean.
 _COALESCENCE = 2.0
 _LONGER, _OVERFLOW = 4, 700
+# The error, as a share of the lesser of a genotype's two rates: by tunnelling and by drift.
+_BOTH_WAYS = 0.3
 
 
 class Drift:
@@ -82,21 +84,38 @@ class Drift:
         found[:, self._descent.resident] = 0
         return found
 
+    @property
+    def supply(self) -> float:
+        """The most mutations that any population could have in a generation."""
+        return max(
+            each.N * float(each.valley.mutation.sum(axis=1).max()) for each in self._descent.schedule.phases
+        )
+
+    @property
+    def is_steady(self) -> Array:
+        """Whether each genotype has the same advantage in all the phases."""
+        advantages = self._descent.advantages[0]
+        return (advantages[0] > 0) & (np.ptp(advantages, axis=0) == 0)
+
     @cached_property
     def rates(self) -> Array:
         """Of the mutations that will fix."""
         return self.inflow * self.chances[:-1]
 
+    @cached_property
+    def _doubts(self) -> Array:
+        """Two errors in the sum of each generation's rates."""
+        if not self.rates.any():
+            return np.zeros((len(self.rates), 2))
+        # A lineage that could both tunnel and fix may be counted for the wrong one.
+        tunnelling = self._course.values[:-1] - 2 * np.maximum(self._descent.advantages[0][self._phase_at], 0)
+        both_ways = np.clip(self.inflow * tunnelling, 0, self.rates)
+        unsteady = self.inflow * self._chances(_LONGER)[:-1] - self.rates
+        return np.column_stack([unsteady.sum(axis=1), _BOTH_WAYS * both_ways.sum(axis=1)])
+
     def doubt(self, rows: int) -> float:
-        """How far the sum of the rates in so many generations may be off."""
-        own = self.rates[:rows]
-        if not own.any():
-            return 0.0
-        # A lineage that could both tunnel and fix is counted a little more than once.
-        both_ways = np.minimum(own, (self.inflow * self._course.values[:-1])[:rows]).sum()
-        return float(
-            abs((self.inflow * self._chances(_LONGER)[:-1])[:rows].sum() - own.sum()) + 0.3 * both_ways
-        )
+        """Of the sum of the rates in so many generations."""
+        return float(np.abs(self._doubts[:rows].sum(axis=0)).sum())
 
     def durations(self, rows: Array, genotypes: Array) -> Array:
         """Of the fixations: 2N generations without selection, and fewer with it or against it."""

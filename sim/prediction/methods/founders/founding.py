@@ -7,7 +7,7 @@ import numpy as np
 from sim.engines.kernels.descent import layout as at
 from sim.prediction.methods.founders.courses import Course
 from sim.prediction.methods.founders.drift import Drift
-from sim.prediction.methods.founders.edges import LOST, NO_EDGES, UNKNOWN, Edges, edges_of
+from sim.prediction.methods.founders.edges import BATCHES, LOST, NO_EDGES, UNKNOWN, Edges, edges_of
 from sim.prediction.methods.founders.trials import Trials
 from sim.types import Array
 
@@ -21,6 +21,8 @@ _ENOUGH, _MOST_COPIES = 0.02, 0.01
 _DECIDED = 4
 # A fixation that takes more generations than this, from a chance below the second, is not run.
 _SLOW, _WEAK = 2e4, 1e-3
+# Nor is one under steady selection, from a chance below _ENOUGH, if so few other mutations arise during it.
+_ALONE = 0.01
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,17 @@ class Founders:
     def __getitem__(self, chosen: Array) -> "Founders":
         return Founders(*(getattr(self, each.name)[chosen] for each in fields(self)))
 
+    def thinned(self, count: int) -> "Founders":
+        """To about so many. Half are spread evenly over the genotypes, since a rare one may lead to a long stay."""
+        _, kinds, sizes = np.unique(self.genotypes, return_inverse=True, return_counts=True)
+        wanted = np.ceil(count * (sizes / sizes.sum() + 1 / len(sizes)) / 2 / BATCHES)
+        groups = kinds * BATCHES + self.edges.batches
+        order = np.argsort(groups, kind="stable")
+        ranks = np.arange(len(order)) - np.searchsorted(groups[order], groups[order])
+        kept = order[ranks < wanted[kinds[order]]]
+        own, members = self[kept], np.bincount(groups)[groups[kept]]
+        return replace(own, edges=own.edges.times(np.maximum(members / wanted[kinds[kept]], 1)))
+
     @property
     def is_untried(self) -> Array:
         return (self.sweeps == 0) & (self.chances < _LEAST_CHANCE)
@@ -63,9 +76,10 @@ def from_spines(
     """Their last individuals. A trial also sees drift, so that counts in its chance."""
     rows, genotypes = spines[:, :2].astype(np.int64).T
     chances, sweeps = (course.values + drift.chances)[rows, genotypes], np.zeros(len(rows))
-    if drift.recurs and (weak := chances < _WEAK).any():
+    if drift.recurs and (weak := chances < _ENOUGH).any():
         durations = drift.durations(rows[weak], genotypes[weak])
-        sweeps[weak] = np.where(durations > _SLOW, durations, 0)
+        is_alone = drift.is_steady[genotypes[weak]] & (durations * drift.supply < _ALONE)
+        sweeps[weak] = np.where(is_alone | (durations > _SLOW) & (chances[weak] < _WEAK), durations, 0)
     edges = edges_of(weight, times + spines[:, 2], UNKNOWN, 0, batches)
     return _founders(course, rows, genotypes, chances, sweeps, edges)
 

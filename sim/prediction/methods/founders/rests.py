@@ -46,6 +46,8 @@ _WIDE = 0.2
 # The power of the correction for lineages that meet. It is 1 at the interval's end.
 _DISTINCT = 0.6
 _PILOT = 1000
+# Spines are cheap, so there are so many for each founder that is followed, up to the second number.
+_SPINES, _MOST_SPINES = 50, 20_000
 
 
 class Rest:
@@ -213,7 +215,7 @@ class Rest:
             return in_each_batch(1, HELD)
         found, random = in_each_batch(self._doubt, UNKNOWN), trials.work.random
         if self.rate > NEVER:
-            founders = self._founders(count, random)
+            founders = self._founders(max(count, min(_SPINES * count, _MOST_SPINES)), random).thinned(count)
             founders = replace(founders, edges=founders.edges.times(self.rate))
             edges, busy = outcomes(trials, founders, resident)
             found += edges.times(1 / (1 + busy)) + founders.edges[founders.is_untried]

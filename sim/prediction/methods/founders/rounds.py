@@ -42,12 +42,12 @@ def _answers(question: Question, given: Budget, known: Prediction | None) -> Ite
     stages = Sampling(question, question.effort or _AMPLE_SECONDS)
     work, found, errors = stages.work, None, dict[float, float]()
     budget, count, wanted = question.effort or given.allowed, _FIRST, math.log1p(question.precision)
+    work.allowed = 2 * budget if question.effort else budget
     for _ in range(_MOST_ROUNDS):
         began = work.seconds
         # Runs that will not end are given up early, so that nobody waits long for a mere bound.
-        stages.add(
-            count, 2 * budget if question.effort else min(budget, PATIENT) if found is None else budget
-        )
+        work.patience = PATIENT if found is None else math.inf
+        stages.add(count)
         if found is not None and work.was_cut:  # It has lost its longest runs.
             break
         yield (found := answer(question.job, stages))

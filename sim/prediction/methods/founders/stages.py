@@ -20,7 +20,7 @@ from sim.prediction.methods.founders.edges import (
 from sim.prediction.methods.founders.legs import Legs
 from sim.prediction.methods.founders.long_epochs import Graph, graph_of
 from sim.prediction.methods.founders.rests import Rests
-from sim.prediction.methods.founders.start import RareStart, Sample, plain_runs
+from sim.prediction.methods.founders.start import NO_SAMPLE, RareStart, Sample, plain_runs
 from sim.prediction.methods.founders.trials import Trials, Work
 from sim.prediction.shared.method import Question
 from sim.types import Array
@@ -96,17 +96,17 @@ class _Beginning:
     rare: RareStart | None
     pooled: _Pooled = field(default_factory=_Pooled)
     # The last one, with the counts of all.
-    sample: Sample = Sample(NO_EDGES)
+    sample: Sample = NO_SAMPLE
     seconds: float = 0.0
 
     def add(self, count: int) -> None:
         work, size = self.trials.work, count
-        before = work.seconds, work.was_cut
+        before = work.seconds, work.was_cut, work.patience
         if (found := self.rare.sampled(count) if self.rare else None) is None:
             if self.rare:
-                self.rare, self.pooled, self.sample = None, _Pooled(), Sample(NO_EDGES)
+                self.rare, self.pooled, self.sample = None, _Pooled(), NO_SAMPLE
                 # What was spent in vain must not cut the plain runs short.
-                work.seconds, work.was_cut = before
+                work.seconds, work.was_cut, work.patience = before
             if self.sample.counted:
                 affordable = _PLANNED * (work.allowed - work.seconds) / self.seconds * self.sample.counted
                 wanted = count * self.sample.counted / max(self.sample.lasting, 1)
@@ -159,7 +159,10 @@ class Sampling:
         wanted = max(math.ceil(self._count * min(share, 1) / BATCHES) * BATCHES, FEWEST)
         made = self._made.get(stage, 0)
         self._chief |= {stage} if share >= _CHIEF else set()
-        if wanted <= 2 * made or self.work.seconds >= self.work.allowed:
+        if wanted <= 2 * made:
+            return 0
+        if self.work.seconds >= self.work.allowed:
+            self.work.was_cut = True
             return 0
         self._made[stage] = wanted
         self.work.seconds += _SOLVING_SECONDS * (self._legs.resting[stage[1]].deadline < math.inf)
@@ -181,8 +184,8 @@ class Sampling:
         own = self._passages.get(place)
         return _as_chances(own.pooled.edges if own else in_each_batch(1, UNKNOWN, index))
 
-    def add(self, count: int, allowed: float) -> None:
-        self.work.allowed, self._count, self._made = allowed, count, {}
+    def add(self, count: int) -> None:
+        self._count, self._made = count, {}
         self._start.add(count)
         graph_of(self._legs, _as_chances(self._start.pooled.edges), self)
 

@@ -61,6 +61,9 @@ class Sample:
     may_die: bool = False
 
 
+NO_SAMPLE = Sample(NO_EDGES)
+
+
 class _Unsuited(Exception):
     pass
 
@@ -156,6 +159,7 @@ class RareStart:
         """At a ceiling the paths are all the same."""
         if self._last is None or self._last[1] != end or not np.array_equal(self._last[0], path):
             descent = self._descent
+            after: Course | None
             if end != EXTINCT and self._rest:
                 loop = self._rest.loop
                 after = loop if descent.schedule.repeats else loop.in_phase(len(descent.schedule) - 1)

@@ -25,13 +25,15 @@ _WORTH_A_THREAD, _LOOK_SECONDS = 0.01, 3e-4
 
 @dataclass
 class Work:
-    """What all the trials share. `seconds` are nominal, and no more is begun once they would pass `allowed`."""
+    """What all the trials share. Seconds are nominal."""
 
     pool: Pool
     stop: Stop
     random: np.random.Generator
     seconds: float = 0.0
+    # No more is begun once the seconds would pass the first, or those of one sample the second.
     allowed: float = 0.0
+    patience: float = math.inf
     was_cut: bool = False
 
     def seed(self) -> int:
@@ -85,10 +87,12 @@ class Trials:
         escapes = schedule.of_each("escape")[schedule.index_at(self.rows.turns(states))]
         ends = np.where(self.rows.targets(states) >= escapes, ESCAPED, UNKNOWN)
         going, least = np.flatnonzero(ends == UNKNOWN), max(math.ceil(least), FIRST_SPAN)
+        allowed = min(work.allowed, work.seconds + work.patience)
         while len(going):
             span = min(until or least, self.leg.deadline if self.is_endless else math.inf)
-            if until and work.seconds + len(going) * span * self._step_seconds / 2 > work.allowed:
-                work.was_cut = True
+            if until and work.seconds + len(going) * span * self._step_seconds / 2 > allowed:
+                # Other samples are likely not to end either.
+                work.was_cut, work.patience = True, work.patience / 4
                 break
             until += span
             states[going], outcomes = self._advanced(states[going], until, watched)

@@ -108,7 +108,7 @@ def _with_errors(value: float | Array, partial: list[float | Array], doubted: li
             np.where(value * each > 0, value * np.abs(np.log(each / value)), abs(each - value))
             for each in map(np.asarray, doubted)
         ]
-    return np.hypot(_T * math.sqrt(BATCHES - 1) * np.std(partial, axis=0), np.sum(changes, axis=0))
+    return np.hypot(_T * math.sqrt(BATCHES - 1) * np.array(partial).std(axis=0), np.sum(changes, axis=0))
 
 
 @dataclass(frozen=True)
