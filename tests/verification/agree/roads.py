@@ -134,6 +134,8 @@ def answers(params, seed):
     ways = [(f"{engine} runs", params, engine) for engine in engines_for(params)[1:]]
     ways += [(f"runs, {name}", other, "auto") for name, other in changes.items()]
     for place, (road, own, engine) in enumerate(ways, len(asked)):
-        if made := _affordable_runs(own, engine, seed + place, horizons):
+        # An engine that warns against itself has stepped back.
+        refused[road] = bool(make_job(own, engine, seed).doubts)
+        if not refused[road] and (made := _affordable_runs(own, engine, seed + place, horizons)):
             found.append(_measured(road, *made, times))
     return found, refused

@@ -88,13 +88,15 @@ def spines() -> Callable[..., None]:
     ) -> None:  # fmt: skip
         """`found` has a row of the path, a genotype and a time for each. A resident's next child is first.
 
-        After its end the path goes on from the row `loop`. With none, every value at its end is 1.
+        A last column gets the first genotype that is not the resident's. After its end the path goes on
+        from the row `loop`. With none, every value at its end is 1.
         """
         start_stream(streams, 0, seed, 0)
         for spine in found:
             t, genotype, elapsed, has_arrived = int(spine[0]), int(spine[1]), 0.0, False
             for _ in range(_MOST_CHANGES):
                 if genotype != setting.resident:
+                    spine[3] = genotype if spine[3] < 0.0 else spine[3]
                     t, stay, has_arrived = _stay(streams, values, keeps, loop, t, genotype)
                     elapsed += stay
                 if has_arrived:

@@ -52,9 +52,9 @@ class _Chances:
         walked = float(times.weights @ each)
         share = min(walked + solved / chance, 1.0)
         spread = math.sqrt(float(times.weights @ (each - walked) ** 2) / self.runs)
-        half = math.hypot(
-            2 * spread, self.margin * share * (1 - share) * times.has_rates, solved_error / chance
-        )
+        # How an exponential law's share changes with the logarithm of its rate.
+        hastening = -(1 - share) * math.log1p(-min(share, 1 - 1e-16))
+        half = math.hypot(2 * spread, self.margin * hastening * times.has_rates, solved_error / chance)
         # Too early for all but a few of the walks, a share is no greater than one of them could make it.
         is_early = (np.count_nonzero(each) < len(each) / 100 and not solved) or not times.has_rates
         reach = min(t / times.waits.min(), 1) if times.waits.all() else 1

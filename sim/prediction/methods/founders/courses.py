@@ -24,6 +24,8 @@ _MOST_CELLS = 2**21
 _NEWTON_ROUNDS, _CONVERGED = 150, 1e-4
 # A loop is taken after so many cycles. Where sizes vary by chance, it has more than one.
 _SETTLING_CYCLES, _SAMPLED_CYCLES, _LARGE = 3, 8, 1e4
+# And as many more as fit into so many generations.
+_SAMPLED_GENERATIONS = 1000
 # Among fewer residents, one rare lineage may be a notable share.
 _FEW = 500.0
 # Values and partners depend on each other, and are found in turn so often.
@@ -171,7 +173,8 @@ class Descent:
         if path is not None and (
             path[:, at.RESIDENTS].min() < _LARGE or self.setting.phases.until_size.min() < math.inf
         ):
-            path = self._cycles(phases[first].N, _SETTLING_CYCLES, _SAMPLED_CYCLES)
+            cycles = max(_SAMPLED_CYCLES, min(_SAMPLED_GENERATIONS, self._room // 2) // len(path))
+            path = self._cycles(phases[first].N, _SETTLING_CYCLES, cycles)
         if path is None or not path[-1, at.RESIDENTS] or not path[:-1, at.CROWD].any():
             return None
         steps = path[:-1, at.PHASE].astype(int)
@@ -271,10 +274,10 @@ class Descent:
         return float(max(abs(each - own) for each in others))
 
     def spines(self, course: Course, rows: Array, genotypes: Array, seed: int) -> Array:
-        """Where each ends: its row of the path, its genotype, and the generations that it took."""
+        """For each, its last row of the path and genotype, its generations, its first genotype and row."""
         from sim.engines.kernels.descent.spines import spines
 
-        found = np.column_stack([rows, genotypes, 0.0 * rows]).astype(float)
+        found = np.column_stack([rows, genotypes, 0 * rows, 0 * rows - 1, rows]).astype(float)
         tables = (
             course.partners if len(course.partners) else self._pure(course.path),
             course.values,

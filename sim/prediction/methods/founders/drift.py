@@ -1,9 +1,14 @@
 """Fixation by drift, which a branching process lacks.
 
 Beyond its value v, a mutant with the growth rate a fixes with the chance S/(e^S − 1)/N, where S = |Σ (a − v)|
-over the generations until Σ 1/N reaches 2. In a constant population S = 2N·|a − v|. That gives Kimura's (1962)
-formula if the mutant cannot tunnel, and the diffusion's v·coth(N·v) if it is neutral and can. A target needs
-only its threshold, in place of N. Where S is not steady, its mean over four times as long tells the error.
+over the generations until Σ 1/N reaches 2. In a constant population S = 2N·|a − v|. That gives Kimura's
+(1962) formula if the mutant cannot tunnel, and the diffusion's v·coth(N·v) if it is neutral and can. Whole
+generations add the factor (1 − e^(−2a))/2a (Sella and Hirsh 2005), which leaves about S·a²/8 in the logarithm.
+A target needs only its threshold, in place of N. Where S is not steady, its mean over four times as long
+tells the error.
+
+A lineage that would tunnel later than that has fixed first. The branching process tunnels in time with the
+share (1 − e^(−S))/(1 + e^(−S)·v/(v − 2a)) of v.
 """
 
 import math
@@ -53,24 +58,44 @@ class Drift:
         sums[first:] = sums[first] + (clock[first:] - clock[first]) * gain / period
         return np.interp(until, clock, sums) + np.maximum(until - clock[-1], 0) * gain / period - sums[:-1]
 
-    def _chances(self, stretch: float) -> Array:
+    def _strengths(self, stretch: float) -> Array:
         descent, course = self._descent, self._course
-        found = np.zeros_like(course.values)
+        found = np.full(course.keeps.shape, math.inf)
         # The values have the drift to a low threshold already.
         is_low = (descent.setting.target > 0) & (descent.setting.phases.escape.max() < at.LOW_THRESHOLD)
         for genotype in np.flatnonzero(self.inflow.any(axis=0) & ~is_low).tolist() if self._end else ():
-            steps = descent.advantages[0][self._phase_at, genotype] - course.values[:-1, genotype]
-            strength = np.abs(self._summed(steps, stretch * _COALESCENCE * self._parts[genotype])) / stretch
-            fixing = np.where(
-                strength < _OVERFLOW, 1 / scipy.special.exprel(np.minimum(strength, _OVERFLOW)), 0
+            steps = self._growth[:, genotype] - course.values[:-1, genotype]
+            found[:, genotype] = (
+                np.abs(self._summed(steps, stretch * _COALESCENCE * self._parts[genotype])) / stretch
             )
-            found[:-1, genotype] = fixing / (self._sizes * self._parts[genotype])
+        return found
+
+    @cached_property
+    def _strength(self) -> Array:
+        return self._strengths(1)
+
+    @cached_property
+    def _growth(self) -> Array:
+        return self._descent.advantages[0][self._phase_at]
+
+    def _fixing(self, strength: Array) -> Array:
+        found, (rows, genotypes) = np.zeros_like(strength), np.nonzero(strength < _OVERFLOW)
+        own, sizes = strength[rows, genotypes], self._sizes[rows] * self._parts[genotypes]
+        # Where selection changes, S tells the size of its mean.
+        growth = np.clip(self._growth[rows, genotypes], -own / sizes / 2, own / sizes / 2)
+        found[rows, genotypes] = scipy.special.exprel(-2 * growth) / scipy.special.exprel(own) / sizes
         return found
 
     @cached_property
     def chances(self) -> Array:
         """Of one individual, beyond its value. It has a row for the end too."""
-        return self._chances(1)
+        return np.pad(self._fixing(self._strength), ((0, 1), (0, 0)))
+
+    def tunnels_in_time(self, rows: Array, genotypes: Array) -> Array:
+        """The chances of that, for lineages that tunnel."""
+        late, value = np.exp(-self._strength[rows, genotypes]), self._course.values[rows, genotypes]
+        other_root = np.maximum(value - 2 * self._growth[rows, genotypes], value)
+        return (1 - late) / (1 + late * value / np.maximum(other_root, 1e-300))
 
     @cached_property
     def inflow(self) -> Array:
@@ -108,10 +133,14 @@ class Drift:
         if not self.rates.any():
             return np.zeros((len(self.rates), 2))
         # A lineage that could both tunnel and fix may be counted for the wrong one.
-        tunnelling = self._course.values[:-1] - 2 * np.maximum(self._descent.advantages[0][self._phase_at], 0)
+        tunnelling = self._course.values[:-1] - 2 * np.maximum(self._growth, 0)
         both_ways = np.clip(self.inflow * tunnelling, 0, self.rates)
-        unsteady = self.inflow * self._chances(_LONGER)[:-1] - self.rates
-        return np.column_stack([unsteady.sum(axis=1), _BOTH_WAYS * both_ways.sum(axis=1)])
+        strength = np.minimum(self._strength, _OVERFLOW)
+        discrete = self.rates * np.minimum(
+            strength * (strength / self._sizes[:, None] / 2) ** 2 / 8, _OVERFLOW
+        )
+        unsteady = self.inflow * self._fixing(self._strengths(_LONGER)) - self.rates
+        return np.column_stack([unsteady.sum(axis=1), (_BOTH_WAYS * both_ways + discrete).sum(axis=1)])
 
     def doubt(self, rows: int) -> float:
         """Of the sum of the rates in so many generations."""
@@ -121,7 +150,7 @@ class Drift:
         """Of the fixations: 2N generations without selection, and fewer with it or against it."""
         found = np.full(len(rows), math.inf)
         for genotype in np.unique(genotypes).tolist():
-            steps, own = self._descent.advantages[0][self._phase_at, genotype], genotypes == genotype
+            steps, own = self._growth[:, genotype], genotypes == genotype
             if self._end:
                 neutral, strength = (
                     np.append(np.abs(self._summed(each, _COALESCENCE * self._parts[genotype])), math.inf)[

@@ -71,17 +71,20 @@ def _founders(
 
 
 def from_spines(
-    course: Course, drift: Drift, spines: Array, weight: float, times: Array, batches: object
+    course: Course, drift: Drift, spines: Array, edges: Edges, random: np.random.Generator
 ) -> Founders:
-    """Their last individuals. A trial also sees drift, so that counts in its chance."""
-    rows, genotypes = spines[:, :2].astype(np.int64).T
+    """Their last individuals, or their first if that fixes sooner. A trial also sees drift, so that counts."""
+    rows, genotypes, firsts, began = spines[:, [0, 1, 3, 4]].astype(np.int64).T
     chances, sweeps = (course.values + drift.chances)[rows, genotypes], np.zeros(len(rows))
     if drift.recurs and (weak := chances < _ENOUGH).any():
         durations = drift.durations(rows[weak], genotypes[weak])
         is_alone = drift.is_steady[genotypes[weak]] & (durations * drift.supply < _ALONE)
         sweeps[weak] = np.where(is_alone | (durations > _SLOW) & (chances[weak] < _WEAK), durations, 0)
-    edges = edges_of(weight, times + spines[:, 2], UNKNOWN, 0, batches)
-    return _founders(course, rows, genotypes, chances, sweeps, edges)
+    is_late = (firsts != genotypes) & (random.random(len(rows)) > drift.tunnels_in_time(began, firsts))
+    sweeps[is_late] = np.maximum(drift.durations(began[is_late], firsts[is_late]), 1)
+    rows, genotypes = np.where(is_late, began, rows), np.where(is_late, firsts, genotypes)
+    edges = replace(edges, delays=edges.delays + spines[:, 2] * ~is_late)
+    return _founders(course, rows, genotypes, np.where(is_late, 1, chances), sweeps, edges)
 
 
 def from_drift(

@@ -24,7 +24,7 @@ from sim.engines.kernels.descent import layout as at
 from sim.engines.states import States
 from sim.prediction.methods.founders.courses import Course, Descent
 from sim.prediction.methods.founders.drift import Drift
-from sim.prediction.methods.founders.edges import BATCHES, HELD, UNKNOWN, Edges, in_each_batch
+from sim.prediction.methods.founders.edges import BATCHES, HELD, UNKNOWN, Edges, edges_of, in_each_batch
 from sim.prediction.methods.founders.founding import Founders, from_drift, from_spines, outcomes
 from sim.prediction.methods.founders.long_epochs import NEVER
 from sim.prediction.methods.founders.trials import Trials
@@ -144,8 +144,8 @@ class Rest:
         rates, residents = self._course.rates, np.full(count, self._descent.resident)
         rows = random.choice(len(rates), count, p=rates / rates.sum())
         spines = self._descent.spines(self._course, rows, residents, int(random.integers(2**32)))
-        batches = np.arange(count) % BATCHES
-        return from_spines(self._course, self._drift, spines, 1 / count, np.zeros(count), batches)
+        edges = edges_of(1 / count, 0, UNKNOWN, 0, np.arange(count) % BATCHES)
+        return from_spines(self._course, self._drift, spines, edges, random)
 
     @cached_property
     def _pilot(self) -> tuple[float, float, float]:
@@ -175,6 +175,14 @@ class Rest:
     def may_settle(self) -> bool:
         return self._dying <= _MOST_DYING
 
+    @property
+    def _loop_error(self) -> float:
+        """Relative: where sizes vary by chance, the cycles of its loop are only a sample."""
+        turns = self._course.path[:-1, at.TURN]
+        cycles = ((turns - turns[0]) // len(self._descent.schedule)).astype(int)
+        sums = np.bincount(cycles, self._course.rates + self._drift.rates.sum(axis=1))
+        return float(2 * (sums / (sums.mean() or 1)).std() / math.sqrt(max(len(sums) - 1, 1)))
+
     @cached_property
     def margin(self) -> float:
         """Of its rate."""
@@ -186,7 +194,16 @@ class Rest:
         partly = self._crowding + overlap * min(float(neutrality), 1)
         # Other mutants could have come during a sweep that is not run.
         unrun = self.rate * self._pilot[2]
-        return _LEAST_MARGIN + self._load + overlap**2 + joint + drifting + unrun + 0.3 * partly
+        return (
+            _LEAST_MARGIN
+            + self._load
+            + overlap**2
+            + joint
+            + drifting
+            + unrun
+            + 0.3 * partly
+            + self._loop_error
+        )
 
     @property
     def counts(self) -> tuple[Array, Array]:

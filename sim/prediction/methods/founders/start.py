@@ -251,7 +251,8 @@ class RareStart:
         picks = self._trials.work.random.choice(len(first), count, p=first / first.sum())
         rows, genotypes = np.maximum(picks - size, 0), np.where(picks < size, picks, self._resident)
         spines = self._descent.spines(stratum.course, rows, genotypes, self._trials.work.seed())
-        return from_spines(stratum.course, stratum.drift, spines, weight / count, 1.0 * rows, stratum.batch)
+        edges = edges_of(weight / count, rows, UNKNOWN, 0, stratum.batch)
+        return from_spines(stratum.course, stratum.drift, spines, edges, self._trials.work.random)
 
     def _offspring(self, course: Course) -> Array:
         """Of a resident without any ceiling, in each generation. Negative where the size is set."""
