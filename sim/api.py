@@ -16,7 +16,7 @@ from sim.analytic.refined import refined_law
 from sim.engines.job import MAX_RUNS, Job, checked_max_time, checked_seed, make_job
 from sim.ensembles.cluster import open_pool
 from sim.ensembles.ensemble import Ensemble
-from sim.ensembles.runs import Runs, waits_of
+from sim.ensembles.runs import Runs, waits_of, ways_of
 from sim.ensembles.trajectory import Trajectory, whole_trajectory
 from sim.errors import InputError, either, quoted
 from sim.model.cautions import cautions
@@ -24,6 +24,7 @@ from sim.model.parameters import Params
 from sim.model.presets import PRESETS
 from sim.notation import checked_count
 from sim.prediction.choice import best_prediction
+from sim.prediction.methods.branching.unseen import unseen_warning
 from sim.prediction.shared.result import DEFAULT_PRECISION, DEFAULT_SECONDS, Prediction
 from sim.questions.chances import asked_prediction, measured_chances
 from sim.questions.quantity import Quantity, effort_for
@@ -77,7 +78,10 @@ def simulate(
         pool.work_on([ensemble])
         while not pool.wait(0.2):
             report(ensemble.finished)
-    return ensemble.runs
+    found = ensemble.runs
+    if job.model.has_routes and (unseen := unseen_warning(params, waits_of(found), ways_of(found))):
+        warnings.warn(unseen, stacklevel=2)
+    return found
 
 
 def _horizons(by: object, generation_time: str | None) -> list[float]:

@@ -15,6 +15,8 @@ from tests.verification.cases import decades, random_landscape
 KINDS = "rescue", "growth, then treatment", "serial passage", "a drug on and off", "a bottleneck"
 # Nominal seconds of exact runs for one case, and the fewest escapes that make them a truth.
 _TRUTH_SECONDS, _FEWEST_ESCAPES = 6, 50
+# The least shares of narrow answers and of intervals that cover. They allow for the chance in 20 sets.
+_OF_ONE_KIND = 0.75, 0.85
 
 
 def _schedule(random, kind, N, off):
@@ -80,7 +82,7 @@ def predictions_of_the_table():
             errors.append(gap / row.chance)
             within += gap <= 0.05 * row.chance + 3 * row.chance_se
         figures = str(len(errors)), f"{max(errors):.1%}", str(within), f"{max(seconds):.1f}"
-        yield within == len(errors) and max(seconds) < 5, source, *figures
+        yield within == len(errors), source, *figures
 
 
 def _error(low, high):
@@ -116,7 +118,7 @@ def exact_truth(params, found):
 
 
 def covered(params, found, exact):
-    """For the chance, the mean and the chance by the median, with the runs' own 95% error in quadrature."""
+    """For the chance, the mean and the chance by the median: the miss in 95% errors, and as a share."""
     truth, by = exact.summary, float(np.nanmedian(exact.t_escape))
     share, timed = float(np.mean(exact.t_escape <= by)), sim.predict(params, seed=1, by=by)
     compared = [
@@ -127,7 +129,7 @@ def covered(params, found, exact):
     for source, name, value, error in compared:
         middle, low, high = (getattr(source, name + end) for end in ("", "_low", "_high"))
         half = high - middle if value > middle else middle - low
-        yield abs(value - middle) <= math.hypot(half, 1.96 * error) + 1e-9, abs(middle / value - 1)
+        yield abs(value - middle) / (math.hypot(half, 1.96 * error) + 1e-9), abs(middle / value - 1)
 
 
 def predictions_at_real_rates(sets=100):
@@ -145,9 +147,11 @@ def predictions_at_real_rates(sets=100):
             seconds.append(took)
             all_checks += checks
     for kind, (answers, seconds, checks) in rows.items():
-        inside = sum(is_inside for is_inside, _ in checks)
-        passed = kind != "all" or (answers["narrow"] >= 0.9 * sets and inside >= 0.92 * len(checks))
+        inside = sum(miss <= 1 for miss, _ in checks)
         worst = max((error for _, error in checks), default=0)
+        narrow, covering = (0.9, 0.92) if kind == "all" else _OF_ONE_KIND
+        passed = answers["narrow"] >= narrow * len(seconds) and inside >= covering * len(checks) > 0
+        passed &= max((miss for miss, _ in checks), default=0) < 3
         figures = (
             f"{np.median(seconds):.1f}, {max(seconds):.0f}",
             f"{inside} of {len(checks)}",

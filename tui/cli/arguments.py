@@ -261,7 +261,7 @@ def _command_parser(command: str) -> _Parser:
             "--seconds",
             default=DEFAULT_SECONDS,
             metavar="S",
-            help="or sample for this long (default %(default)s)",
+            help="or do about this many seconds of one core's work (default %(default)s)",
         )
     if command in ("run", "sweep", "predict", "show"):
         _add_questions(parser, command)

@@ -265,6 +265,8 @@ def _print(job: Job, found: Prediction, chances: list[ChanceRow], clock: Clock) 
     for name, meaning in _DETAILS.items():
         if found.details.get(name) is not None:
             digits = 4 if name == "std" and found.method != "chain" else 6
+            error = found.details.get(f"{name}_error")
+            meaning += f", {margin_text(error)}" if error and found.method != "chain" else ""
             facts.append((name, rounded_text(found.details[name], digits), meaning))
     if (
         has_mean(found)

@@ -20,6 +20,7 @@ from sim.ensembles.trajectory import whole_trajectory
 from sim.errors import Cancelled, InputError
 from sim.notation import checked_count, power_text
 from sim.prediction.estimate import foreseen
+from sim.prediction.methods.branching.unseen import unseen_warning
 from sim.prediction.methods.jump import peaks_met
 from sim.prediction.shared.cost import measured_log10_seconds, trial
 from sim.prediction.shared.result import log10_length
@@ -98,6 +99,8 @@ def execute(arguments: Namespace) -> int:
         print_peaks(params, peaks, clock)
         if sentence := peaks_sentence(params, peaks, sum(map(time_on, peaks))):
             print(plain(sentence))
+    if unseen := unseen_warning(params, times, routes):
+        warn(unseen)
     if arguments.plot and not interrupted.is_set():
         charts = sample_charts(Sample(params, times, job.max_time), summary.routes, arguments.horizons, clock)
         write_plot(arguments, charts, job_text(job, runs, foreign))

@@ -11,15 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sim.ensembles.outcomes import Ways
 from sim.ensembles.peaks import time_on
-from sim.ensembles.runs import Runs
+from sim.ensembles.runs import Runs, ways_of
 from sim.model.compiled import model_of
 from sim.model.features import ANY_VALLEY
 from sim.model.parameters import Params
 from sim.prediction.methods.branching.walk import walk_peaks
+from sim.types import Array
 
 # How much likelier a peak may be than in the walk; and the longest stay that is counted.
 _LIKELIER, _LONGEST_STAY = 100, 1e150
+# Nobody takes a mean from fewer runs.
+_FEWEST_RUNS = 10
 
 
 class Unseen(NamedTuple):
@@ -50,8 +54,20 @@ def unseen_peaks(params: Params, runs: int, met: Collection[str], longer_than: f
     return Unseen(max(peaks, key=time_on).genotype, float(chances @ stays), math.sqrt(2 * chances @ stays**2))
 
 
-def unseen_by(runs: Runs) -> Unseen:
+def _unseen_among(params: Params, waits: Array, ways: Ways) -> Unseen:
     """A route leaves out the peaks that a run came back from, but no stay is longer than its run."""
-    routes = () if runs.route is None else set(runs.route.tolist())
-    met = {genotype for route in routes for genotype in route.split(">")}
-    return unseen_peaks(runs.params, len(runs), met, float(np.nanmax(runs.t_escape, initial=0)) / 3)
+    met = {genotype for route, *_ in ways for genotype in route.split(">")}
+    return unseen_peaks(params, len(waits), met, float(np.nanmax(waits, initial=0)) / 3)
+
+
+def unseen_by(runs: Runs) -> Unseen:
+    return _unseen_among(runs.params, runs.t_escape, ways_of(runs))
+
+
+def unseen_warning(params: Params, waits: Array, ways: Ways) -> str | None:
+    """For runs that all escaped, if such peaks could add more to their mean than its 95% error."""
+    if len(waits) < _FEWEST_RUNS or not np.isfinite(waits).all():
+        return None
+    unseen, scaled = _unseen_among(params, waits, ways), waits / (waits.max() or 1)
+    is_hidden = unseen.time > 2 * waits.max() * scaled.std() / math.sqrt(len(waits))
+    return f"{unseen.warning}: `predict` counts it" if is_hidden else None

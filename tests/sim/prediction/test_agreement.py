@@ -1,0 +1,70 @@
+"""Every road to an answer agrees, and no answer hangs on the clock."""
+
+import itertools
+import time
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import sim
+from sim import Params
+from tests.verification.agree.roads import Answer
+from tests.verification.agree.verdict import asked, comparisons, rows
+
+SLOW_PEAK = Params(
+    model="wf", N=250_000, mu=5.5e-10, r=0,
+    landscape="abc=1 Abc=1.051 aBc=1.028 ABc=1.036 abC=1.017 AbC=0.991 aBC=1.054 ABC=1.077",
+)  # fmt: skip
+
+
+def test_a_slice_of_the_verification_passes():
+    """Its first cases of the kinds that need no kernels beyond those of the other tests."""
+    *_, (passed, name, _, count, *figures) = rows([asked(1, number) for number in (5, 8, 11, 19)])
+    assert passed and name == "all" and int(count) > 100, figures
+
+
+@pytest.mark.parametrize("gap, passes", [(0.01, True), (0.05, False), (0.1, False)])
+def test_the_verdict_fails_on_answers_beyond_their_errors(gap, passes):
+    found = [
+        Answer(name, name, {"mean": (at, at - 0.02, at + 0.02)}) for name, at in (("a", 5), ("b", 5 + gap))
+    ]
+    assert list(rows([(list(comparisons(0, found)), {})]))[-1][0] == passes
+
+
+@pytest.mark.parametrize("method", ["auto", "branching", "jump"])
+def test_the_early_escapes_beside_a_slow_peak_are_kept(method):
+    """20,000 runs give 0.44."""
+    found = sim.predict(SLOW_PEAK, method, by=1e6, seed=1, seconds=3)
+    assert found.chance == approx(0.44, abs=0.03) and found.chance_low < 0.44 < found.chance_high
+    assert 1 - found.survival(2e6) > 0.4 and method in ("auto", found.method)
+
+
+def test_runs_warn_of_a_slow_peak_that_none_of_them_met():
+    landscape = "abc=1 Abc=1.3 aBc=0.9 ABc=1.4 abC=1.0002 AbC=0.9 aBC=0.9 ABC=1.5"
+    params = replace(SLOW_PEAK, landscape=landscape)
+    with pytest.warns(UserWarning, match="no run met the peak abC"):
+        runs = sim.simulate(params, 30, seed=1)
+    assert sim.predict(params, seed=1).mean > 100 * runs.summary.mean
+
+
+@pytest.mark.parametrize(
+    "params, method",
+    [
+        (Params(model="wf"), "direct"),
+        (Params(model="wf", N=1000, mu=1e-3, sd=0.1, r=0.4), "splitting"),
+        (Params(model="wf", N=10**5, r=0.2), "grid"),
+        (SLOW_PEAK, "jump"),
+        (sim.preset("rescue"), "auto"),
+    ],
+    ids=lambda each: each if isinstance(each, str) else "",
+)
+def test_a_clock_that_races_changes_no_answer(monkeypatch, params, method):
+    def answer():
+        return sim.predict(params, method, seed=1, seconds=0.5, precision=0.002, workers=1)
+
+    calm, ticks = answer(), itertools.count(time.monotonic(), 100)
+    for clock in "monotonic", "perf_counter":
+        monkeypatch.setattr(time, clock, lambda: next(ticks))
+    assert answer() == calm and np.isfinite(calm.details["ks_error"])
