@@ -62,6 +62,7 @@ PARTS = {
     "changing": changes.runs_against_the_table,
     "changing-table": changes.predictions_of_the_table,
     "changing-predict": changes.predictions_at_real_rates,
+    "changing-long": partial(changes.predictions_at_real_rates, 40, changes.long_case, changes.LONG_KINDS),
     "diploids": diploids.recipe,
     "slow-tests": slow_tests,
 }

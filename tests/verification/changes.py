@@ -13,6 +13,7 @@ from tests.helpers.statistics import changing
 from tests.verification.cases import decades, random_landscape
 
 KINDS = "rescue", "growth, then treatment", "serial passage", "a drug on and off", "a bottleneck"
+LONG_KINDS = "in a cycle", "once"
 # Nominal seconds of exact runs for one case, and the fewest escapes that make them a truth.
 _TRUTH_SECONDS, _FEWEST_ESCAPES = 6, 50
 # The least shares of narrow answers and of intervals that cover. They allow for the chance in 20 sets.
@@ -51,6 +52,35 @@ def real_case(number):
         values |= {"sd": decades(random, -3, -1.3), "sb": decades(random, -1, -0.3)}
         off = {"sb": -decades(random, -2.3, -1.7)}
     return Params(**values, **_schedule(random, kind, N, off))
+
+
+def long_case(number):
+    """Two or three epochs of 1e4 generations or more, some with a short one after them, and waits like those."""
+    random, kind = np.random.default_rng([number, 2032]), LONG_KINDS[number % len(LONG_KINDS)]
+    N, gain = int(decades(random, 2.5, 7)), decades(random, -2.3, -0.7)
+    values = {"model": "wf", "N": N, "r": decades(random, -3, -1.3) * gain * (number // 2 % 2)}
+    if number // 4 % 2:
+        fitnesses = np.exp(gain * (random.normal(0, 0.4, 8) + np.array([0, 1, 1, 2, 1, 2, 2, 3])))
+        values |= {"landscape": fitnesses / fitnesses[0], "target": "111"}
+        values["mu"] = decades(random, -5.2, -4.2) / N / gain
+        others = [{"strength": decades(random, -1, 0.3)} for _ in range(3)]
+    else:
+        cost = decades(random, -3.5, -1.5)
+        values |= {"sd": cost, "sb": gain, "mu": math.sqrt(decades(random, -5.5, -4.8) * cost / gain / N)}
+        others = [
+            {"sb": gain * random.choice([-0.3, 0.5, 2]), "sd": cost * random.choice([-1, 1, 1])}
+            for _ in range(3)
+        ]
+    epochs = []
+    for place in range(random.integers(2, 4)):
+        epochs.append({"generations": int(decades(random, 4, 5))} | (others[place] if place else {}))
+        brief = {"generations": int(decades(random, 0.5, 2.5))}
+        brief |= random.choice(
+            [{"N": int(decades(random, 1.3, 2.5))}, {"growth": -decades(random, -2.5, -1.7)}, others[0]]
+        )
+        epochs += [brief] * (random.random() < 0.5)
+    last = [] if kind == "in a cycle" else [random.choice([{"growth": -gain / 2}, {"N": 2 * N}])]
+    return Params(**values, epochs=epochs + last, repeat=not last)
 
 
 def runs_against_the_table():
@@ -132,17 +162,17 @@ def covered(params, found, exact):
         yield abs(value - middle) / (math.hypot(half, 1.96 * error) + 1e-9), abs(middle / value - 1)
 
 
-def predictions_at_real_rates(sets=100):
-    """With N from 3e4 to 1e10 and mu from 1e-10 to 1e-4. Each case with a truth has three intervals."""
+def predictions_at_real_rates(sets=100, case=real_case, kinds=KINDS):
+    """Each case with a truth has three intervals."""
     outcomes = "narrow", "wide", "bound", "refused"
     yield "kind", "sets", *outcomes, "seconds: median, worst", "intervals that cover", "worst error"
-    rows = {kind: (Counter(), [], []) for kind in (*KINDS, "all")}
+    rows = {kind: (Counter(), [], []) for kind in (*kinds, "all")}
     for number in range(sets):
-        params, began = real_case(number), time.monotonic()
+        params, began = case(number), time.monotonic()
         answer, found = answer_to(params)
         took, exact = time.monotonic() - began, found and exact_truth(params, found)
         checks = list(covered(params, found, exact)) if exact else []
-        for answers, seconds, all_checks in rows[KINDS[number % len(KINDS)]], rows["all"]:
+        for answers, seconds, all_checks in rows[kinds[number % len(kinds)]], rows["all"]:
             answers[answer] += 1
             seconds.append(took)
             all_checks += checks

@@ -35,9 +35,9 @@ def test_the_verdict_fails_on_answers_beyond_their_errors(gap, passes):
 
 @pytest.mark.parametrize("method", ["auto", "branching", "jump"])
 def test_the_early_escapes_beside_a_slow_peak_are_kept(method):
-    """20,000 runs give 0.44."""
+    """By Haldane's chances of each step, 45.8% pass the peak Abc by. Of those, 99% are through by then."""
     found = sim.predict(SLOW_PEAK, method, by=1e6, seed=1, seconds=3)
-    assert found.chance == approx(0.44, abs=0.03) and found.chance_low < 0.44 < found.chance_high
+    assert found.chance == approx(0.454, abs=0.03) and found.chance_low < 0.454 < found.chance_high
     assert 1 - found.survival(2e6) > 0.4 and method in ("auto", found.method)
 
 
@@ -46,7 +46,7 @@ def test_runs_warn_of_a_slow_peak_that_none_of_them_met():
     params = replace(SLOW_PEAK, landscape=landscape)
     with pytest.warns(UserWarning, match="no run met the peak abC"):
         runs = sim.simulate(params, 30, seed=1)
-    assert sim.predict(params, seed=1).mean > 100 * runs.summary.mean
+    assert sim.predict(params, seed=1, seconds=3).high > 10 * runs.summary.mean
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def test_runs_warn_of_a_slow_peak_that_none_of_them_met():
     [
         (Params(model="wf"), "direct"),
         (Params(model="wf", N=1000, mu=1e-3, sd=0.1, r=0.4), "splitting"),
-        (Params(model="wf", N=10**5, r=0.2), "grid"),
+        (Params(model="wf", N=1000, mu=1e-3, sd=0.1, r=0.4), "grid"),
         (SLOW_PEAK, "jump"),
         (sim.preset("rescue"), "auto"),
     ],

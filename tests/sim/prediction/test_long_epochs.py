@@ -14,8 +14,8 @@ RARE = Params(model="wf", genotypes=4, N=10**6, mu=1e-8, r=0)
 # N·s is between 0.2 and 7.
 WEAK = Params(
     model="wf", N=1000, mu=1e-9, r=0,
-    landscape=[1, 1.0019, 1.0012, 1.0005, 0.9998, 0.998, 0.9984, 1, 0.9967, 1.0021, 0.9993, 0.996, 0.9953, 0.9961,
-               0.9985, 1.0069],
+    landscape=[1, 1.0019, 1.0012, 1.0005, 0.9998, 0.998, 0.9984, 1,
+               0.9967, 1.0021, 0.9993, 0.996, 0.9953, 0.9961, 0.9985, 1.0069],
 )  # fmt: skip
 
 
@@ -61,8 +61,7 @@ def test_the_mutants_of_a_long_epoch_stand_ready_for_the_next():
         params = replace(RARE, mu=1e-10, sd=0.01, sb=-0.5, target="Ab,aB", epochs=epochs)
         return sim.predict(params, seed=1, seconds=1).escape_chance
 
-    with pytest.warns(UserWarning):
-        assert chance(10**10) == approx(chance(2000), rel=0.08) and chance(2000) > 3 * chance(1)
+    assert chance(10**10) == approx(chance(2000), rel=0.08) and chance(2000) > 3 * chance(1)
 
 
 @pytest.mark.parametrize("epochs", ["generations=5; generations=5", "generations=5e10; generations=3"])

@@ -116,7 +116,7 @@ class Descent:
 
     @cached_property
     def advantages(self) -> tuple[Array, Array]:
-        """Growth rates beside the resident, by phase and genotype: with and without the loss to recombination."""
+        """By phase and genotype: growth rates beside the resident, with and without recombination."""
         setting = self.setting
         whole = np.log(setting.phases.weights * setting.unmutated)
         whole -= whole[:, [self.resident]]

@@ -3,9 +3,9 @@
 Beyond its value v, a mutant with the growth rate a fixes with the chance S/(e^S − 1)/N, where S = |Σ (a − v)|
 over the generations until Σ 1/N reaches 2. In a constant population S = 2N·|a − v|. That gives Kimura's
 (1962) formula if the mutant cannot tunnel, and the diffusion's v·coth(N·v) if it is neutral and can. Whole
-generations add the factor (1 − e^(−2a))/2a (Sella and Hirsh 2005), which leaves about S·a²/8 in the logarithm.
-A target needs only its threshold, in place of N. Where S is not steady, its mean over four times as long
-tells the error.
+generations add the factor (1 − e^(−2a))/2a (Sella and Hirsh 2005), which leaves about S·a²/8 in the
+logarithm. A target needs only its threshold, in place of N. Where S is not steady, its mean over four times
+as long tells the error.
 
 A lineage that would tunnel later than that has fixed first. The branching process tunnels in time with the
 share (1 − e^(−S))/(1 + e^(−S)·v/(v − 2a)) of v.

@@ -46,7 +46,7 @@ class Founders:
         return Founders(*(getattr(self, each.name)[chosen] for each in fields(self)))
 
     def thinned(self, count: int) -> "Founders":
-        """To about so many. Half are spread evenly over the genotypes, since a rare one may lead to a long stay."""
+        """To about so many. Half are spread evenly over the genotypes, as a rare one may matter most."""
         _, kinds, sizes = np.unique(self.genotypes, return_inverse=True, return_counts=True)
         wanted = np.ceil(count * (sizes / sizes.sum() + 1 / len(sizes)) / 2 / BATCHES)
         groups = kinds * BATCHES + self.edges.batches
@@ -73,7 +73,7 @@ def _founders(
 def from_spines(
     course: Course, drift: Drift, spines: Array, edges: Edges, random: np.random.Generator
 ) -> Founders:
-    """Their last individuals, or their first if that fixes sooner. A trial also sees drift, so that counts."""
+    """Their last individuals, or their first if that fixes sooner. Trials see drift, so that counts."""
     rows, genotypes, firsts, began = spines[:, [0, 1, 3, 4]].astype(np.int64).T
     chances, sweeps = (course.values + drift.chances)[rows, genotypes], np.zeros(len(rows))
     if drift.recurs and (weak := chances < _ENOUGH).any():

@@ -74,7 +74,7 @@ class _Chain:
         self._times, self._chances = np.array(times), np.array(chances)
 
     def crossed(self, arrivals: Edges, is_fine: bool) -> tuple[Edges, Edges]:
-        """Those that end before the deadline, and the others at it. Unless `is_fine`, only mean times hold."""
+        """Those that end before the deadline, and the others at it."""
         times, count, places = self._times, len(self._rests), self._places[arrivals.ends]
         left = np.clip(self._deadline - arrivals.ages, 0, times[-1])
         cells = np.clip(np.searchsorted(times, left), 1, len(times) - 1)

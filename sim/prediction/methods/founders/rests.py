@@ -1,7 +1,7 @@
 """A population that rests on one genotype in a long epoch or a cycle of short ones, and its ways out.
 
-Successful mutants come at a steady rate R, and others fix by `drift`. With Ne the harmonic mean of the size, a
-mutant with the value v and the growth rate a has S = 2·Ne·|v − a|.
+Successful mutants come at a steady rate R, and others fix by `drift`. With Ne the harmonic mean of the size,
+a mutant with the value v and the growth rate a has S = 2·Ne·|v − a|.
 
 Two corrections come from the diffusion. A lineage that tunnels drifts less once it is common, which adds the
 share (v/2 − a)/(v − a)·[S·(Ei(S) − γ − ln S)/(e^S − 1) − 1]: exact for large S, and for weak tunnelling. And
@@ -149,11 +149,15 @@ class Rest:
 
     @cached_property
     def _pilot(self) -> tuple[float, float, float]:
-        """Mean times: from a successful mutation to its founder, until that is sure, and of untried sweeps."""
+        """Mean times: from a successful mutation to its founder, until that is sure, and of unrun sweeps."""
         if not self._successes:
             return 0.0, 0.0, 0.0
         own = self._founders(_PILOT, np.random.default_rng(0))
-        return float(own.edges.delays.mean()), float(np.mean(1 / own.chances)), float(own.sweeps.mean())
+        return (
+            float(own.edges.delays.mean()),
+            float(np.mean(1 / np.maximum(own.chances, 1 / self._Ne))),
+            float(own.sweeps.mean()),
+        )
 
     @property
     def _lag(self) -> float:
@@ -212,7 +216,7 @@ class Rest:
         return self._course.sizes[0] * is_resident, self._course.sizes[0] * self._shares * ~is_resident
 
     def older_than(self, age: float) -> float:
-        """The mean number of single mutants' lineages. One lasts t generations with the chance 2s/(e^(st) − 1)."""
+        """The mean number of single mutants' lineages. One lives to age t with the chance 2s/(e^st − 1)."""
         costs = np.maximum(np.abs(self._growth[0]), 1 / self._Ne)[self._singles]
         return float(-2 * self._Ne * self._inflow[self._singles] @ np.log(-np.expm1(-costs * age)))
 

@@ -96,7 +96,7 @@ class RareStart:
     def __init__(
         self, trials: Trials, counts: Array, bystanders: Array | float, rests: Rests, affordable: float
     ) -> None:
-        """`bystanders` are mutants that can only be mates. Plain runs could cover the `affordable` generations."""
+        """`bystanders` can only be mates. Plain runs could cover the `affordable` generations."""
         self._trials, self._resident, self._size = trials, int(counts.argmax()), float(counts.max())
         self._standing = np.where(np.arange(len(counts)) == self._resident, 0, counts)
         self._mates, self._affordable = self._standing + bystanders, affordable

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sim.engines.budget import Budget
 from sim.engines.job import MAX_SEED, Job
 from sim.engines.kernels.descent import layout as at
 from sim.engines.lanes import Lanes
@@ -40,9 +41,10 @@ class Work:
         return int(self.random.integers(MAX_SEED))
 
 
-def _finished(job: Job, starts: States, watched: Array | None, stop: Stop) -> tuple[States, int]:
+def _finished(job: Job, starts: States, watched: Array | None, stop: Stop) -> tuple[States, float]:
     lanes = Lanes(job, starts) if watched is None else Lanes(job, starts, watched, floor=0.0)
-    return lanes.finish(range(len(starts)), stop), lanes.steps
+    budget = Budget(math.inf)
+    return lanes.finish(range(len(starts)), stop, budget), budget.spent
 
 
 @dataclass(frozen=True)
@@ -77,12 +79,12 @@ class Trials:
             if len(calls) > 1
             else [_finished(*calls[0], work.stop)]
         )
-        work.seconds += sum(steps for _, steps in found) * self._step_seconds + _LOOK_SECONDS
+        work.seconds += sum(seconds for _, seconds in found) + _LOOK_SECONDS
         ends = np.concatenate([each for each, _ in found])
         return ends[:, : states.shape[1]], changing_outcomes(job, ends)
 
     def followed(self, states: States, watched: Array | None = None, least: float = 0.0) -> Edges:
-        """With weights of 1. None rests within the `least` time, and one is LOST if the `watched` die in it."""
+        """With weights of 1. None rests in the `least` time. One is LOST if the `watched` die in that."""
         states, until, schedule, work = states.copy(), 0.0, self.job.model.schedule, self.work
         escapes = schedule.of_each("escape")[schedule.index_at(self.rows.turns(states))]
         ends = np.where(self.rows.targets(states) >= escapes, ESCAPED, UNKNOWN)
