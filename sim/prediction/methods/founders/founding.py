@@ -15,8 +15,9 @@ from sim.types import Array
 _LEAST_CHANCE, _MOST_TRIES = 1e-5, 200
 # The most counts in the runs of one sample.
 _MOST_CELLS = 4e6
-# A run starts with as many copies as have the first chance, up to the second share of the residents.
-_ENOUGH, _MOST_COPIES = 0.02, 0.01
+# A run starts with as many copies as have the first chance, up to the second share of those that it takes
+# to fix or to escape.
+_ENOUGH, _MOST_COPIES = 0.02, 0.005
 # A lineage's fate is clear after so many times 1/chance.
 _DECIDED = 4
 # A fixation that takes more generations than this, from a chance below the second, is not run.
@@ -79,7 +80,10 @@ def from_spines(
     if drift.recurs and (weak := chances < _ENOUGH).any():
         durations = drift.durations(rows[weak], genotypes[weak])
         is_alone = drift.is_steady[genotypes[weak]] & (durations * drift.supply < _ALONE)
-        sweeps[weak] = np.where(is_alone | (durations > _SLOW) & (chances[weak] < _WEAK), durations, 0)
+        is_slow = (durations > _SLOW) & (chances[weak] < _WEAK)
+        sweeps[weak] = np.where(
+            is_alone | is_slow | (chances[weak] < _LEAST_CHANCE), np.maximum(durations, 1), 0
+        )
     is_late = (firsts != genotypes) & (random.random(len(rows)) > drift.tunnels_in_time(began, firsts))
     sweeps[is_late] = np.maximum(drift.durations(began[is_late], firsts[is_late]), 1)
     rows, genotypes = np.where(is_late, began, rows), np.where(is_late, firsts, genotypes)
@@ -129,7 +133,9 @@ def outcomes(trials: Trials, founders: Founders, resident: int) -> tuple[Edges, 
     size, genotypes = trials.job.params.genotypes, founders.genotypes
     chances = np.clip(founders.chances, _LEAST_CHANCE, 1 - 1e-15)
     residents = founders.steps[:, at.RESIDENTS] * (genotypes != resident)
-    copies = np.maximum(np.floor(np.minimum(_ENOUGH / chances, _MOST_COPIES * residents)), 1)
+    escapes = np.where(trials.job.model.valley.target, trials.leg.schedule.of_each("escape").min(), np.inf)
+    most = _MOST_COPIES * np.minimum(residents, escapes[genotypes])
+    copies = np.maximum(np.floor(np.minimum(_ENOUGH / chances, most)), 1)
     wanted = np.where(
         founders.is_untried | (founders.sweeps > 0), 0, -1 / np.expm1(copies * np.log1p(-chances))
     )

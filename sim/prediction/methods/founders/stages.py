@@ -34,7 +34,7 @@ _MOST_CELLS, _PLANNED = 4e6, 0.35
 # A stage is a chief one if this share of the populations comes to it.
 _CHIEF = 0.1
 # With more of its founders still under way at the end of an epoch, a rest's rates say nothing.
-_MOST_OVERRUN = 0.3
+_MOST_OVERRUN = 0.9
 # Nominal seconds to solve for one stage of a long epoch, with all its errors.
 _SOLVING_SECONDS = 0.03
 
@@ -218,9 +218,8 @@ class Sampling:
         rest, edges = self._rests[place[0]].on(place[1]), self._on[place].edges
         # One that is under way at the deadline is taken to have arrived.
         late = np.minimum(edges.delays / self._legs.resting[place[0]].deadline, 1) * (edges.ends >= 0)
-        return (
-            (rest.margin if rest else 0.0) + self._overrun(place) + float(edges.weights * edges.delays @ late)
-        )
+        altered = -math.log1p(-min(self._overrun(place), _MOST_OVERRUN))
+        return (rest.margin if rest else 0.0) + altered + float(edges.weights * edges.delays @ late)
 
     @property
     def margins(self) -> dict[int, float]:
@@ -240,7 +239,7 @@ class Sampling:
         """With each kind of error in the long epochs at the end of its range: rests, mutants, and deaths."""
         if not any(map(self._ends, self._on)):
             return
-        factors = {place: math.exp(self._margin(place) * self._ends(place)) for place in samples.rests}
+        factors = {place: math.exp(-self._margin(place) * self._ends(place)) for place in samples.rests}
         yield replace(
             samples, rests={place: own.times(factors[place]) for place, own in samples.rests.items()}
         )
