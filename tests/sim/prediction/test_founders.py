@@ -118,3 +118,10 @@ def test_weak_single_mutants_are_not_counted_twice():
     with pytest.warns(UserWarning, match="advantage"):
         found = sim.predict(params, seed=1, seconds=2)
     assert found.details["rests"] and found.mean_given_escape == approx(9015, rel=0.04)
+
+
+def test_mutants_that_beget_each_other_but_cannot_grow_leave_no_rate_behind():
+    """Recombination holds AB behind a barrier of over 700."""
+    params = Params(model="wf", N=1_750_000, mu=4.22e-5, sd=0.0146, sb=0.00329, r=0.332, growth=1000)
+    found = sim.predict(params, seed=1, seconds=1)
+    assert "held for good" in found.crossing and found.mean_given_escape is None

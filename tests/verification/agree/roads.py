@@ -26,8 +26,10 @@ SHARES = 0.01, 0.05, 0.25, 0.5, 0.95
 LAW = tuple(f"law at {share:.0%}" for share in SHARES)
 AMOUNTS = "chance", "mean", "spread", *LAW
 # Nominal seconds: for `auto`, for a method by name, for the runs of an engine, and for their trial.
-_AUTO, _NAMED, _RUNS, _TRIAL = 6.0, 1.0, 0.6, 0.03
+_AUTO, _NAMED, _RUNS, _TRIAL = 3.0, 0.7, 0.5, 0.025
 _TRIAL_RUNS, _FEWEST_ESCAPES, _MOST_RUNS = 8, 100, 20_000
+# On more states a small chance is not solved for, but read from the law.
+_MOST_STATES = 10_000
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,10 @@ def _stated(road, params, found, times):
         amounts["mean"] = tuple(math.log(10) * each for each in logs)
         if given.details.get("std") and given.details.get("std_error") is not None:
             amounts["spread"] = _about(math.log(given.details["std"]), given.details["std_error"])
-    amounts |= {name: chance_by(found, as_two_loci(params), t) for name, t in times.items()}
+    is_dear = found.details.get("states", 0) > _MOST_STATES
+    amounts |= {
+        name: chance_by(found, as_two_loci(params), t, lambda *_: is_dear) for name, t in times.items()
+    }
     return Answer(road, found.method, amounts)
 
 

@@ -2,7 +2,8 @@
 
 A path that recurs is closed into a loop. A pass through it maps the values v to F(v), with the slope D. The
 fixed point is found by Newton's method, v ← (F − D·v)/(1 − D) for each genotype, from v = 1. F is concave, so
-that falls to the greatest root.
+that falls to the greatest root. Genotypes that beget each other fall only geometrically, and are helped on by
+Aitken's extrapolation, which stays above that root too.
 """
 
 import math
@@ -21,7 +22,7 @@ from sim.types import Array
 
 # The most numbers in one table along a path.
 _MOST_CELLS = 2**21
-_NEWTON_ROUNDS, _CONVERGED = 150, 1e-4
+_NEWTON_ROUNDS, _PLAIN_ROUNDS, _CONVERGED = 150, 24, 1e-4
 # A loop is taken after so many cycles. Where sizes vary by chance, it has more than one.
 _SETTLING_CYCLES, _SAMPLED_CYCLES, _LARGE = 3, 8, 1e4
 # And as many more as fit into so many generations.
@@ -219,13 +220,19 @@ class Descent:
     def _looped(self, path: Array, partners: Array, setting: at.Setting) -> Course:
         carried = np.zeros((4, self.size))
         carried[at.VALUE] = np.arange(self.size) != setting.resident
-        for _ in range(_NEWTON_ROUNDS):
+        fall = np.zeros(self.size)
+        for rounds in range(_NEWTON_ROUNDS):
             course, before = self._back(path, partners, carried, setting), carried[at.VALUE]
             carried = course.carried.copy()
             after, slope = carried[at.VALUE], np.minimum(carried[at.SLOPE], 1 - 1e-13)
             carried[at.VALUE] = np.clip((after - slope * before) / (1 - slope), 0, 1)
             if np.all(np.abs(carried[at.VALUE] - before) <= _CONVERGED * before):
                 break
+            fall, earlier = before - carried[at.VALUE], fall
+            if rounds >= _PLAIN_ROUNDS and rounds % 3 == 0:
+                own = (fall > 0) & (earlier > fall)
+                remaining = fall[own] * (fall[own] / (earlier - fall)[own])
+                carried[at.VALUE, own] -= np.minimum(remaining, (1 - _CONVERGED) * carried[at.VALUE, own])
         return replace(course, loop=0)
 
     def resting(self, path: Array) -> tuple[Course, float]:
