@@ -55,7 +55,7 @@ def real_case(number):
 
 
 def long_case(number):
-    """Two or three epochs of 1e4 generations or more, some with a short one after them, and waits like those."""
+    """Two or three epochs of 1e4 generations or more, some followed by a short one, and waits as long."""
     random, kind = np.random.default_rng([number, 2032]), LONG_KINDS[number % len(LONG_KINDS)]
     N, gain = int(decades(random, 2.5, 7)), decades(random, -2.3, -0.7)
     values = {"model": "wf", "N": N, "r": decades(random, -3, -1.3) * gain * (number // 2 % 2)}

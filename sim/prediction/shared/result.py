@@ -29,7 +29,7 @@ GOOD_MEAN, GOOD_LAW = 0.04, 0.03
 # the second.
 _ROUGH, _SCATTERED = 0.3, 3
 # A normal law that is wider by the share δ is δ/4 away from it.
-_SPREAD_PER_LAW = 4
+SPREAD_PER_LAW = 4
 # A mean of this many medians is no longer typical.
 SKEWED = 4
 # From this chance of escape on, the time says more.
@@ -311,7 +311,7 @@ def predicted(
     times = Prediction(*common, _law=law).quantile([0.5, *_QUANTILES]).tolist()
     median, *others = (t if math.isfinite(t) else None for t in times)
     if "std" in details:
-        spread_error = details.get("std_error", max(below, above) + _SPREAD_PER_LAW * law.error)
+        spread_error = details.get("std_error", max(below, above) + SPREAD_PER_LAW * law.error)
         details = details | {"std_error": spread_error if spread_error < math.inf else None}
     return Prediction(
         *common,

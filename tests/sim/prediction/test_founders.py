@@ -125,3 +125,18 @@ def test_mutants_that_beget_each_other_but_cannot_grow_leave_no_rate_behind():
     params = Params(model="wf", N=1_750_000, mu=4.22e-5, sd=0.0146, sb=0.00329, r=0.332, growth=1000)
     found = sim.predict(params, seed=1, seconds=1)
     assert "held for good" in found.crossing and found.mean_given_escape is None
+
+
+def test_the_bound_on_a_barrier_of_recombination_holds_where_each_part_helps_the_other():
+    params = Params(model="wf", genotypes=4, N=890_000, mu=3.98e-10, sd=9.89e-5, sb=0.0756, r=0.132)
+    found = sim.predict(replace(params, growth=1000), seed=1, seconds=1, by=1e8)
+    assert 0.05 < sim.predict(params, "grid", by=1e8).chance < found.chance_high < 1
+
+
+def test_the_mean_allows_for_a_slow_peak_that_no_run_met():
+    landscape = "abc=1 Abc=1.3 aBc=0.9 ABc=1.4 abC=1.00002 AbC=0.9 aBC=0.9 ABC=1.5"
+    found = sim.predict(
+        Params(model="wf", N=10**7, mu=1e-8, r=0, landscape=landscape, growth=1), seed=1, seconds=1
+    )
+    assert "no run met the peak abC" in found.warnings[0]
+    assert found.mean_given_escape_high > 1.2 * found.mean_given_escape

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sim.ensembles.outcomes import Ways
-from sim.ensembles.peaks import time_on
+from sim.ensembles.peaks import Peak, time_on
 from sim.ensembles.runs import Runs, ways_of
-from sim.model.compiled import model_of
-from sim.model.features import ANY_VALLEY
-from sim.model.parameters import Params
+from sim.model.compiled import model_of, target_text
+from sim.model.epochs import OF_EPOCH
+from sim.model.parameters import Params, changed
 from sim.prediction.methods.branching.walk import walk_peaks
 from sim.types import Array
 
@@ -38,14 +38,38 @@ class Unseen(NamedTuple):
         return f"no run met the peak {self.peak}, which could make the mean far longer"
 
 
-def unseen_peaks(params: Params, runs: int, met: Collection[str], longer_than: float = 0.0) -> Unseen:
+def _steady_models(params: Params, time: float) -> list[Params]:
+    """The constant populations that one is like at this time: in its epoch, or in each of a cycle."""
     model = model_of(params)
-    if not (model.has_routes and model.fits(ANY_VALLEY)):
+    if not model.changes:
+        return [params]
+    epochs = list(params.epochs or [{}])
+    if not params.repeat:
+        lengths = np.where(
+            model.schedule.of_each("until_size") < math.inf, 0, model.schedule.of_each("generations")
+        )
+        index = int(np.searchsorted(np.cumsum(lengths), time))
+        epochs = [] if 0 <= model.schedule.phases[index].offspring <= 1 else [epochs[index]]
+    steady = dict.fromkeys(("growth", "size", "epochs")) | {"repeat": False, "target": target_text(params)}
+    own = ({name: each[name] for name in OF_EPOCH if name in each} for each in epochs)
+    return list(dict.fromkeys(changed(params, each | steady) for each in own))
+
+
+def _lasting_peaks(params: Params, time: float) -> list[Peak]:
+    """A peak of a cycle is one in all of its epochs, and has its least stay in any."""
+    found = [{peak.genotype: peak for peak in walk_peaks(each)} for each in _steady_models(params, time)]
+    names = [name for name in (found[0] if found else ()) if all(name in each for each in found)]
+    return [min((each[name] for each in found), key=lambda peak: peak.mean_stay or 0) for name in names]
+
+
+def unseen_peaks(params: Params, runs: int, met: Collection[str], longest: float = 0.0) -> Unseen:
+    """A route leaves out the peaks that a run came back from, but no stay outlasts the `longest` run."""
+    if not model_of(params).has_routes:
         return Unseen()
     peaks = [
         each
-        for each in walk_peaks(params)
-        if each.genotype not in met and (each.mean_stay or 0) > longer_than
+        for each in _lasting_peaks(params, longest)
+        if each.genotype not in met and (each.mean_stay or 0) > longest / 3
     ]
     if not peaks:
         return Unseen()
@@ -55,9 +79,8 @@ def unseen_peaks(params: Params, runs: int, met: Collection[str], longer_than: f
 
 
 def _unseen_among(params: Params, waits: Array, ways: Ways) -> Unseen:
-    """A route leaves out the peaks that a run came back from, but no stay is longer than its run."""
     met = {genotype for route, *_ in ways for genotype in route.split(">")}
-    return unseen_peaks(params, len(waits), met, float(np.nanmax(waits, initial=0)) / 3)
+    return unseen_peaks(params, len(waits), met, float(np.nanmax(waits, initial=0)))
 
 
 def unseen_by(runs: Runs) -> Unseen:

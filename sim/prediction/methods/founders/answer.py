@@ -13,12 +13,13 @@ from sim.engines.job import Job
 from sim.ensembles.peaks import chance_text
 from sim.genotypes import genotype_name
 from sim.notation import rounded_text
+from sim.prediction.methods.branching.unseen import unseen_peaks
 from sim.prediction.methods.founders.edges import HELD, UNKNOWN
 from sim.prediction.methods.founders.stages import UNSEEN, Sampling
 from sim.prediction.methods.founders.start import Sample
 from sim.prediction.methods.founders.walk import Times, Walk
 from sim.prediction.shared.law import Law, smoothed, tabulated
-from sim.prediction.shared.result import ALL_BUT_SURE, EpochChance, Prediction, predicted
+from sim.prediction.shared.result import ALL_BUT_SURE, SPREAD_PER_LAW, EpochChance, Prediction, predicted
 from sim.prediction.shared.sample import Chance
 from sim.prediction.shared.traps import other_traps
 
@@ -199,10 +200,20 @@ def answer(job: Job, stages: Sampling) -> Prediction:
         own_law = _law(times, solution.mean, runs, margin)
         law = _among_all(own_law, solution.mean, chance)
         if not unknown:
-            std = {"std": times.spread(solution.mean) * solution.mean}
-            given = predicted("founders", math.log(solution.mean), margin, own_law, details | std)
-        if given and walk.graph.rests and other_traps(job.params):
-            warnings.append("a peak that no run met could make the mean far longer")
+            longest, spread = float(times.rests.max()), times.spread(solution.mean) * solution.mean
+            met = {genotype_name(resident, job.params.loci) for _, resident in samples.rests}
+            missed = unseen_peaks(job.params, runs, met, longest)
+            both = margin, margin + math.log1p(missed.time / solution.mean)
+            spread_error = (
+                margin + SPREAD_PER_LAW * own_law.error + math.hypot(1, missed.spread / (spread or 1)) - 1
+            )
+            own = details | {"std": spread, "std_error": spread_error}
+            if missed.time > margin * solution.mean:
+                own["unseen_peak"] = missed.peak
+                warnings.append(missed.warning)
+            elif walk.graph.rests and job.params.r > 0 and other_traps(job.params):
+                warnings.append("a peak that no run met could make the mean far longer")
+            given = predicted("founders", math.log(solution.mean), both, own_law, own)
     found = given if is_sure and given else predicted("founders", math.inf, 0.0, law, details)
     means = (given.mean, given.low, given.high) if given else (None,) * 3
     return replace(

@@ -2,8 +2,8 @@
 
 A path that recurs is closed into a loop. A pass through it maps the values v to F(v), with the slope D. The
 fixed point is found by Newton's method, v ← (F − D·v)/(1 − D) for each genotype, from v = 1. F is concave, so
-that falls to the greatest root. Genotypes that beget each other fall only geometrically, and are helped on by
-Aitken's extrapolation, which stays above that root too.
+that falls to the greatest root. Genotypes that beget each other fall only geometrically, and Aitken's
+extrapolation tells where that ends at 0.
 """
 
 import math
@@ -22,7 +22,9 @@ from sim.types import Array
 
 # The most numbers in one table along a path.
 _MOST_CELLS = 2**21
-_NEWTON_ROUNDS, _PLAIN_ROUNDS, _CONVERGED = 150, 24, 1e-4
+_NEWTON_ROUNDS, _CONVERGED = 150, 1e-4
+# Values are compared every so many rounds. One is 0 if the fall that remains is within this share of it.
+_STRIDE, _ALL_OF_IT = 12, 0.05
 # A loop is taken after so many cycles. Where sizes vary by chance, it has more than one.
 _SETTLING_CYCLES, _SAMPLED_CYCLES, _LARGE = 3, 8, 1e4
 # And as many more as fit into so many generations.
@@ -220,7 +222,7 @@ class Descent:
     def _looped(self, path: Array, partners: Array, setting: at.Setting) -> Course:
         carried = np.zeros((4, self.size))
         carried[at.VALUE] = np.arange(self.size) != setting.resident
-        fall = np.zeros(self.size)
+        earlier = []
         for rounds in range(_NEWTON_ROUNDS):
             course, before = self._back(path, partners, carried, setting), carried[at.VALUE]
             carried = course.carried.copy()
@@ -228,11 +230,14 @@ class Descent:
             carried[at.VALUE] = np.clip((after - slope * before) / (1 - slope), 0, 1)
             if np.all(np.abs(carried[at.VALUE] - before) <= _CONVERGED * before):
                 break
-            fall, earlier = before - carried[at.VALUE], fall
-            if rounds >= _PLAIN_ROUNDS and rounds % 3 == 0:
-                own = (fall > 0) & (earlier > fall)
-                remaining = fall[own] * (fall[own] / (earlier - fall)[own])
-                carried[at.VALUE, own] -= np.minimum(remaining, (1 - _CONVERGED) * carried[at.VALUE, own])
+            if rounds % _STRIDE == 0:
+                earlier.append(carried[at.VALUE].copy())
+                if len(earlier) > 3:
+                    first, second = -np.diff(earlier[-3:], axis=0)
+                    # The fall that remains, by Aitken, is second²/(first − second).
+                    with np.errstate(all="ignore"):
+                        remains = second / earlier[-1] * second / (first - second)
+                    carried[at.VALUE, (second > 0) & (np.abs(remains - 1) < _ALL_OF_IT)] = 0
         return replace(course, loop=0)
 
     def resting(self, path: Array) -> tuple[Course, float]:

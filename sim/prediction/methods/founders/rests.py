@@ -109,7 +109,11 @@ class Rest:
             loose = Ne * cost * len(parts) * min(cost / whole[genotype], 0.5) ** (1 / max(len(parts) - 1, 1))
             supply = float(np.prod(np.minimum(2 * Ne * self._inflow[parts], 1)))
             bound += Ne * self._inflow[genotype] * deficit * math.exp(-min(tight, 1400) / 2)
-            bound += cost * supply * math.exp(-min(loose, 1400) / 2)
+            # A part gains this much from each share of the population that has the others.
+            gain = whole[genotype] * (whole[genotype] + deficit) / deficit
+            others = self._shares[np.array(parts) ^ genotype ^ resident]
+            helped = Ne * float(self._inflow[parts] @ np.minimum(2 * gain * others, 1))
+            bound += (cost * supply + helped) * math.exp(-min(loose, 1400) / 2)
         return bound if bound > max(_NEGLIGIBLE * self.leaving, NEVER) else 0.0
 
     @cached_property

@@ -15,7 +15,6 @@ from sim.prediction.shared.result import (
     Prediction,
     given_escape,
     has_mean,
-    margin_of,
     sampled_chances,
 )
 
@@ -32,7 +31,9 @@ def _error(found: Prediction, by: float | None) -> float:
     if high <= 1e-300:
         return 0.0
     errors = [math.log(high / low) / 2 if low else math.inf]
-    errors += [margin_of(given)] if has_mean(given := given_escape(found)) else []
+    if has_mean(given := given_escape(found)):
+        # Its upper end allows for peaks that no run met, which more runs seldom change.
+        errors.append(math.log(10) * (given.log10_mean - given.log10_low))
     if by and (sampled := sampled_chances(found)) and (chances := sampled.at(by))[1]:
         errors.append(math.log(chances[2] / chances[1]) / 4)
     return max(errors)
