@@ -14,6 +14,7 @@ import numpy as np
 from sim.ensembles.outcomes import Ways
 from sim.ensembles.peaks import Peak, time_on
 from sim.ensembles.runs import Runs, ways_of
+from sim.errors import InputError
 from sim.model.compiled import model_of, target_text
 from sim.model.epochs import OF_EPOCH
 from sim.model.parameters import Params, changed
@@ -52,7 +53,10 @@ def _steady_models(params: Params, time: float) -> list[Params]:
         epochs = [] if 0 <= model.schedule.phases[index].offspring <= 1 else [epochs[index]]
     steady = dict.fromkeys(("growth", "size", "epochs")) | {"repeat": False, "target": target_text(params)}
     own = ({name: each[name] for name in OF_EPOCH if name in each} for each in epochs)
-    return list(dict.fromkeys(changed(params, each | steady) for each in own))
+    try:
+        return list(dict.fromkeys(changed(params, each | steady) for each in own))
+    except InputError:  # In some epoch alone there is no way to the target, or none left to go.
+        return []
 
 
 def _lasting_peaks(params: Params, time: float) -> list[Peak]:
