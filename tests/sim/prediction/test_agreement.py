@@ -68,3 +68,10 @@ def test_a_clock_that_races_changes_no_answer(monkeypatch, params, method):
     for clock in "monotonic", "perf_counter":
         monkeypatch.setattr(time, clock, lambda: next(ticks))
     assert answer() == calm and np.isfinite(calm.details["ks_error"])
+
+
+def test_splitting_steps_back_where_one_replicate_has_all_of_the_chance():
+    """Its levels climb the single mutants, and miss the one rare mutation by which nearly all escape."""
+    params = Params(model="wf", genotypes=4, N=9140, mu=1.1e-7, sd=0.314, sb=0.133, r=0)
+    with pytest.raises(sim.InputError, match="splitting"):
+        sim.predict(params, "splitting", seed=241004, seconds=0.7)

@@ -140,3 +140,10 @@ def test_the_mean_allows_for_a_slow_peak_that_no_run_met():
     )
     assert "no run met the peak abC" in found.warnings[0]
     assert found.mean_given_escape_high > 1.2 * found.mean_given_escape
+
+
+def test_a_neutral_mate_that_is_mostly_absent_does_not_hold_the_target_down():
+    values = {"N": 6410, "mu": 9e-8, "back_mu": 9e-8, "sd": 0.03, "sd_b": 1e-5, "sb": 3e-5, "r": 0.5}
+    params = Params(model="wf", threshold=0.82, start="aB", **values)
+    found = sim.predict(replace(params, growth=1000), seed=1, seconds=3)
+    assert found.mean_given_escape == approx(sim.predict(params, "grid").mean, rel=0.2)

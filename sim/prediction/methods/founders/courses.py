@@ -255,21 +255,38 @@ class Descent:
                 if self.recombines
                 else replace(course, partners=partners)
             )
-        return course, _share_beyond(plain, course)
+        return self._with_rare_mates(plain, course)
 
-    def passing(self, path: Array, standing: Array, loop: Course | None) -> tuple[Course, float]:
+    def passing(
+        self, path: Array, standing: Array, bystanders: Array | float, loop: Course | None
+    ) -> tuple[Course, float]:
         """The same for a path that leads into this loop, or else to one that any survivor refills."""
         carried = np.ones((4, self.size)) if loop is None else loop.carried.copy()
         carried[at.VALUE, self.resident] = 0
         course = plain = self._back(path, self._pure(path), carried, self.setting)
         for _ in range(_ALTERNATIONS if self.recombines else 1):
-            partners, _ = self._forth(course, standing)
+            partners, _ = self._forth(course, standing + bystanders)
             course = (
                 self._back(path, partners, carried, self.setting)
                 if self.recombines
                 else replace(course, partners=partners[: len(path) - 1])
             )
-        return course if loop is None else course.then(loop), _share_beyond(plain, course)
+        course, joint_share = self._with_rare_mates(plain, course, bool(standing.any()))
+        return course if loop is None else course.then(loop), joint_share
+
+    @cached_property
+    def supply(self) -> float:
+        """The most mutations that any population could have in a generation."""
+        return max(each.N * float(each.valley.mutation.sum(axis=1).max()) for each in self.schedule.phases)
+
+    def _with_rare_mates(
+        self, plain: Course, course: Course, are_present: bool = False
+    ) -> tuple[Course, float]:
+        """Mates that are mostly absent cannot hold a lineage down, however great their mean share is."""
+        gain = 1 - float(plain.rates.sum() / course.rates.sum()) if course.rates.any() else -plain.rates.sum()
+        if gain < 0 and self.supply < 1 and not are_present:
+            course = replace(plain, partners=course.partners)
+        return course, max(gain, 0.0)
 
     def doubt_of_few(self, course: Course) -> float:
         """How far its successes may be off, as mates are no steady shares while the residents are few."""
@@ -300,7 +317,3 @@ class Descent:
             np.minimum(found[:, 2], 2 * len(course.keeps)).sum() + 4 * found.size * self.size
         )
         return found
-
-
-def _share_beyond(plain: Course, course: Course) -> float:
-    return max(1 - float(plain.rates.sum() / (course.rates.sum() or 1)), 0.0) if course.rates.any() else 0.0

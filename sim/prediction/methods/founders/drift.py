@@ -111,10 +111,13 @@ class Drift:
 
     @property
     def supply(self) -> float:
-        """The most mutations that any population could have in a generation."""
-        return max(
-            each.N * float(each.valley.mutation.sum(axis=1).max()) for each in self._descent.schedule.phases
-        )
+        return self._descent.supply
+
+    @property
+    def can_fix(self) -> Array:
+        """Whether each genotype's success is its own: it grows in the loop, or is a target or drifts."""
+        grows = self._growth[self._course.loop :].mean(axis=0) > 0
+        return grows | (self._descent.setting.target > 0) | self.chances.any(axis=0)
 
     @property
     def is_steady(self) -> Array:

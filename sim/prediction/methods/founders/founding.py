@@ -77,7 +77,7 @@ def from_spines(
     """Their last individuals, or their first if that fixes sooner. Trials see drift, so that counts."""
     rows, genotypes, firsts, began = spines[:, [0, 1, 3, 4]].astype(np.int64).T
     chances, sweeps = (course.values + drift.chances)[rows, genotypes], np.zeros(len(rows))
-    if drift.recurs and (weak := chances < _ENOUGH).any():
+    if drift.recurs and (weak := (chances < _ENOUGH) & drift.can_fix[genotypes]).any():
         durations = drift.durations(rows[weak], genotypes[weak])
         is_alone = drift.is_steady[genotypes[weak]] & (durations * drift.supply < _ALONE)
         is_slow = (durations > _SLOW) & (chances[weak] < _WEAK)

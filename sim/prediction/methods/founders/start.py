@@ -99,7 +99,7 @@ class RareStart:
         """`bystanders` can only be mates. Plain runs could cover the `affordable` generations."""
         self._trials, self._resident, self._size = trials, int(counts.argmax()), float(counts.max())
         self._standing = np.where(np.arange(len(counts)) == self._resident, 0, counts)
-        self._mates, self._affordable = self._standing + bystanders, affordable
+        self._bystanders, self._affordable = bystanders, affordable
         self._descent = Descent(trials.leg.schedule, self._resident, trials.job.seed, trials.work)
         self._rest, self._paths_drawn = rests.on(self._resident), 0
         self._last: tuple[Array, int, Course, float, Drift] | None = None
@@ -169,7 +169,7 @@ class RareStart:
                     if descent.setting.phases.offspring[int(path[-1, at.PHASE])] < 0
                     else descent.lone_loop
                 )
-            course, joint_share = descent.passing(path, self._mates, after)
+            course, joint_share = descent.passing(path, self._standing, self._bystanders, after)
             self._last = path, end, course, joint_share, Drift(descent, course)
         return self._last[2:]
 

@@ -57,6 +57,8 @@ _REPLICATE_VARIANCE, _VARIANCE_OF_STARTS, _FEWEST_TRIALS = 0.15, 0.05, 128
 # The cycles before any is measured; the replicates in a round; those whose spread decides how many more are
 # needed; and the factor by which that number is raised.
 _SETTLING_CYCLES, _ROUND, _FIRST_STAGE, _SPARE = 3, 8, 24, 1.2
+# Replicates that are worth fewer give no interval.
+_LEAST_WORTH = 4
 # Leaping's error is taken to grow by its usual one with each such height of the barrier. No check holds this.
 _LEAP_HEIGHT = 3
 # Each replicate has its own range of run numbers, which float64 must hold exactly.
@@ -236,11 +238,18 @@ def replicate(job: Job, interfaces: Interfaces, number: int, budget: Budget, sto
     return Replicate(lead, float(remaining.mean()) * cycle, log_chance, transit)
 
 
+def _worth(replicates: list[Replicate]) -> float:
+    """Their effective number, (Σp)²/Σp². If a few have all of the chance, a likelier way may be unseen."""
+    logs = np.array([each.log_chance for each in replicates])
+    if logs.max() == -math.inf:
+        raise NotApplicable("no trial of splitting reached the threshold: use method barrier")
+    chances = np.exp(logs - logs.max())
+    return float(chances.sum() ** 2 / (chances @ chances))
+
+
 def _combined(job: Job, interfaces: Interfaces, replicates: list[Replicate], law: Law | None) -> Prediction:
     lead, cycle, log_chance, transit = np.array(replicates).T
     shift, count = log_chance.max(), len(replicates)
-    if shift == -math.inf:
-        raise NotApplicable("no trial of splitting reached the threshold: use method barrier")
     chance = np.exp(log_chance - shift)
     # In units of exp(−shift) generations, so that nothing overflows.
     lead, waiting = lead * math.exp(shift), cycle.mean() / chance.mean()
@@ -288,6 +297,9 @@ def _answers(question: Question, budget: Budget, known: Prediction | None) -> It
                 break
             calls = [(job, interfaces, number + 1) for number in numbers]
             replicates += pool.map_within(budget, replicate, calls, stop)
+            if _worth(replicates) < _LEAST_WORTH:
+                wanted = max(wanted, 2 * len(replicates))
+                continue
             yield (best := _combined(job, interfaces, replicates, law))
             # To stop at the first narrow interval would favour samples that understate their spread.
             if len(replicates) >= wanted and best.details["precision"] > precision:
