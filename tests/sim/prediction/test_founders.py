@@ -147,3 +147,11 @@ def test_a_neutral_mate_that_is_mostly_absent_does_not_hold_the_target_down():
     params = Params(model="wf", threshold=0.82, start="aB", **values)
     found = sim.predict(replace(params, growth=1000), seed=1, seconds=3)
     assert found.mean_given_escape == approx(sim.predict(params, "grid").mean, rel=0.2)
+
+
+@pytest.mark.parametrize("r", [0.0935, 0.095, 0.097])
+def test_no_population_is_held_for_good_by_a_low_barrier(r):
+    params = Params(model="wf", genotypes=4, N=10**7, mu=1e-5, sd=0.01, r=r)
+    by = min(sim.predict(params, "barrier").mean, 1e19) / 10
+    found = sim.predict(replace(params, growth=1), seed=1, seconds=0.3, by=by)
+    assert "held for good" not in found.crossing and found.chance_high > 0.09

@@ -97,6 +97,19 @@ class Rest:
         rates = self._drift.rates.mean(axis=0)
         return np.where(rates > _NEGLIGIBLE**2 * (self.rate + rates.sum()), rates, 0)
 
+    def _barrier(self, genotype: int, parts: list[int]) -> float:
+        """Its height where the parts follow the genotype's share x, which then obeys x′ = m − d·x + k·x².
+
+        With its advantage s, the loss r and the parts' cost c, they have the share s·x/c, and give back r
+        times its square. So the barrier lies λ/k above the present share, which settles at the rate λ.
+        """
+        growth, whole = self._growth
+        cost = math.exp(np.log(np.maximum(-growth[parts], 1 / self._Ne)).mean())
+        loss, following = whole[genotype] - growth[genotype], whole[genotype] / cost
+        settling = -growth[genotype] - 2 * loss * following * self._shares[parts].max()
+        gap = max(settling, 0.0) / loss / (2 + following**2)
+        return float(self._Ne * settling * gap * gap / (gap + 3 * self._shares[genotype] + 1e-300))
+
     @cached_property
     def _doubt(self) -> float:
         """A bound on the rate of what is not followed: crossing a barrier of recombination, and dying out."""
@@ -105,7 +118,7 @@ class Rest:
         for genotype in np.flatnonzero((whole > 0) & (growth < 0)):
             parts = [each for each in self._singles.tolist() if (each ^ resident) & (genotype ^ resident)]
             deficit, cost = -growth[genotype], max(-float(growth[parts].min()), 1 / Ne)
-            tight = Ne * deficit**2 / (whole[genotype] + deficit) / 2
+            tight = self._barrier(genotype, parts)
             loose = Ne * cost * len(parts) * min(cost / whole[genotype], 0.5) ** (1 / max(len(parts) - 1, 1))
             supply = float(np.prod(np.minimum(2 * Ne * self._inflow[parts], 1)))
             bound += Ne * self._inflow[genotype] * deficit * math.exp(-min(tight, 1400) / 2)
