@@ -13,12 +13,3 @@ import numpy as np
 def establishment(a: Any, b: Any, c: Any) -> Any:
     """The root v, as the sum of a/b if the lineage can grow and the chance that it tunnels if it does not."""
     return np.maximum(a, 0.0) / b + 2.0 * c / (np.sqrt(a * a + 4.0 * b * c) + np.abs(a) + 1e-300)
-
-
-def wright_fisher_noise(a: Any) -> Any:
-    """The b that stands for Poisson offspring with the mean 1 + a.
-
-    (1 + a)/2 gives their variance. A lineage that can grow is established with the chance 2a − 8a²/3 + …, so
-    it takes a/6 more.
-    """
-    return 0.5 * (1.0 + a) + np.maximum(a, 0.0) / 6.0

@@ -23,8 +23,7 @@ _LONGEST_WATCH = 1e5
 # It also gives up after so many among peaks that it has met before, once it is so many generations old.
 _LONGEST_ROUND, _AEON = 2e4, 1e12
 
-for _function in (lineages.establishment, lineages.wright_fisher_noise):
-    inlined(_function)
+inlined(lineages.establishment)
 
 
 @called

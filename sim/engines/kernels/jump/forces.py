@@ -14,7 +14,8 @@ from sim.engines.kernels.jit import called, inlined
 from sim.engines.kernels.jump import layout as at
 from sim.engines.kernels.jump.focus import followed
 from sim.engines.kernels.jump.layout import Ground
-from sim.model.lineages import establishment, wright_fisher_noise
+from sim.engines.kernels.jump.lineages import poisson_birth_rate
+from sim.model.lineages import establishment
 from sim.types import Array
 
 # What is left of a difference of equal numbers.
@@ -84,7 +85,7 @@ def _wright_fisher(ground: Ground, work: Array, fitness: float) -> None:
         work[at.BROKEN, genotype] *= kept
         work[at.GROWTH, genotype] = growth = kept * intact - 1.0
         work[at.INFLOW, genotype] = intact * ground.N * arrived + work[at.JOINED, genotype]
-        work[at.NOISE, genotype] = wright_fisher_noise(growth)
+        work[at.NOISE, genotype] = poisson_birth_rate(growth)
 
 
 @inlined

@@ -25,6 +25,32 @@ _MOST_GROWTH = 30.0
 _LINEAR = 1e-4
 # Below this growth over a span, three terms of the exposure's series do.
 _SLIGHT = 0.01
+# Below this growth rate, four terms of the series of a/π(a) are good to 1e-4.
+_WEAK = 0.25
+
+
+@inlined
+def poisson_birth_rate(a: float) -> float:
+    """The b that stands for Poisson offspring with the mean 1 + a, as in Wright-Fisher.
+
+    A lineage that cannot grow gets their variance, with b = (1 + a)/2. One that can gets their chance of
+    establishment, which is the root π of 1 − π = exp(−(1 + a)·π) (Haldane 1927), with b = a/π.
+    """
+    if a <= 0.0:
+        return 0.5 * (1.0 + a)
+    if a < _WEAK:
+        return 0.5 + a * (2.0 / 3.0 + a * (1.0 / 9.0 - a * (4.0 / 135.0)))
+    return a / _poisson_establishment(a)
+
+
+@called
+def _poisson_establishment(a: float) -> float:
+    """Newton's method, from the series of π or from 1. Two rounds are good to 1e-5."""
+    chance = a / (0.5 + a * (2.0 / 3.0 + a / 9.0)) if a < 2.0 else 1.0
+    for _ in range(2):
+        lost = exp(-(1.0 + a) * chance)
+        chance -= (chance + lost - 1.0) / (1.0 - (1.0 + a) * lost)
+    return chance
 
 
 @inlined
