@@ -10,7 +10,7 @@ from sim.engines.kernels.jit import called
 from sim.engines.kernels.jump import layout as at
 from sim.engines.kernels.jump.focus import followed, is_single
 from sim.engines.kernels.jump.layout import Ground
-from sim.engines.kernels.jump.lineages import drawn, exposure, survivors
+from sim.engines.kernels.jump.lineages import drawn, drawn_by_generations, exposure, survivors
 from sim.engines.kernels.jump.spans import DRIFT
 from sim.engines.kernels.jump.units import course, fit_alleles
 from sim.engines.kernels.streams import Words, next_uniform
@@ -19,6 +19,8 @@ from sim.types import Array
 _VAST = 1e14
 # Fewer arrivals in a step than this are thinned: drawn seldom, at this rate. Two at once remain negligible.
 _SELDOM = 0.003
+# Below this growth rate, a birth-death process stands for Poisson offspring to 2% in the spread.
+_STRONG = 0.02
 
 
 @called
@@ -44,6 +46,9 @@ def _unit(ground: Ground, work: Array, streams: Words, genotype: int, span: floa
             return 0.0
         inflow = _SELDOM / span
     growth, exposed, _ = course(ground, work, genotype, span)
+    is_plain = work[at.UNIT_ONWARD, genotype] == 0.0 and (count + inflow) * exposed < _VAST
+    if ground.discrete and growth > _STRONG and is_plain:
+        return drawn_by_generations(streams, count, inflow, growth, span)
     noise = max(work[at.NOISE, genotype] * damping, growth)
     # No sound step comes near this. A draw far beyond whole numbers would never end.
     exposed = min(exposed, _VAST / (1.0 + inflow))

@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from sim.engines.kernels.draws import birth_death
+from sim.engines.kernels.draws import POISSON_TRIALS, binomial, birth_death
 from sim.engines.kernels.elementary import exp, exprel, log, log1p
 from sim.engines.kernels.jit import called, inlined
 from sim.engines.kernels.streams import Words, next_uniform
@@ -27,6 +27,8 @@ _LINEAR = 1e-4
 _SLIGHT = 0.01
 # Below this growth rate, four terms of the series of a/π(a) are good to 1e-4.
 _WEAK = 0.25
+# From this n·a on, a lineage is the sum of so many established ones that two moments describe it.
+_MANY_LINES = 30.0
 
 
 @inlined
@@ -97,6 +99,36 @@ def without_success(a: float, b: float, c: float, span: float, discrete: bool) -
 def drawn(streams: Words, n: float, inflow: float, a: float, b: float, exposed: float) -> float:
     span = exposed if abs(a * exposed) < 1e-9 else log1p(max(a * exposed, -1.0 + 1e-13)) / a
     return birth_death(streams, 0, n, b, b - a, inflow, span)
+
+
+@inlined
+def _poisson(streams: Words, mean: float) -> float:
+    return binomial(streams, 0, POISSON_TRIALS, mean / POISSON_TRIALS)
+
+
+@called
+def drawn_by_generations(streams: Words, n: float, inflow: float, a: float, span: float) -> float:
+    """The size of a growing lineage with Poisson offspring, n ← Poisson((1 + a)·n + I), after `span`.
+
+    No birth-death process has both its variance and its chance of establishment: they differ by a share of
+    the order of a. So it is drawn generation by generation until only the variance matters. That is
+    n·G·E + I·E·(1 + (E − 1)/(2 + a)), with G = 1 + a·E, and b is chosen to give it.
+    """
+    while span > 0.0 and (n * a < _MANY_LINES or a > 1.0):
+        if n > 0.0:
+            n, span = _poisson(streams, (1.0 + a) * n + inflow), span - 1.0
+            continue
+        wait = -log(next_uniform(streams, 0)) / inflow if inflow > 0.0 else math.inf
+        if wait >= span:
+            return 0.0
+        arrival = np.floor(wait) + 1.0
+        n, span = 1.0 + _poisson(streams, inflow * (arrival - wait)), span - arrival
+    if span <= 0.0:
+        return n
+    exposed = exposure(a, span, True)
+    grown = n * (1.0 + a * exposed)
+    b = (grown * (1.0 + a) + inflow * (exposed - 1.0) / (2.0 + a)) / (2.0 * grown + inflow * exposed)
+    return drawn(streams, n, inflow, a, b, exposed)
 
 
 @called

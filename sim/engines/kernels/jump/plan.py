@@ -38,8 +38,6 @@ _TEEMING = 300.0
 _TUNNELLING = 1e-3
 # The next step is taken to be at most this many times the last.
 LOOKING_AHEAD = 16.0
-# Held mutants are at their balance after this many lifetimes.
-_SETTLED = 8.0
 
 
 @inlined
@@ -75,7 +73,8 @@ def _is_settled(ground: Ground, work: Array, leader: int, age: float) -> bool:
     for genotype in range(len(ground.weights)):
         if genotype != leader and work[at.UNIT_INFLOW, genotype] > 0.0:
             is_held = work[at.KIND, genotype] == at.HELD
-            if age < (-_SETTLED / work[at.UNIT_GROWTH, genotype] if is_held else work[at.REACH, genotype]):
+            needed = -spans.SETTLING / work[at.UNIT_GROWTH, genotype] if is_held else work[at.REACH, genotype]
+            if age < needed:
                 return False
             if is_held and work[at.UNIT_GROWTH, genotype] >= 0.0:
                 return False
@@ -93,7 +92,7 @@ def _choose_units(
     follow_all(ground)
     set_units(ground, work, leader, False, notes[at.LAST_SPAN])
     longest = min(spans.sort_units(ground, work, notes, leader, False), near)
-    loss, selection = spans.cycling(ground, work, leader)
+    loss, selection = spans.cycling(ground, work, notes, leader)
     if loss * min(wanted, near) <= _CYCLING:
         return False, longest if longest < FOR_EVER or loss == 0.0 else min(longest, _CYCLING / loss)
     longest = min(longest, _CYCLING / loss)
@@ -131,7 +130,7 @@ def plan(ground: Ground, work: Array, notes: Array, leader: int, left: float) ->
         )
     unlinked, longest = _choose_units(ground, work, notes, leader, wanted)
     if longest < FOR_EVER:
-        is_mixed = spans.cycling(ground, work, leader)[0] * longest > _MIXING
+        is_mixed = spans.cycling(ground, work, notes, leader)[0] * longest > _MIXING
         if _is_all_but_over(ground, work, notes):
             longest *= 1.0 if is_mixed else _COARSER
         elif is_mixed:

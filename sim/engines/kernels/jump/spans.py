@@ -36,6 +36,14 @@ _RIPE = 3.0
 _FREQUENT = 0.1
 # From this share of the threshold on, the targets are followed closely.
 _NEAR = 0.25
+# The share of the others that drift may take in one step, and the arrivals that may hide their absence.
+_OF_THE_OTHERS, _HIDING = 0.2, 0.05
+# From this growth rate on, a Wright-Fisher founder is put in at once, since a ripe lineage's law is not exact.
+_AT_ONCE = 0.25
+# Held mutants are at their balance after this many lifetimes.
+SETTLING = 8.0
+# A held single mutant cycles like a free one if recombination takes this share of what selection does.
+_RECYCLED = 0.25
 FOR_EVER = 1e200
 
 
@@ -89,10 +97,9 @@ def sort_units(ground: Ground, work: Array, notes: Array, leader: int, unlinked:
                 rate = log1p(growth) if ground.discrete else growth
                 reach = min(log1p(growth * reach), _RIPE) / rate
             ripe = min(reach, tunnel_size / noise)
-            work[at.REACH, genotype], work[at.SPAN, genotype] = (
-                reach,
-                np.floor(ripe) if ground.discrete else ripe,
-            )
+            if ground.discrete:
+                ripe = np.floor(ripe) if growth < _AT_ONCE else 0.0
+            work[at.REACH, genotype], work[at.SPAN, genotype] = reach, ripe
         is_supplied = count > 0.0 or work[at.UNIT_INFLOW, genotype] > _FREQUENT * noise
         if genotype != leader and is_supplied and (is_single(genotype, leader) or not unlinked):
             change = abs(growth * count + work[at.UNIT_INFLOW, genotype])
@@ -128,7 +135,22 @@ def near_threshold(ground: Ground, work: Array) -> float:
     if max(targets, level) < _NEAR * ground.escape or level == 0.0:
         return FOR_EVER
     rate = max(pace / level, others_pace / (ground.N - level + 1e-300) if 2.0 * level > ground.N else 0.0)
-    return min(GROWTH / (rate + 1e-300), DRIFT * ground.escape)
+    return min(GROWTH / (rate + 1e-300), DRIFT * ground.escape, _near_fixation(ground, work))
+
+
+@called
+def _near_fixation(ground: Ground, work: Array) -> float:
+    """The longest step in which the others cannot die out and be made anew by mutation, unseen."""
+    others = arrivals = 0.0
+    noise = 1e-30
+    for genotype in range(len(ground.weights)):
+        if ground.target[genotype]:
+            arrivals += work[at.COUNT, genotype] * ground.mutability[genotype]
+        elif work[at.COUNT, genotype] > 0.0:
+            others, noise = others + work[at.COUNT, genotype], max(noise, work[at.NOISE, genotype])
+    if others == 0.0:
+        return FOR_EVER
+    return min(_OF_THE_OTHERS * others / noise, _HIDING * others * others / (arrivals + 1e-30))
 
 
 @called
@@ -162,14 +184,21 @@ def while_joining(ground: Ground, work: Array, leader: int) -> float:
 
 
 @called
-def cycling(ground: Ground, work: Array, leader: int) -> tuple[float, float]:
-    """Of the leader's free single mutants: the fastest loss to recombination, and the most selection."""
+def cycling(ground: Ground, work: Array, notes: Array, leader: int) -> tuple[float, float]:
+    """Of the leader's single mutants: the fastest loss to recombination, and the most selection.
+
+    What is lost comes back from the allele's other carriers. A step that is longer than this cycle forgets
+    the allele's count, which is right only for a held one that is at its balance, and is not being watched.
+    """
     loss = selection = 0.0
     for locus in range(ground.mutation.shape[1]):
         single = leader ^ 1 << locus
-        if work[at.KIND, single] != at.HELD:
+        strength = abs(advantage(ground, work, single, leader, False))
+        is_remembered = strength * notes[at.AGE] < SETTLING or notes[at.WATCH] > 0.0
+        is_recycled = work[at.BROKEN, single] > _RECYCLED * strength and work[at.COUNT, single] > 0.0
+        if work[at.KIND, single] != at.HELD or (is_remembered and is_recycled):
             loss = max(loss, work[at.BROKEN, single], work[at.BROKEN, leader])
-            selection = max(selection, abs(advantage(ground, work, single, leader, False)))
+            selection = max(selection, strength)
     return loss, selection
 
 

@@ -39,17 +39,16 @@ _NEGLIGIBLE, _HOPELESS = 0.01, 1e-5
 _WORTH_WATCHING = 10.0
 # A wait is not cut short by a step or a horizon of this many times its mean.
 _UNCUT = 20.0
+# Wright-Fisher takes up to this many generations exactly, which costs about as much as one leap.
+_EXACTLY = 8.0
+# So it does from this many founders in a generation, since a leap lets only one of them come in it.
+_CROWDED = 0.05
 
 
 @called
-def _start_afresh(
-    ground: Ground, work: Array, notes: Array, leader: int, span: float
-) -> tuple[float, float, int, float]:
+def _start_afresh(ground: Ground, work: Array, notes: Array, leader: int, span: float) -> None:
     """With short steps, since the units were sorted by forces that did not hold. No time has passed."""
-    for genotype in range(len(ground.weights)):
-        work[at.COUNT, genotype] = work[at.BEFORE, genotype]
     begin(ground, work, notes, leader, min(notes[at.AGE], span) / LOOKING_AHEAD)
-    return 0.0, 1.0, -1, 0.0
 
 
 @inlined
@@ -74,6 +73,8 @@ def _leap(
     for genotype in ground.genotypes:
         work[at.HAZARD, genotype] *= 1.0 if work[at.TIED, genotype] else speed
         hazard += work[at.HAZARD, genotype]
+    if math.isnan(hazard + span):
+        raise FloatingPointError("engine jump found a rate that is not a number: take engine exact")
     bound, pace = notes[at.BOUND], notes[at.BOUND_PACE]
     if bound > _NEGLIGIBLE * (notes[at.PEAK_EXIT] if speed > 1.0 else hazard):
         if bound > max(_HOPELESS, _WORTH_WATCHING / notes[at.MOST_STEPS]) * pace:
@@ -108,8 +109,41 @@ def _leap(
     for genotype in range(len(ground.weights)):
         total += work[at.COUNT, genotype]
     if math.isnan(total):
-        return _start_afresh(ground, work, notes, leader, span)
+        raise FloatingPointError("engine jump drew a count that is not a number: take engine exact")
     return span, speed, founder, mean_wait
+
+
+@inlined
+def _is_exact(ground: Ground, work: Array, span: float) -> bool:
+    """Whether a step of this span is taken by generations. Only leaps can speed up a plateau's clock."""
+    return ground.discrete and span <= (_EXACTLY if plateau_size(work) <= 1 else 1.0)
+
+
+@inlined
+def _is_crowded(ground: Ground, work: Array) -> bool:
+    hazard = 0.0
+    for genotype in ground.genotypes:
+        hazard += work[at.HAZARD, genotype]
+    return ground.discrete and hazard > _CROWDED
+
+
+@called
+def _generations(ground: Ground, streams: Words, work: Array, leader: int, span: float) -> float:
+    """Exact ones, until the span ends, the targets escape or the leader changes. Returns their number."""
+    follow_all(ground)
+    taken, has_news = 0.0, False
+    while taken < span and not has_news:
+        for genotype in ground.genotypes:
+            work[at.MEAN, genotype] = work[at.BEFORE, genotype] = work[at.COUNT, genotype]
+        find_forces(ground, work)
+        draws.generation(ground, work, streams, leader)
+        taken, targets = taken + 1.0, 0.0
+        for genotype in ground.genotypes:
+            targets += work[at.COUNT, genotype] * ground.target[genotype]
+            has_news = has_news or work[at.COUNT, genotype] > work[at.COUNT, leader]
+        has_news = has_news or targets >= ground.escape
+    set_units(ground, work, leader, False, 1.0)
+    return taken
 
 
 @called
@@ -140,22 +174,20 @@ def step(
     )
     for genotype in range(size):
         work[at.BEFORE, genotype] = work[at.COUNT, genotype]
-    is_generation, speed, founder, mean_wait = ground.discrete and span == 1.0, 1.0, -1, 0.0
-    if is_generation:
-        for genotype in range(size):
-            work[at.MEAN, genotype] = work[at.COUNT, genotype]
-        follow_all(ground)
-        find_forces(ground, work)
-        draws.generation(ground, work, streams, leader)
-        set_units(ground, work, leader, False, span)
+    # Hurried runs and faster clocks make much of the faintest inflows.
+    faint = 0.0 if notes[at.HURRIED] or plateau_size(work) > 1 else FAINT
+    is_exact, speed, founder, mean_wait = _is_exact(ground, work, span), 1.0, -1, 0.0
+    if not (is_exact or is_resting):
+        sound = find_outlook(ground, work, notes, leader, unlinked, span, faint)
+        if sound == 0.0:
+            _start_afresh(ground, work, notes, leader, span)
+            return
+        span, is_exact = sound, _is_exact(ground, work, sound) or _is_crowded(ground, work)
+    if is_exact:
+        span = _generations(ground, streams, work, leader, min(span, _EXACTLY, left))
     else:
-        # Hurried runs and faster clocks make much of the faintest inflows.
-        faint = 0.0 if notes[at.HURRIED] or plateau_size(work) > 1 else FAINT
-        sound = span if is_resting else find_outlook(ground, work, notes, leader, unlinked, span, faint)
-        span, speed, founder, mean_wait = (
-            _leap(ground, streams, work, notes, leader, unlinked, sound, left, faint)
-            if sound > 0.0
-            else _start_afresh(ground, work, notes, leader, span)
+        span, speed, founder, mean_wait = _leap(
+            ground, streams, work, notes, leader, unlinked, span, left, faint
         )
         if span == 0.0:
             return
@@ -169,7 +201,7 @@ def step(
         if work[at.SPAN, founder] == 0.0:
             draws.put_in(ground, work, streams, leader, founder)
 
-    part = draws.crossing(ground, work, streams, span, is_generation or founder >= 0)
+    part = draws.crossing(ground, work, streams, span, is_exact or founder >= 0)
     if part < 1.0:
         draws.end_at_threshold(ground, work, part)
         elapsed *= part
