@@ -85,7 +85,8 @@ def has_run_away(ground: Ground, work: Array, leader: int, unlinked: bool, span:
             return True
         unplanned = work[at.UNIT_GROWTH, genotype] - max(work[at.PLANNED_GROWTH, genotype], 0.0)
         is_drawn = genotype != leader and work[at.KIND, genotype] != at.DORMANT
-        if is_drawn and work[at.UNIT_MEAN, genotype] > 1.0 and unplanned * span > _UNPLANNED:
+        is_there = work[at.UNIT_MEAN, genotype] > 1.0 or work[at.UNIT_INFLOW, genotype] * span > 1.0
+        if is_drawn and is_there and unplanned * span > _UNPLANNED:
             return True
         is_cycled = is_single(genotype, leader) and work[at.KIND, genotype] != at.HELD and not unlinked
         if is_cycled and work[at.FIXES, genotype] == 0.0:

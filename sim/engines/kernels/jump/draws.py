@@ -56,14 +56,19 @@ def _unit(ground: Ground, work: Array, streams: Words, genotype: int, span: floa
 
 
 @called
-def _rounded(ground: Ground, counts: Array, streams: Words, scale: float) -> None:
-    """To whole numbers with the same means. The commonest genotype takes what is left of N."""
+def _rounded(ground: Ground, counts: Array, streams: Words, scale: float, at_random: bool) -> None:
+    """To whole numbers. The commonest genotype takes what is left of N.
+
+    Rounding at random keeps the means. Counts that were drawn go to the nearest instead: in a short step, the
+    chance of rounding up or down would add much to the drift of a rare genotype.
+    """
     most, rest = 0, 0.0
     for genotype in range(len(counts)):
         most = genotype if counts[genotype] > counts[most] else most
     for genotype in range(len(counts)):
         if genotype != most and counts[genotype] > 0.0:
-            counts[genotype] = np.floor(counts[genotype] * scale + next_uniform(streams, 0))
+            offset = next_uniform(streams, 0) if at_random else 0.5
+            counts[genotype] = np.floor(counts[genotype] * scale + offset)
             rest += counts[genotype]
     counts[most] = ground.N - rest
 
@@ -106,7 +111,7 @@ def leap(ground: Ground, work: Array, streams: Words, leader: int, unlinked: boo
         counts[leader] = _unit(ground, work, streams, leader, span, damping)
     if counts[leader] + rest == 0.0:
         counts[leader] = ground.N
-    _rounded(ground, counts, streams, ground.N / (counts[leader] + rest))
+    _rounded(ground, counts, streams, ground.N / (counts[leader] + rest), False)
 
 
 @called
@@ -121,7 +126,7 @@ def _follow_alleles(ground: Ground, work: Array, streams: Words, leader: int, sp
     for genotype in followed(ground):
         if work[at.KIND, genotype] == at.FREE and not is_single(genotype, leader):
             counts[genotype] = _unit(ground, work, streams, genotype, span, 1.0)
-    _rounded(ground, counts, streams, 1.0)
+    _rounded(ground, counts, streams, 1.0, True)
 
 
 @called

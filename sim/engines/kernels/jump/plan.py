@@ -103,6 +103,8 @@ def _choose_units(
             work[at.KIND, genotype] = at.DORMANT
     set_units(ground, work, leader, True, FOR_EVER)
     loose = min(spans.sort_units(ground, work, notes, leader, True), near)
+    if not notes[at.SETTLED]:
+        loose = min(loose, spans.while_interacting(ground, work, leader))
     for genotype in range(len(ground.weights)):
         is_whole = work[at.KIND, genotype] == at.FREE and not is_single(genotype, leader)
         if is_whole and work[at.COUNT, genotype] > 0.0:

@@ -84,6 +84,8 @@ def sort_units(ground: Ground, work: Array, notes: Array, leader: int, unlinked:
         tunnel_size = _TUNNEL * math.sqrt(noise / (work[at.UNIT_ONWARD, genotype] + 1e-300))
         size = min(tunnel_size, notes[at.MEETING_SIZE])
         pull = -advantage(ground, work, genotype, leader, unlinked) / noise
+        if unlinked:  # An allele's few carriers may be unfit by chance, and recombination soon mends that.
+            pull = min(pull, -advantage(ground, work, genotype, leader, False) / noise)
         held = (pull * top > HOLDING and pull * size > 1.0) or (ground.lumped and genotype == 2)
         work[at.FIXES, genotype], work[at.PLANNED_GROWTH, genotype] = 0.0, growth
         work[at.KIND, genotype] = at.HELD if held or genotype == leader else at.FREE
@@ -200,6 +202,35 @@ def cycling(ground: Ground, work: Array, notes: Array, leader: int) -> tuple[flo
             loss = max(loss, work[at.BROKEN, single], work[at.BROKEN, leader])
             selection = max(selection, strength)
     return loss, selection
+
+
+@inlined
+def _fitness_on_distance(ground: Ground, work: Array, leader: int, bits: int) -> float:
+    """The covariance of fitness and the number of mutations, among those that differ at these loci."""
+    total = fitness = distance = product = 0.0
+    for genotype in ground.genotypes:
+        if (genotype ^ leader) & bits == bits:
+            mean, gain, mutations = work[at.MEAN, genotype], ground.weights[genotype], 0
+            for locus in range(ground.mutation.shape[1]):
+                mutations += (genotype ^ leader) >> locus & 1
+            gain = gain / ground.weights[leader] - 1.0
+            total, fitness = total + mean, fitness + mean * gain
+            distance, product = distance + mean * mutations, product + mean * gain * mutations
+    return (product - fitness * distance / total) / total if total > 0.0 else 0.0
+
+
+@called
+def while_interacting(ground: Ground, work: Array, leader: int) -> float:
+    """The time 1/λ in which alleles amplify or damp each other's fluctuations, which a draw leaves out.
+
+    If all of them are commoner by a share ε, one's growth rate changes by λ·ε. By Price's (1970) equation, λ
+    is the covariance of fitness and the number of mutations among its carriers, less that among all.
+    """
+    everyone, fastest = _fitness_on_distance(ground, work, leader, 0), 0.0
+    for locus in range(ground.mutation.shape[1]):
+        if work[at.UNIT_COUNT, leader ^ 1 << locus] > 0.0:
+            fastest = max(fastest, abs(_fitness_on_distance(ground, work, leader, 1 << locus) - everyone))
+    return 1.0 / fastest if fastest * FOR_EVER > 1.0 else FOR_EVER
 
 
 @called
