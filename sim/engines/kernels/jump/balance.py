@@ -1,5 +1,7 @@
 """The units' means over a step, and the forces at those means, iterated until they agree."""
 
+import math
+
 from sim.engines.kernels.jit import called, inlined
 from sim.engines.kernels.jump import founders
 from sim.engines.kernels.jump import layout as at
@@ -15,6 +17,8 @@ from sim.types import Array
 FEW_FOUNDERS, _CONVERGED = 0.01, 0.03
 # Recombination conserves alleles only as far as the rounds agree, so there they must do so more closely.
 _CONSERVED = 0.003
+# Where alleles are the units, what is left adds up over the steps. So it is kept to this share of their drift.
+_OF_DRIFT = 0.1
 # Rounds that still change so much at their end follow an allele that spreads, though each carrier is held.
 _UNSETTLED = 0.03
 # An absent unit is dormant in a step of this many times its longest.
@@ -64,6 +68,9 @@ def solve(ground: Ground, work: Array, leader: int, unlinked: bool, span: float,
             work[at.KIND, genotype] = at.DORMANT if is_absent and (is_long or is_rare_exit) else at.FREE
     follow(ground, work, leader, faint / span)
     spreading, change, rounds = -1.0, 0.0, ground.mutation.shape[1] + 2
+    tolerance = _CONVERGED if ground.r == 0.0 else _CONSERVED
+    if unlinked:
+        tolerance = min(tolerance, _OF_DRIFT * math.sqrt(work[at.NOISE, leader] * span / ground.N))
     for done in range(4 * rounds if span == FOR_EVER else 3 * rounds):
         change = balance(ground, work, leader, unlinked, span, faint)
         before = spreading
@@ -71,7 +78,7 @@ def solve(ground: Ground, work: Array, leader: int, unlinked: bool, span: float,
         if span == FOR_EVER:
             if done >= rounds - 2 and abs(spreading - before) <= _CONVERGED**2 * spreading:
                 return spreading
-        elif change > (_CONVERGED if ground.r == 0.0 else _CONSERVED):
+        elif change > tolerance:
             continue
         elif spreading * span < FEW_FOUNDERS**2 or abs(spreading - before) <= _CONVERGED * spreading:
             return spreading

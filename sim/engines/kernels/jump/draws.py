@@ -162,8 +162,10 @@ def crossing(ground: Ground, work: Array, streams: Words, span: float, is_exact:
             before, after = before + work[at.BEFORE, genotype], after + work[at.COUNT, genotype]
             noise = max(noise, work[at.NOISE, genotype])
     N, escape = ground.N, ground.escape
-    if is_exact or before == 0.0:
+    if is_exact:
         return 1.0 if after >= escape else math.inf
+    if before == 0.0:  # They came one by one.
+        return (escape - next_uniform(streams, 0)) / after if after >= escape else math.inf
     if after >= escape:
         start = log((before + 0.5) / (N - before + 0.5))
         return (log((escape + 0.5) / (N - escape + 0.5)) - start) / (

@@ -44,6 +44,8 @@ _AT_ONCE = 0.25
 SETTLING = 8.0
 # A held single mutant cycles like a free one if recombination takes this share of what selection does.
 _RECYCLED = 0.25
+# From this share of an allele's drift on, a step takes at most the second share of a recombinant's lifetime.
+_CLUMPED, _OF_A_CLUMP = 0.1, 0.2
 FOR_EVER = 1e200
 
 
@@ -185,23 +187,54 @@ def while_joining(ground: Ground, work: Array, leader: int) -> float:
     return max(np.floor(max(math.sqrt(_MISSED / (rate * life)), _OF_A_LIFE) * life), 2.0)
 
 
+@inlined
+def _is_cycled(ground: Ground, work: Array, notes: Array, single: int, leader: int) -> bool:
+    """Whether steps must allow for what recombination takes from a single mutant and gives back.
+
+    A step that is longer than this cycle forgets the allele's count. That is right only for a held one that
+    is at its balance, and is not being watched.
+    """
+    if work[at.KIND, single] != at.HELD:
+        return True
+    cost = abs(advantage(ground, work, single, leader, False))
+    is_remembered = cost * notes[at.AGE] < SETTLING or notes[at.WATCH] > 0.0
+    return is_remembered and work[at.BROKEN, single] > _RECYCLED * cost and work[at.COUNT, single] > 0.0
+
+
 @called
 def cycling(ground: Ground, work: Array, notes: Array, leader: int) -> tuple[float, float]:
-    """Of the leader's single mutants: the fastest loss to recombination, and the most selection.
-
-    What is lost comes back from the allele's other carriers. A step that is longer than this cycle forgets
-    the allele's count, which is right only for a held one that is at its balance, and is not being watched.
-    """
+    """Of the leader's cycled single mutants: the fastest loss to recombination, and the most selection."""
     loss = selection = 0.0
     for locus in range(ground.mutation.shape[1]):
         single = leader ^ 1 << locus
-        strength = abs(advantage(ground, work, single, leader, False))
-        is_remembered = strength * notes[at.AGE] < SETTLING or notes[at.WATCH] > 0.0
-        is_recycled = work[at.BROKEN, single] > _RECYCLED * strength and work[at.COUNT, single] > 0.0
-        if work[at.KIND, single] != at.HELD or (is_remembered and is_recycled):
+        if _is_cycled(ground, work, notes, single, leader):
             loss = max(loss, work[at.BROKEN, single], work[at.BROKEN, leader])
-            selection = max(selection, strength)
+            selection = max(selection, abs(advantage(ground, work, single, leader, False)))
     return loss, selection
+
+
+@called
+def while_clumping(ground: Ground, work: Array, notes: Array, leader: int) -> float:
+    """The longest step where recombination only just holds a fitter genotype down; or FOR_EVER.
+
+    One that breaks up at the rate R and declines at |a| < R gives each of its single mutants V = R/|a| copies
+    in all. So each member adds V² to the variance of their drift, and not 1. A step passes on only the mean
+    of that, unless it is short beside the lifetime 1/|a|.
+    """
+    longest = FOR_EVER
+    for locus in range(ground.mutation.shape[1]):
+        single, excess, life = leader ^ 1 << locus, 0.0, 0.0
+        if work[at.COUNT, single] == 0.0 or not _is_cycled(ground, work, notes, single, leader):
+            continue
+        for genotype in ground.genotypes:
+            decline, broken = -work[at.GROWTH, genotype], work[at.BROKEN, genotype]
+            if (genotype ^ leader) >> locus & 1 and genotype != single and 0.0 < decline < broken:
+                members = work[at.INFLOW, genotype] * min(1.0 / decline, notes[at.AGE])
+                added = members * ((broken / decline) ** 2 - 1.0)
+                excess, life = excess + added, life + added / decline
+        if excess > _CLUMPED * max(work[at.COUNT, single], work[at.MEAN, single]):
+            longest = min(longest, _OF_A_CLUMP * life / excess)
+    return longest
 
 
 @inlined

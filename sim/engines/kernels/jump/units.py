@@ -118,6 +118,15 @@ def fill_with_leader(ground: Ground, counts: Array, leader: int) -> None:
     counts[leader] = ground.N - min(rest, room)
 
 
+@called
+def _scale_to_population(ground: Ground, counts: Array) -> None:
+    total = 0.0
+    for genotype in followed(ground):
+        total += counts[genotype]
+    for genotype in followed(ground):
+        counts[genotype] *= ground.N / total
+
+
 @inlined
 def course(ground: Ground, work: Array, genotype: int, span: float) -> tuple[float, float, float]:
     """A unit's, as `without_success` gives it. Where a success is all but sure, it is no condition."""
@@ -137,7 +146,7 @@ def _set_onward(work: Array, genotype: int, onward: float) -> None:
 @inlined
 def find_means(ground: Ground, work: Array, leader: int, unlinked: bool, span: float) -> None:
     """A dormant unit has the exposure of its lineages until they are ripe."""
-    means = work[at.MEAN]
+    means, leaders_mean = work[at.MEAN], work[at.MEAN, leader]
     for genotype in followed(ground):
         count, inflow, mean = work[at.UNIT_COUNT, genotype], work[at.UNIT_INFLOW, genotype], 0.0
         if (count > 0.0 or inflow > 0.0) and genotype != leader:
@@ -149,6 +158,11 @@ def find_means(ground: Ground, work: Array, leader: int, unlinked: bool, span: f
         work[at.UNIT_MEAN, genotype] = mean
         if not (unlinked and is_single(genotype, leader) and means[genotype] > 0.0):
             means[genotype] = mean
-    fill_with_leader(ground, means, leader)
+    if unlinked and leaders_mean > 0.0:
+        # If the leader took up the difference, fitting would amplify it from the share 1/loci of an allele on.
+        means[leader] = leaders_mean
+        _scale_to_population(ground, means)
+    else:
+        fill_with_leader(ground, means, leader)
     if unlinked:
         fit_alleles(ground, work, means, work[at.UNIT_MEAN], leader)
