@@ -17,8 +17,8 @@ from sim.types import Array
 FEW_FOUNDERS, _CONVERGED = 0.01, 0.03
 # Recombination conserves alleles only as far as the rounds agree, so there they must do so more closely.
 _CONSERVED = 0.003
-# Where alleles are the units, what is left adds up over the steps. So it is kept to this share of their drift.
-_OF_DRIFT = 0.1
+# Where alleles are the units, what is left adds up over the steps, so it stays below this share of drift.
+_OF_DRIFT = 0.03
 # Rounds that still change so much at their end follow an allele that spreads, though each carrier is held.
 _UNSETTLED = 0.03
 # An absent unit is dormant in a step of this many times its longest.
@@ -54,6 +54,16 @@ def _expected(work: Array, genotype: int) -> float:
     return work[at.UNIT_GROWTH, genotype] * work[at.UNIT_MEAN, genotype] + work[at.UNIT_INFLOW, genotype]
 
 
+@inlined
+def _tolerance(ground: Ground, work: Array, leader: int, unlinked: bool, span: float) -> float:
+    if not unlinked:
+        return _CONVERGED if ground.r == 0.0 else _CONSERVED
+    commonest = 1.0
+    for locus in range(ground.mutation.shape[1]):
+        commonest = max(commonest, work[at.UNIT_COUNT, leader ^ 1 << locus])
+    return min(_CONSERVED, _OF_DRIFT * math.sqrt(work[at.NOISE, leader] * span / commonest))
+
+
 @called
 def solve(ground: Ground, work: Array, leader: int, unlinked: bool, span: float, faint: float) -> float:
     """Means and forces that agree with each other. Returns as `founding`, or −1 if they do not."""
@@ -68,9 +78,7 @@ def solve(ground: Ground, work: Array, leader: int, unlinked: bool, span: float,
             work[at.KIND, genotype] = at.DORMANT if is_absent and (is_long or is_rare_exit) else at.FREE
     follow(ground, work, leader, faint / span)
     spreading, change, rounds = -1.0, 0.0, ground.mutation.shape[1] + 2
-    tolerance = _CONVERGED if ground.r == 0.0 else _CONSERVED
-    if unlinked:
-        tolerance = min(tolerance, _OF_DRIFT * math.sqrt(work[at.NOISE, leader] * span / ground.N))
+    tolerance = _tolerance(ground, work, leader, unlinked, span)
     for done in range(4 * rounds if span == FOR_EVER else 3 * rounds):
         change = balance(ground, work, leader, unlinked, span, faint)
         before = spreading

@@ -30,6 +30,8 @@ _MEETING = 0.03
 _QUIET, _MISSED, _OF_A_LIFE = 0.01, 0.03, 0.3
 # Selection holds a lineage rare from this |a|·N/b on.
 HOLDING = 8.0
+# Rival alleles do so from this excess of their θ on.
+_RIVALRY = 20.0
 # A founder is ripe once it has grown by this many e-folds, since 19 in 20 of those left are then safe.
 _RIPE = 3.0
 # From this θ = I/b on, an absent unit is back too soon to be left dormant.
@@ -77,6 +79,24 @@ def _growing(ground: Ground, work: Array, genotype: int) -> float:
 
 
 @called
+def _is_crowded_out(ground: Ground, work: Array, single: int, leader: int) -> bool:
+    """Whether an allele is held for good by rivals: alleles that cost nothing alone, but do together with it.
+
+    With θ = N·mu/b for each, Wright's stationary density of its share x goes as x^(θ − Σθ(rivals) − 1). So it
+    can drift up, whatever the cost, unless its rivals arise far more often.
+    """
+    noise, excess = work[at.NOISE, leader], 0.0
+    least_fit = ground.weights[leader] * (1.0 - HOLDING * noise / ground.N)
+    for locus in range(ground.mutation.shape[1]):
+        other, theta = leader ^ 1 << locus, ground.N * ground.mutation[leader, locus] / noise
+        if other == single:
+            excess -= theta
+        elif ground.weights[single ^ 1 << locus] < least_fit < ground.weights[other]:
+            excess += theta
+    return excess > _RIVALRY and ground.weights[single] <= ground.weights[leader]
+
+
+@called
 def sort_units(ground: Ground, work: Array, notes: Array, leader: int, unlinked: bool) -> float:
     """Into held and free ones. Returns the longest step that they allow."""
     longest, changes = FOR_EVER, 0.0
@@ -86,7 +106,8 @@ def sort_units(ground: Ground, work: Array, notes: Array, leader: int, unlinked:
         tunnel_size = _TUNNEL * math.sqrt(noise / (work[at.UNIT_ONWARD, genotype] + 1e-300))
         size = min(tunnel_size, notes[at.MEETING_SIZE])
         pull = -advantage(ground, work, genotype, leader, unlinked) / noise
-        if unlinked:  # An allele's few carriers may be unfit by chance, and recombination soon mends that.
+        # The other alleles that make its carriers unfit may soon be gone.
+        if unlinked and is_single(genotype, leader) and not _is_crowded_out(ground, work, genotype, leader):
             pull = min(pull, -advantage(ground, work, genotype, leader, False) / noise)
         held = (pull * top > HOLDING and pull * size > 1.0) or (ground.lumped and genotype == 2)
         work[at.FIXES, genotype], work[at.PLANNED_GROWTH, genotype] = 0.0, growth
@@ -242,7 +263,7 @@ def _fitness_on_distance(ground: Ground, work: Array, leader: int, bits: int) ->
     """The covariance of fitness and the number of mutations, among those that differ at these loci."""
     total = fitness = distance = product = 0.0
     for genotype in ground.genotypes:
-        if (genotype ^ leader) & bits == bits:
+        if (genotype ^ leader) & bits == bits and work[at.MEAN, genotype] > 0.0:
             mean, gain, mutations = work[at.MEAN, genotype], ground.weights[genotype], 0
             for locus in range(ground.mutation.shape[1]):
                 mutations += (genotype ^ leader) >> locus & 1
@@ -258,12 +279,15 @@ def while_interacting(ground: Ground, work: Array, leader: int) -> float:
 
     If all of them are commoner by a share ε, one's growth rate changes by λ·ε. By Price's (1970) equation, λ
     is the covariance of fitness and the number of mutations among its carriers, less that among all.
+    A rare allele feels the others but does not act back, so each counts by its number.
     """
-    everyone, fastest = _fitness_on_distance(ground, work, leader, 0), 0.0
+    everyone, copies, summed = _fitness_on_distance(ground, work, leader, 0), 0.0, 0.0
     for locus in range(ground.mutation.shape[1]):
-        if work[at.UNIT_COUNT, leader ^ 1 << locus] > 0.0:
-            fastest = max(fastest, abs(_fitness_on_distance(ground, work, leader, 1 << locus) - everyone))
-    return 1.0 / fastest if fastest * FOR_EVER > 1.0 else FOR_EVER
+        count = work[at.UNIT_COUNT, leader ^ 1 << locus]
+        if count > 0.0:
+            pace = abs(_fitness_on_distance(ground, work, leader, 1 << locus) - everyone)
+            copies, summed = copies + count, summed + count * pace
+    return copies / summed if summed * FOR_EVER > copies else FOR_EVER
 
 
 @called
