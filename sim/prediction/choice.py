@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import lru_cache
 
+from sim.engines.budget import Budget
 from sim.engines.job import Job
 from sim.engines.samplers import auto_engine
 from sim.ensembles.pool import Pool
@@ -14,7 +15,7 @@ from sim.model.cautions import cautions
 from sim.model.compiled import model_of, valley_of
 from sim.model.features import ANY_VALLEY
 from sim.model.parameters import PAPERS_NAMES, Params
-from sim.notation import checked_number
+from sim.notation import checked_number, margin_text
 from sim.prediction.chance import with_chance, with_early_tail
 from sim.prediction.crossing import crossing
 from sim.prediction.methods import METHOD_NAMES, METHODS
@@ -30,7 +31,6 @@ from sim.prediction.shared.result import (
     has_no_shape,
     law_of,
     margin_of,
-    margin_text,
 )
 from sim.types import Stop, never
 
@@ -101,7 +101,8 @@ def _by_name(name: str, question: Question, seconds: float) -> Iterator[Predicti
     method = next(each for each in METHODS if each.name == name)
     if misfit := question.job.model.misfit(method.scope):
         raise NotApplicable(f"{name} {misfit}: use method auto")
-    return method.answers(question, seconds, quick_prediction(question.params) if method.compares else None)
+    known = quick_prediction(question.params) if method.compares else None
+    return method.answers(question, Budget(seconds), known)
 
 
 def predictions(

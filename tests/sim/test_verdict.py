@@ -11,6 +11,7 @@ def row(r, mean, predicted=None):
     return {
         "r": r,
         "runs": 100,
+        "engine": "exact",
         "escaped": 100 if mean else 0,
         "max_time": 1e7,
         "mean": mean,

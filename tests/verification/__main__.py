@@ -16,6 +16,7 @@ from tests.verification import (
     skipping,
     valleys,
 )
+from tests.verification.agree.verdict import agree
 from tests.verification.cases import drawn_unequal, drawn_unfit
 
 
@@ -29,6 +30,7 @@ def slow_tests():
 
 # A part yields its column titles, and then (passed, *cells) for each row.
 PARTS = {
+    "agree": agree,
     "claims": claims.claims,
     "reference": engines.reference,
     "leap": engines.leap,
@@ -60,6 +62,7 @@ PARTS = {
     "changing": changes.runs_against_the_table,
     "changing-table": changes.predictions_of_the_table,
     "changing-predict": changes.predictions_at_real_rates,
+    "changing-long": partial(changes.predictions_at_real_rates, 40, changes.long_case, changes.LONG_KINDS),
     "diploids": diploids.recipe,
     "slow-tests": slow_tests,
 }

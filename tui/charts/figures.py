@@ -10,7 +10,7 @@ from sim.engines.job import Job
 from sim.model.parameters import Params
 from sim.notation import exact_text
 from sim.sweeps.figures import excesses, figure_points, fitted_slope
-from sim.sweeps.points import Row
+from sim.sweeps.points import Row, mean_error
 from tui.charts.sweep import sweep_chart
 from tui.plot.chart import Axis, Chart, Dot, Line, Mark
 from tui.wording import differences_text, engine_text, job_text
@@ -45,7 +45,7 @@ def figure3_chart(rows: Sequence[Row], cursor: int | None = None) -> Chart:
         if point.error is None:
             dots.append(Dot(x, y, "◇", "predicted", "predicted"))
         else:
-            error = math.hypot(point.error, rows[0]["mean_se"] / rows[0]["mean"])
+            error = math.hypot(point.error, mean_error(rows[0]))
             span = math.log10(max(point.log_ratio - error, 1e-3)), math.log10(point.log_ratio + error)
             dots.append(Dot(x, y, "●", "points", "simulated", span))
         marks += [Mark(x, "", "accent")] if point.row["point"] == cursor else []

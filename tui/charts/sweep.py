@@ -11,13 +11,13 @@ from sim.model.differences import differing
 from sim.model.epochs import place_of
 from sim.model.parameters import SPECS, Params, value_of
 from sim.sweeps.amounts import as_judged, log10_time
-from sim.sweeps.points import Row, has_typical_mean, median_of, trapped_share
+from sim.sweeps.points import Row, has_typical_mean, median_of, points_origin_text, trapped_share
 from sim.sweeps.sweeper import follow_first_seed
 from sim.sweeps.verdict import curves_in
 from sim.types import Array
 from tui.look import series_role
 from tui.plot.chart import Axis, Chart, Dot, Line, Mark
-from tui.wording import engine_text, params_text, seeds_text, shared_text, with_reading
+from tui.wording import engine_error_text, params_text, seeds_text, shared_text, with_reading
 
 # How far, in decades, the axis follows predictions above the simulated points.
 _HEADROOM = 2.0
@@ -195,7 +195,7 @@ def r_marks(points: Sequence[Params], rows: Sequence[Row], x: Axis) -> list[Mark
 
 def sweep_record(points: Sequence[Params], rows: Sequence[Row]) -> str:
     """What the points have in common."""
-    engines = sorted({engine_text(row["engine"]) for row in rows if row["runs"]})
+    engines = sorted({engine_error_text(row["engine"]) for row in rows if row["runs"]})
     if rows and not engines:
         methods = ", ".join(sorted({row["predicted_method"] for row in rows} - {None}))
         engines = [f"predicted by {methods}" + ("" if methods == "chain" else " (approximate)")]
@@ -205,4 +205,5 @@ def sweep_record(points: Sequence[Params], rows: Sequence[Row]) -> str:
         extent = " to ".join(f"{count:,}" for count in dict.fromkeys((counts[0], counts[-1])))
         seeds = [row["seed"] for row in (rows[:1] if follow_first_seed(rows) else rows)]
         about += [seeds_text(seeds), f"{extent} runs a point" if counts[-1] else "no runs"]
+    about += filter(None, [points_origin_text(rows)])
     return with_reading(" · ".join([shared_text(points), *engines, *about]), points, " · ")

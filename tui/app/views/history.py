@@ -2,16 +2,18 @@
 
 from collections.abc import Callable
 
+from sim.ensembles.comparison import result_of
 from sim.ensembles.ensemble import Ensemble
 from sim.ensembles.runs import Runs, escape_chance_text, mean_text
 from sim.errors import InputError
 from sim.model.differences import comparable, differing
+from sim.notation import percent_text
 from sim.sweeps.sweeper import Sweeper
 from tui.app.keys import key
 from tui.app.messages import Open
 from tui.app.views.main import MainView
 from tui.plot.chart import Chart
-from tui.wording import comparison_text, params_text, progress_text, ratio_text, setting_text
+from tui.wording import comparison_text, params_text, progress_text, ratio_text, setting_text, with_streams
 
 
 class HistoryView(MainView):
@@ -91,6 +93,8 @@ class HistoryView(MainView):
 
         def table(width: int, height: int) -> Chart:
             settings = {each: comparable(each.job.params) | vars(each.job) for each in ensembles}
+            for old in (each for each in ensembles if each.foreign):
+                settings[old]["engine"] = with_streams(old.job.engine, result_of(old.runs).streams)
             varied = differing(each.job.params for each in ensembles)
             landscapes = [each.job.params.landscape for each in ensembles]
             # Between columns of one file, it is the column that says most.
@@ -143,7 +147,9 @@ class HistoryView(MainView):
                 role = "bold accent" if each is picked else "pinned" if each is pinned else ""
                 message.append((("▸" if each is picked else " ") + line, role))
             targets = [(1 + line, first + line) for line in range(len(visible))]
-            return Chart(f"History · {len(entries)} tried", message=message, centred=False, targets=targets)
+            own = max(each.job.sampler.error.time for each in ensembles)
+            title = f"History · {len(entries)} tried" + f" · engines may add {percent_text(own)}" * (own > 0)
+            return Chart(title, message=message, centred=False, targets=targets)
 
         return table
 
