@@ -66,12 +66,21 @@ def valleys():
     ]
 
 
-def rugged():
-    """(kind, params, the share that has escaped by each of three times), independent and good to 0.02."""
+def _shares(name):
     return [
         (row["kind"], params, {float(row[f"t{k}"]): float(row[f"share{k}"]) for k in (1, 2, 3)})
-        for params, row in _flagged("rugged.csv")
+        for params, row in _flagged(name)
     ]
+
+
+def rugged():
+    """(kind, params, the share that has escaped by each of three times), independent and good to 0.02."""
+    return _shares("rugged.csv")
+
+
+def strong():
+    """The same under strong selection or free recombination, from exact runs: standard errors up to 0.009."""
+    return _shares("strong.csv")
 
 
 class Fate(NamedTuple):

@@ -1,4 +1,7 @@
-"""The jump engine. 4,000 runs give a share to 0.008, and a rate that is wrong by 15% moves one by 0.05."""
+"""The jump engine. 4,000 runs give a share to 0.008, and 10,000 give a mean wait to 1%.
+
+Each kind of wait is held to a formula within 3%, so that a rate that is wrong by 5% fails.
+"""
 
 import math
 from pathlib import Path
@@ -6,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.optimize import brentq
 
 import sim
 from sim import InputError, Params
@@ -13,7 +17,7 @@ from sim.engines.job import make_job
 from sim.engines.lanes import Lanes
 from sim.ensembles.ensemble import Ensemble
 from sim.ensembles.pool import ThreadPool
-from tests.helpers.statistics import routes_distance, rugged, runs_distance, valleys
+from tests.helpers.statistics import routes_distance, rugged, runs_distance, std_error, strong, valleys
 from tests.verification.jumping import real_case, wild_steps
 from tui.charts.trajectory import trajectory_chart
 
@@ -23,6 +27,90 @@ FLAGS = "--loci 3 --N 1e7 --mu 1e-8 --sd 0 --r 0.01 --engine jump --seed 1"
 
 def jumped(params, runs=4000, **options):
     return sim.simulate(params, runs, seed=1, engine="jump", **options)
+
+
+def established(model, ratio):
+    """The chance of one mutant in a large population: Moran's (1958), and Haldane's (1927) root."""
+    if model == "moran":
+        return 1 - 1 / ratio
+    return brentq(lambda chance: -math.expm1(-ratio * chance) / chance - 1, 1e-9, 1.1)
+
+
+@pytest.mark.parametrize("model", ["wf", "moran"])
+@pytest.mark.parametrize("ratio", [1.0001, 1.03, 1.2, 2, 100])
+def test_a_fitter_mutant_is_established_at_its_rate(model, ratio):
+    params = Params(
+        model=model, landscape=[1, 0, ratio, 0], target="Ab", N=10**9, mu=1e-16, r=0, threshold=1e-3
+    )
+    rate = params.N * params.mu * established(model, ratio)
+    assert jumped(params, 10_000).summary.mean == approx(1 / rate, rel=0.03)
+
+
+@pytest.mark.parametrize("model", ["wf", "moran"])
+@pytest.mark.parametrize(("cost", "ratio"), [(0.01, 1.1), (0.5, 10)])
+def test_a_deep_valley_is_tunnelled_at_its_rate(model, cost, ratio):
+    """Each single mutant's lineage has 1/cost members in all, of which Wright-Fisher selects 1 − cost."""
+    params = Params(model=model, N=10**6, mu=1e-10, sd=cost, sb=ratio - 1, r=0, genotypes=4, threshold=0.01)
+    parents = 2 * params.N * params.mu / cost * (1 - cost if model == "wf" else 1)
+    at_once = params.N * params.mu if model == "wf" else 0
+    rate = (parents + at_once) * params.mu * established(model, ratio)
+    assert jumped(params, 10_000).summary.mean == approx(1 / rate, rel=0.03)
+
+
+def test_a_mutant_with_ten_times_the_fitness_is_not_established_more_than_surely(cli):
+    """The wait is 1/(N·mu). To 3%, which is three standard errors."""
+    fitness = "000=1 100=10 010=0.01 001=0.01 110=0.01 101=0.01 011=0.01 111=0.01"
+    flags = "--model wf --N 1e5 --mu 1e-10 --back-mu 0 --r 0 --runs 10000 --seed 1 --json --landscape"
+    found = cli(f"run {flags}", fitness).json
+    assert found["engine"] == "jump" and found["mean"] == approx(100_000, rel=0.03)
+
+
+@pytest.mark.parametrize("row", range(len(strong())))
+def test_the_shares_under_strong_selection_are_those_of_exact_runs(row):
+    """To three standard errors of the difference, which is 0.043 at most."""
+    _, params, shares = strong()[row]
+    times = jumped(params, 2000, max_time=max(shares) + 1).t_escape
+    for t, share in shares.items():
+        error = math.sqrt(share * (1 - share) * (1 / 2000 + 1 / 3000))
+        assert np.mean(times <= t) == approx(share, abs=3 * error)
+
+
+def test_alleles_that_creep_over_a_barrier_have_the_exact_mean_and_spread():
+    """1,000 exact runs give 155,450 ± 20 and 550 ± 12. To 0.25%, and to 20%, which is three standard errors."""
+    params = Params(model="wf", loci=4, N=10**10, sd=1e-5, sb=0.01005, mu=1e-6, back_mu=1e-6, r=0.0099)
+    times = jumped(params, 200).t_escape
+    assert times.mean() == approx(155_450, rel=0.0025) and times.std() == approx(550, rel=0.2)
+
+
+HARD = {
+    "strong sweeps that overlap": {"landscape": [1, 1.11, 3.063, 5.05], "N": 520, "mu": 0.0011, "r": 0.00068},
+    "strong immigrants": {"landscape": [1, 0.9789, 0.912, 1.928], "N": 4 * 10**6, "mu": 8.25e-5, "r": 0.038},
+    "a brief fixation": {"landscape": [1, 1.001, 1.004, 1.009], "N": 790, "mu": 2.3e-4, "r": 0, "threshold": 1},
+    "a long-lived recombinant": {"N": 62_000, "mu": 3.5e-6, "sd": 2.7e-4, "sb": 0.14, "r": 0.13, "genotypes": 4},
+    "rival alleles": {"landscape": [1, 1, 1, 0.5], "target": "Ab", "N": 3000, "mu": 5e-5, "r": 0.3},
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_the_mean_and_the_spread_are_those_of_exact_runs(name):
+    """To 2% and 5%, beyond three standard errors."""
+    params, runs = Params(model="wf", **HARD[name]), 300 if name == "rival alleles" else 3000
+    exact, ours = sim.simulate(params, runs, seed=2, engine="exact").t_escape, jumped(params, runs).t_escape
+    mean_error, spread_error = (
+        math.sqrt(2 / runs) * exact.std() / exact.mean(),
+        math.sqrt(2) * std_error(exact),
+    )
+    assert ours.mean() == approx(exact.mean(), rel=0.02 + 3 * mean_error)
+    assert ours.std() == approx(exact.std(), rel=0.05 + 3 * spread_error)
+
+
+def test_a_rate_that_is_not_a_number_is_an_error():
+    lanes = Lanes(make_job(Params(model="wf", loci=3, N=10**6, mu=1e-9, r=0), "jump", 1))
+    ground, *rest = lanes._rig.memory
+    broken = ground._replace(unmutated=np.where(np.arange(8) == 1, np.nan, ground.unmutated))
+    lanes._rig = lanes._rig._replace(memory=(broken, *rest))
+    with pytest.raises(FloatingPointError, match="not a number"):
+        lanes.finish(range(1))
 
 
 @pytest.mark.parametrize("row", [3, 11, 15, 16, 24, 25])
@@ -70,10 +158,10 @@ def test_huge_recombining_populations_take_ffpopsims_published_times(row):
 
 
 def test_a_costly_mutant_fixes_at_kimuras_rate():
-    """That is a wait of 1e17 generations. To 5%, which is three standard errors."""
+    """That is a wait of 1e17 generations."""
     params = Params(landscape="ab=1 Ab=0.998 aB=0 AB=0", target="Ab", N=10**4, mu=1e-10, r=0, threshold=1)
     chance = (1 / 0.998 - 1) / math.expm1(-params.N * math.log(0.998))
-    assert jumped(params).summary.mean == approx(1 / (params.N * params.mu * chance), rel=0.05)
+    assert jumped(params, 10_000).summary.mean == approx(1 / (params.N * params.mu * chance), rel=0.03)
 
 
 def test_a_plateau_is_left_at_the_mean_of_its_rates():
@@ -85,10 +173,10 @@ def test_a_plateau_is_left_at_the_mean_of_its_rates():
 
 @pytest.mark.parametrize("cost", [0, 2e-5, -2e-5])
 def test_nearly_neutral_mutants_fix_at_kimuras_rate_in_few_steps(cost):
-    """To 5%, which is five standard errors. Drawing each lineage that drifts far takes 1,000 steps a run."""
+    """To 3%, which is three standard errors. Drawing each lineage that drifts far takes 1,000 steps a run."""
     params = Params(model="wf", loci=4, N=10**5, mu=1e-10, sd=cost, sb=0.01, r=0)
     lanes = Lanes(make_job(params, "jump", 1))
-    assert lanes.finish(range(4000))[:, 0].mean() == approx(sim.predict(params, "branching").mean, rel=0.05)
+    assert lanes.finish(range(4000))[:, 0].mean() == approx(sim.predict(params, "branching").mean, rel=0.03)
     assert lanes.steps < 4000 * 300
 
 

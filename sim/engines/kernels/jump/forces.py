@@ -10,6 +10,8 @@ With L and R the shares of all genotypes that match g on either side, the offspr
 Of that, q·x·(L + R − x) has a parent g, and the rest, q·(L − x)·(R − x), is inflow.
 """
 
+import math
+
 from sim.engines.kernels.jit import called, inlined
 from sim.engines.kernels.jump import layout as at
 from sim.engines.kernels.jump.focus import followed
@@ -115,6 +117,12 @@ def find_forces(ground: Ground, work: Array) -> None:
         _wright_fisher(ground, work, fitness)
     else:
         _moran(ground, work, fitness)
+    total = 0.0
+    for genotype in ground.genotypes:
+        total += work[at.GROWTH, genotype] + work[at.INFLOW, genotype]
+    # Comparisons would take a NaN for a rate of 0, and the run for a trapped one.
+    if math.isnan(total):
+        raise FloatingPointError("engine jump found a force that is not a number: take engine exact")
     if ground.lumped:
         for row in (at.MEAN, at.INFLOW, at.JOINED):
             work[row, 1], work[row, 2] = work[row, 1] + work[row, 2], 0.0
