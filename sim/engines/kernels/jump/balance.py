@@ -6,7 +6,7 @@ from sim.engines.kernels.jit import called, inlined
 from sim.engines.kernels.jump import founders
 from sim.engines.kernels.jump import layout as at
 from sim.engines.kernels.jump.focus import follow, followed, is_single
-from sim.engines.kernels.jump.forces import find_forces
+from sim.engines.kernels.jump.forces import are_numbers, find_forces
 from sim.engines.kernels.jump.layout import Ground
 from sim.engines.kernels.jump.plateaus import plateau_size
 from sim.engines.kernels.jump.spans import FOR_EVER
@@ -81,6 +81,8 @@ def solve(ground: Ground, work: Array, leader: int, unlinked: bool, span: float,
     tolerance = _tolerance(ground, work, leader, unlinked, span)
     for done in range(4 * rounds if span == FOR_EVER else 3 * rounds):
         change = balance(ground, work, leader, unlinked, span, faint)
+        if not are_numbers(ground, work):  # The means have overflowed.
+            return -1.0
         before = spreading
         spreading = founders.founding(ground, work)
         if span == FOR_EVER:

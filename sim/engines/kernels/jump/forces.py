@@ -14,7 +14,7 @@ import math
 
 from sim.engines.kernels.jit import called, inlined
 from sim.engines.kernels.jump import layout as at
-from sim.engines.kernels.jump.focus import followed
+from sim.engines.kernels.jump.focus import follow_all, followed
 from sim.engines.kernels.jump.layout import Ground
 from sim.engines.kernels.jump.lineages import poisson_birth_rate
 from sim.model.lineages import establishment
@@ -117,15 +117,29 @@ def find_forces(ground: Ground, work: Array) -> None:
         _wright_fisher(ground, work, fitness)
     else:
         _moran(ground, work, fitness)
-    total = 0.0
-    for genotype in ground.genotypes:
-        total += work[at.GROWTH, genotype] + work[at.INFLOW, genotype]
-    # Comparisons would take a NaN for a rate of 0, and the run for a trapped one.
-    if math.isnan(total):
-        raise FloatingPointError("engine jump found a force that is not a number: take engine exact")
     if ground.lumped:
         for row in (at.MEAN, at.INFLOW, at.JOINED):
             work[row, 1], work[row, 2] = work[row, 1] + work[row, 2], 0.0
+
+
+@called
+def are_numbers(ground: Ground, work: Array) -> bool:
+    """Whether the forces are. Comparisons would take a NaN for a rate of 0, and the run for a trapped one."""
+    total = 0.0
+    for genotype in ground.genotypes:
+        total += work[at.GROWTH, genotype] + work[at.INFLOW, genotype]
+    return math.isfinite(total)
+
+
+@called
+def find_present_forces(ground: Ground, work: Array) -> None:
+    """At the counts themselves, where no guess can be to blame for a NaN."""
+    for genotype in ground.genotypes:
+        work[at.MEAN, genotype] = work[at.COUNT, genotype]
+    follow_all(ground)
+    find_forces(ground, work)
+    if not are_numbers(ground, work):
+        raise FloatingPointError("engine jump found a force that is not a number: take engine exact")
 
 
 @called

@@ -96,6 +96,18 @@ def without_success(a: float, b: float, c: float, span: float, discrete: bool) -
 
 
 @called
+def doomed_exposure(a: float, b: float, span: float) -> float:
+    """The part of a growing lineage's exposure that falls to those which are extinct at the span's end.
+
+    In Feller's diffusion it is ∫ e^(at)·(E(span − t)/E(span))² dt = (sinh z − z)/(a·(cosh z − 1)), with
+    z = a·span. Under strong selection only 1 − a/b of the lineages are doomed.
+    """
+    z = min(a * span, _MOST_GROWTH)
+    fall = exp(-z)
+    return (1.0 - a / b) * (1.0 - fall * fall - 2.0 * z * fall) / (a * (1.0 - fall) ** 2)
+
+
+@called
 def drawn(streams: Words, n: float, inflow: float, a: float, b: float, exposed: float) -> float:
     span = exposed if abs(a * exposed) < 1e-9 else log1p(max(a * exposed, -1.0 + 1e-13)) / a
     return birth_death(streams, 0, n, b, b - a, inflow, span)

@@ -40,7 +40,7 @@ _FREQUENT = 0.1
 _NEAR = 0.25
 # The share of the others that drift may take in one step, and the arrivals that may hide their absence.
 _OF_THE_OTHERS, _HIDING = 0.2, 0.05
-# From this growth rate on, a Wright-Fisher founder is put in at once, since a ripe lineage's law is not exact.
+# From this growth rate on, a Wright-Fisher founder is put in at once, as a ripe lineage's law is not exact.
 _AT_ONCE = 0.25
 # Held mutants are at their balance after this many lifetimes.
 SETTLING = 8.0

@@ -17,8 +17,8 @@ from sim.engines.kernels.jit import called, inlined
 from sim.engines.kernels.jump import draws, founders, spans
 from sim.engines.kernels.jump import layout as at
 from sim.engines.kernels.jump.balance import balance
-from sim.engines.kernels.jump.focus import FAINT, follow_all
-from sim.engines.kernels.jump.forces import find_forces
+from sim.engines.kernels.jump.focus import FAINT
+from sim.engines.kernels.jump.forces import find_present_forces
 from sim.engines.kernels.jump.layout import Ground, Kept
 from sim.engines.kernels.jump.outlook import begin, find_outlook
 from sim.engines.kernels.jump.plan import AGEING, LOOKING_AHEAD, careful_span, plan
@@ -130,12 +130,11 @@ def _is_crowded(ground: Ground, work: Array) -> bool:
 @called
 def _generations(ground: Ground, streams: Words, work: Array, leader: int, span: float) -> float:
     """Exact ones, until the span ends, the targets escape or the leader changes. Returns their number."""
-    follow_all(ground)
     taken, has_news = 0.0, False
     while taken < span and not has_news:
         for genotype in ground.genotypes:
-            work[at.MEAN, genotype] = work[at.BEFORE, genotype] = work[at.COUNT, genotype]
-        find_forces(ground, work)
+            work[at.BEFORE, genotype] = work[at.COUNT, genotype]
+        find_present_forces(ground, work)
         draws.generation(ground, work, streams, leader)
         taken, targets = taken + 1.0, 0.0
         for genotype in ground.genotypes:

@@ -11,12 +11,16 @@ from sim.engines.kernels.jit import called, inlined
 from sim.engines.kernels.jump import layout as at
 from sim.engines.kernels.jump.focus import followed, is_single
 from sim.engines.kernels.jump.layout import Ground
-from sim.engines.kernels.jump.lineages import without_success
+from sim.engines.kernels.jump.lineages import doomed_exposure, without_success
 from sim.model.lineages import establishment
 from sim.types import Array
 
 # From this many successes in a step.
 _SURE = 3.0
+# Below this b·c/a², a growing lineage's successes add too little to its own establishment to be a condition.
+_TUNNELS = 0.1
+# From so many e-folds until they are ripe, lineages that last are counted as founders alone.
+_GROWN = 0.3
 
 
 @inlined
@@ -140,26 +144,39 @@ def course(ground: Ground, work: Array, genotype: int, span: float) -> tuple[flo
 def _set_onward(work: Array, genotype: int, onward: float) -> None:
     """A lineage that mostly succeeds by growing does not tunnel."""
     growth = max(work[at.UNIT_GROWTH, genotype], 0.0)
-    work[at.UNIT_ONWARD, genotype] = onward if work[at.NOISE, genotype] * onward > growth * growth else 0.0
+    tunnels = work[at.NOISE, genotype] * onward > _TUNNELS * growth * growth
+    work[at.UNIT_ONWARD, genotype] = onward if tunnels else 0.0
+
+
+@inlined
+def _dormant_exposure(ground: Ground, work: Array, genotype: int) -> float:
+    """Of one lineage until it is ripe.
+
+    One that grows has most of it in the rare event that it lasts. That is drawn as a founder. As a mean it
+    would be there all the time, and give rise to mutants and recombinants a second time.
+    """
+    growth, age = work[at.UNIT_GROWTH, genotype], work[at.SPAN, genotype]
+    if growth * age > _GROWN and work[at.UNIT_ONWARD, genotype] == 0.0 and work[at.FIXES, genotype] == 0.0:
+        return doomed_exposure(growth, max(work[at.NOISE, genotype], growth), age)
+    return course(ground, work, genotype, age)[1]
 
 
 @inlined
 def find_means(ground: Ground, work: Array, leader: int, unlinked: bool, span: float) -> None:
-    """A dormant unit has the exposure of its lineages until they are ripe."""
     means, leaders_mean = work[at.MEAN], work[at.MEAN, leader]
     for genotype in followed(ground):
         count, inflow, mean = work[at.UNIT_COUNT, genotype], work[at.UNIT_INFLOW, genotype], 0.0
         if (count > 0.0 or inflow > 0.0) and genotype != leader:
-            is_dormant = work[at.KIND, genotype] == at.DORMANT
-            _, exposed, immigrants = course(
-                ground, work, genotype, work[at.SPAN, genotype] if is_dormant else span
-            )
-            mean = inflow * exposed if is_dormant else count * exposed / span + inflow * max(immigrants, 0.0)
+            if work[at.KIND, genotype] == at.DORMANT:
+                mean = inflow * _dormant_exposure(ground, work, genotype)
+            else:
+                _, exposed, immigrants = course(ground, work, genotype, span)
+                mean = count * exposed / span + inflow * max(immigrants, 0.0)
         work[at.UNIT_MEAN, genotype] = mean
         if not (unlinked and is_single(genotype, leader) and means[genotype] > 0.0):
             means[genotype] = mean
     if unlinked and leaders_mean > 0.0:
-        # If the leader took up the difference, fitting would amplify it from the share 1/loci of an allele on.
+        # If the leader took up the difference, fitting would amplify it once alleles pass 1/loci.
         means[leader] = leaders_mean
         _scale_to_population(ground, means)
     else:
