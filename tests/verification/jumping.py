@@ -24,7 +24,7 @@ from tui.wording import job_flags
 TOLERANCE, RUNS = 0.02, 4000
 KINDS = ("rough", "tied", "flat", "tunnel", "odd ends", "frequent", "strong", "near r*")
 REAL_KINDS = ("valley", "rough", "tied")
-# The aims of reach are 3 slow sets of 60, and answers to 95% of the sets. These are the figures that have been
+# The aims are 3 slow sets of 60, and answers to 95% of the sets. These are the figures that have been
 # reached, and a part fails if it falls behind them. Both count work, so they are the same on any machine.
 SLOW_SETS = {"valley": 5, "rough": 1, "tied": 21}
 ANSWERED_SETS = {"valley": 0, "rough": 0, "tied": 0}

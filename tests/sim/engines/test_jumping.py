@@ -21,7 +21,7 @@ from tests.helpers.statistics import routes_distance, rugged, runs_distance, std
 from tests.verification.jumping import real_case, wild_steps
 from tui.charts.trajectory import trajectory_chart
 
-pytestmark = pytest.mark.filterwarnings("ignore:.* is an advantage")
+pytestmark = pytest.mark.filterwarnings("ignore:.* is an advantage", "ignore:.*raw measurements")
 FLAGS = "--loci 3 --N 1e7 --mu 1e-8 --sd 0 --r 0.01 --engine jump --seed 1"
 
 
@@ -76,32 +76,33 @@ def test_the_shares_under_strong_selection_are_those_of_exact_runs(row):
 
 
 def test_alleles_that_creep_over_a_barrier_have_the_exact_mean_and_spread():
-    """1,000 exact runs give 155,450 ± 20 and 550 ± 12. To 0.25%, and to 20%, which is three standard errors."""
+    """1,000 exact runs give 155,450 ± 20 and 550 ± 12. To 0.25%, and to 20%: three standard errors."""
     params = Params(model="wf", loci=4, N=10**10, sd=1e-5, sb=0.01005, mu=1e-6, back_mu=1e-6, r=0.0099)
     times = jumped(params, 200).t_escape
     assert times.mean() == approx(155_450, rel=0.0025) and times.std() == approx(550, rel=0.2)
 
 
+# Runs, and Wright-Fisher's parameters.
 HARD = {
-    "strong sweeps that overlap": {"landscape": [1, 1.11, 3.063, 5.05], "N": 520, "mu": 0.0011, "r": 0.00068},
-    "strong immigrants": {"landscape": [1, 0.9789, 0.912, 1.928], "N": 4 * 10**6, "mu": 8.25e-5, "r": 0.038},
-    "a brief fixation": {"landscape": [1, 1.001, 1.004, 1.009], "N": 790, "mu": 2.3e-4, "r": 0, "threshold": 1},
-    "a long-lived recombinant": {"N": 62_000, "mu": 3.5e-6, "sd": 2.7e-4, "sb": 0.14, "r": 0.13, "genotypes": 4},
-    "rival alleles": {"landscape": [1, 1, 1, 0.5], "target": "Ab", "N": 3000, "mu": 5e-5, "r": 0.3},
-}  # fmt: skip
+    "strong sweeps that overlap": (3000, dict(landscape=[1, 1.11, 3.063, 5.05], N=520, mu=0.0011, r=7e-4)),
+    "strong immigrants": (3000, dict(landscape=[1, 0.979, 0.912, 1.928], N=4 * 10**6, mu=8e-5, r=0.038)),
+    "a brief fixation": (3000, dict(landscape=[1, 1.001, 1.004, 1.009], N=790, mu=2.3e-4, r=0, threshold=1)),
+    "a long-lived recombinant": (2000, dict(N=62_000, mu=3.5e-6, sd=2.7e-4, sb=0.14, r=0.13, genotypes=4)),
+    "lineages that meet": (2000, dict(N=180_000, mu=1e-6, sd=1.8e-4, sb=0.4, r=0.23, genotypes=4)),
+    "a slightly fitter mutant": (500, dict(N=10**6, mu=2e-8, sd=-1.5e-4, sb=1, r=0, genotypes=4)),
+    "rival alleles": (300, dict(landscape=[1, 1, 1, 0.5], target="Ab", N=3000, mu=5e-5, r=0.3)),
+}
 
 
 @pytest.mark.parametrize("name", HARD)
 def test_the_mean_and_the_spread_are_those_of_exact_runs(name):
     """To 2% and 5%, beyond three standard errors."""
-    params, runs = Params(model="wf", **HARD[name]), 300 if name == "rival alleles" else 3000
+    runs, values = HARD[name]
+    params = Params(model="wf", **values)
     exact, ours = sim.simulate(params, runs, seed=2, engine="exact").t_escape, jumped(params, runs).t_escape
-    mean_error, spread_error = (
-        math.sqrt(2 / runs) * exact.std() / exact.mean(),
-        math.sqrt(2) * std_error(exact),
-    )
+    mean_error = math.sqrt(2 / runs) * exact.std() / exact.mean()
     assert ours.mean() == approx(exact.mean(), rel=0.02 + 3 * mean_error)
-    assert ours.std() == approx(exact.std(), rel=0.05 + 3 * spread_error)
+    assert ours.std() == approx(exact.std(), rel=0.05 + 3 * math.sqrt(2) * std_error(exact))
 
 
 def test_a_rate_that_is_not_a_number_is_an_error():

@@ -93,9 +93,9 @@ def _choose_units(
     set_units(ground, work, leader, False, notes[at.LAST_SPAN])
     longest = min(spans.sort_units(ground, work, notes, leader, False), near)
     loss, selection = spans.cycling(ground, work, notes, leader)
-    clumping = spans.while_clumping(ground, work, notes, leader) if loss > 0.0 else FOR_EVER
+    clumping = spans.while_clumping(ground, work, notes, leader) if ground.r > 0.0 else FOR_EVER
     if clumping < FOR_EVER:
-        return False, min(longest, clumping, _CYCLING / loss)
+        return False, min(longest, clumping, _CYCLING / (loss + 1e-300))
     if loss * min(wanted, near) <= _CYCLING:
         return False, longest if longest < FOR_EVER or loss == 0.0 else min(longest, _CYCLING / loss)
     longest = min(longest, _CYCLING / loss)

@@ -25,6 +25,8 @@ _CONTESTED, _CLOSE_CHANGE = 0.45, 0.025
 DRIFT, _TUNNEL = 0.025, 0.4
 # The chance that lineages of that size found a success together.
 _MEETING = 0.03
+# An allele with this many times that size holds still in a step, so that its partners merely tunnel.
+_STEADY = 10.0
 # Held mutants are followed from the first chance in their lifetime on. Steps keep h·τ·s² below the second
 # number, but need not be shorter than the third share of that lifetime.
 _QUIET, _MISSED, _OF_A_LIFE = 0.01, 0.03, 0.3
@@ -47,7 +49,7 @@ SETTLING = 8.0
 # A held single mutant cycles like a free one if recombination takes this share of what selection does.
 _RECYCLED = 0.25
 # From this share of an allele's drift on, a step takes at most the second share of a recombinant's lifetime.
-_CLUMPED, _OF_A_CLUMP = 0.1, 0.2
+_CLUMPED, _OF_A_CLUMP = 0.1, 0.07
 FOR_EVER = 1e200
 
 
@@ -209,28 +211,28 @@ def while_joining(ground: Ground, work: Array, leader: int) -> float:
 
 
 @inlined
-def _is_cycled(ground: Ground, work: Array, notes: Array, single: int, leader: int) -> bool:
-    """Whether steps must allow for what recombination takes from a single mutant and gives back.
-
-    A step that is longer than this cycle forgets the allele's count. That is right only for a held one that
-    is at its balance, and is not being watched.
-    """
+def _is_remembered(ground: Ground, work: Array, notes: Array, single: int, leader: int) -> bool:
+    """Whether its count matters. That of a held one does not once it is at its balance, unless watched."""
     if work[at.KIND, single] != at.HELD:
         return True
-    cost = abs(advantage(ground, work, single, leader, False))
-    is_remembered = cost * notes[at.AGE] < SETTLING or notes[at.WATCH] > 0.0
-    return is_remembered and work[at.BROKEN, single] > _RECYCLED * cost and work[at.COUNT, single] > 0.0
+    is_building_up = abs(advantage(ground, work, single, leader, False)) * notes[at.AGE] < SETTLING
+    return work[at.COUNT, single] > 0.0 and (is_building_up or notes[at.WATCH] > 0.0)
 
 
 @called
 def cycling(ground: Ground, work: Array, notes: Array, leader: int) -> tuple[float, float]:
-    """Of the leader's cycled single mutants: the fastest loss to recombination, and the most selection."""
+    """Of the leader's single mutants: the fastest loss to recombination, and the most selection.
+
+    What is lost comes back from the allele's other carriers. A step of many such cycles forgets its count.
+    """
     loss = selection = 0.0
     for locus in range(ground.mutation.shape[1]):
         single = leader ^ 1 << locus
-        if _is_cycled(ground, work, notes, single, leader):
+        strength = abs(advantage(ground, work, single, leader, False))
+        is_recycled = work[at.KIND, single] != at.HELD or work[at.BROKEN, single] > _RECYCLED * strength
+        if is_recycled and _is_remembered(ground, work, notes, single, leader):
             loss = max(loss, work[at.BROKEN, single], work[at.BROKEN, leader])
-            selection = max(selection, abs(advantage(ground, work, single, leader, False)))
+            selection = max(selection, strength)
     return loss, selection
 
 
@@ -245,7 +247,7 @@ def while_clumping(ground: Ground, work: Array, notes: Array, leader: int) -> fl
     longest = FOR_EVER
     for locus in range(ground.mutation.shape[1]):
         single, excess, life = leader ^ 1 << locus, 0.0, 0.0
-        if work[at.COUNT, single] == 0.0 or not _is_cycled(ground, work, notes, single, leader):
+        if work[at.COUNT, single] == 0.0 or not _is_remembered(ground, work, notes, single, leader):
             continue
         for genotype in ground.genotypes:
             decline, broken = -work[at.GROWTH, genotype], work[at.BROKEN, genotype]
@@ -307,7 +309,8 @@ def adjust_meeting_size(ground: Ground, work: Array, notes: Array, leader: int) 
         noise = work[at.NOISE, single] + 1e-30
         own = min(size, noise / max(-advantage(ground, work, single, leader, False), 1e-300))
         own = own if ground.mutation[leader, locus] > 0.0 else 0.0
-        shares[locus], lives[locus] = max(own, count) / ground.N, own / noise if own > count else math.inf
+        shares[locus] = max(own, count) / ground.N
+        lives[locus] = own / noise if count < _STEADY * own else math.inf
     for genotype in range(len(ground.weights)):
         joined = ground.N * work[at.BROKEN, genotype] * work[at.VALUE, genotype]
         parts, small, life = 0, 0, math.inf
