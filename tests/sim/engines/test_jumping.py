@@ -4,6 +4,7 @@ Each kind of wait is held to a formula within 3%, so that a rate that is wrong b
 """
 
 import math
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +22,7 @@ from tests.helpers.statistics import routes_distance, rugged, runs_distance, std
 from tests.verification.jumping import real_case, wild_steps
 from tui.charts.trajectory import trajectory_chart
 
-pytestmark = pytest.mark.filterwarnings("ignore:.* is an advantage", "ignore:.*raw measurements")
+pytestmark = pytest.mark.filterwarnings("ignore:.* is an advantage", "ignore:fitness spans")
 FLAGS = "--loci 3 --N 1e7 --mu 1e-8 --sd 0 --r 0.01 --engine jump --seed 1"
 
 
@@ -67,12 +68,13 @@ def test_a_mutant_with_ten_times_the_fitness_is_not_established_more_than_surely
 
 @pytest.mark.parametrize("row", range(len(strong())))
 def test_the_shares_under_strong_selection_are_those_of_exact_runs(row):
-    """To three standard errors of the difference, which is 0.043 at most."""
+    """To 3.5 standard errors of the difference, since there are 36 shares. The last row's runs are slow."""
     _, params, shares = strong()[row]
-    times = jumped(params, 2000, max_time=max(shares) + 1).t_escape
+    runs = 400 if row == 11 else 2000
+    times = jumped(params, runs, max_time=max(shares) + 1).t_escape
     for t, share in shares.items():
-        error = math.sqrt(share * (1 - share) * (1 / 2000 + 1 / 3000))
-        assert np.mean(times <= t) == approx(share, abs=3 * error)
+        error = math.sqrt(share * (1 - share) * (1 / runs + 1 / 3000))
+        assert np.mean(times <= t) == approx(share, abs=3.5 * error)
 
 
 def test_alleles_that_creep_over_a_barrier_have_the_exact_mean_and_spread():
@@ -82,23 +84,23 @@ def test_alleles_that_creep_over_a_barrier_have_the_exact_mean_and_spread():
     assert times.mean() == approx(155_450, rel=0.0025) and times.std() == approx(550, rel=0.2)
 
 
-# Runs, and Wright-Fisher's parameters.
+wf = partial(Params, model="wf", genotypes=4)
+# With the number of runs for each.
 HARD = {
-    "strong sweeps that overlap": (3000, dict(landscape=[1, 1.11, 3.063, 5.05], N=520, mu=0.0011, r=7e-4)),
-    "strong immigrants": (3000, dict(landscape=[1, 0.979, 0.912, 1.928], N=4 * 10**6, mu=8e-5, r=0.038)),
-    "a brief fixation": (3000, dict(landscape=[1, 1.001, 1.004, 1.009], N=790, mu=2.3e-4, r=0, threshold=1)),
-    "a long-lived recombinant": (2000, dict(N=62_000, mu=3.5e-6, sd=2.7e-4, sb=0.14, r=0.13, genotypes=4)),
-    "lineages that meet": (2000, dict(N=180_000, mu=1e-6, sd=1.8e-4, sb=0.4, r=0.23, genotypes=4)),
-    "a slightly fitter mutant": (500, dict(N=10**6, mu=2e-8, sd=-1.5e-4, sb=1, r=0, genotypes=4)),
-    "rival alleles": (300, dict(landscape=[1, 1, 1, 0.5], target="Ab", N=3000, mu=5e-5, r=0.3)),
+    "strong sweeps that overlap": (3000, wf(landscape=[1, 1.11, 3.063, 5.05], N=520, mu=0.0011, r=7e-4)),
+    "strong immigrants": (3000, wf(landscape=[1, 0.979, 0.912, 1.928], N=4 * 10**6, mu=8e-5, r=0.038)),
+    "a brief fixation": (3000, wf(landscape=[1, 1.001, 1.004, 1.009], N=790, mu=2.3e-4, r=0, threshold=1)),
+    "a long-lived recombinant": (2000, wf(N=62_000, mu=3.5e-6, sd=2.7e-4, sb=0.14, r=0.13)),
+    "lineages that meet": (2000, wf(N=180_000, mu=1e-6, sd=1.8e-4, sb=0.4, r=0.23)),
+    "a slightly fitter mutant": (500, wf(N=10**6, mu=2e-8, sd=-1.5e-4, sb=1, r=0)),
+    "rival alleles": (300, wf(landscape=[1, 1, 1, 0.5], target="Ab", N=3000, mu=5e-5, r=0.3)),
 }
 
 
 @pytest.mark.parametrize("name", HARD)
 def test_the_mean_and_the_spread_are_those_of_exact_runs(name):
     """To 2% and 5%, beyond three standard errors."""
-    runs, values = HARD[name]
-    params = Params(model="wf", **values)
+    runs, params = HARD[name]
     exact, ours = sim.simulate(params, runs, seed=2, engine="exact").t_escape, jumped(params, runs).t_escape
     mean_error = math.sqrt(2 / runs) * exact.std() / exact.mean()
     assert ours.mean() == approx(exact.mean(), rel=0.02 + 3 * mean_error)
