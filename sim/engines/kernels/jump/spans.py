@@ -27,6 +27,8 @@ DRIFT, _TUNNEL = 0.025, 0.4
 _MEETING = 0.03
 # An allele with this many times that size holds still in a step, so that its partners merely tunnel.
 _STEADY = 10.0
+# The e-folds that a lineage may gain from its own number in one step.
+_SELF_HELP = 0.03
 # Held mutants are followed from the first chance in their lifetime on. Steps keep h·τ·s² below the second
 # number, but need not be shorter than the third share of that lifetime.
 _QUIET, _MISSED, _OF_A_LIFE = 0.01, 0.03, 0.3
@@ -50,6 +52,8 @@ SETTLING = 8.0
 _RECYCLED = 0.25
 # From this share of an allele's drift on, a step takes at most the second share of a recombinant's lifetime.
 _CLUMPED, _OF_A_CLUMP = 0.1, 0.07
+# At a barrier a smaller share counts, since the rate of crossing it is exponential in the variance.
+_CLUMPED_AT_A_BARRIER = 0.02
 FOR_EVER = 1e200
 
 
@@ -98,6 +102,20 @@ def _is_crowded_out(ground: Ground, work: Array, single: int, leader: int) -> bo
     return excess > _RIVALRY and ground.weights[single] <= ground.weights[leader]
 
 
+@inlined
+def _while_alone(ground: Ground, work: Array, genotype: int, leader: int) -> float:
+    """The age t until which a fitter recombinant's lineage does not help itself.
+
+    It breaks up at the rate R, but not with its own kind or with the parts that it has shed. By then those
+    number b·t and R·t·b·t, which adds R·b·t·(1 + R·t)/N to its growth rate.
+    """
+    broken = work[at.BROKEN, genotype]
+    if broken < 1e-100 or is_single(genotype, leader) or ground.weights[genotype] <= ground.weights[leader]:
+        return FOR_EVER
+    squared = _SELF_HELP * ground.N / ((work[at.NOISE, genotype] + 1e-30) * broken)
+    return min(math.sqrt(squared), exp(log(squared / broken) / 3.0))
+
+
 @called
 def sort_units(ground: Ground, work: Array, notes: Array, leader: int, unlinked: bool) -> float:
     """Into held and free ones. Returns the longest step that they allow."""
@@ -116,6 +134,7 @@ def sort_units(ground: Ground, work: Array, notes: Array, leader: int, unlinked:
         work[at.KIND, genotype] = at.HELD if held or genotype == leader else at.FREE
         if not held and genotype != leader:
             reach = min(notes[at.MEETING_SIZE], DRIFT * top) / noise
+            reach = min(reach, _while_alone(ground, work, genotype, leader))
             if count > 0.0:
                 longest = min(longest, reach, tunnel_size / noise, _growing(ground, work, genotype))
             elif work[at.UNIT_INFLOW, genotype] > _FREQUENT * noise and growth * reach < 1.0:
@@ -242,20 +261,25 @@ def while_clumping(ground: Ground, work: Array, notes: Array, leader: int) -> fl
 
     One that breaks up at the rate R and declines at |a| < R gives each of its single mutants V = R/|a| copies
     in all. So each member adds V² to the variance of their drift, and not 1. A step passes on only the mean
-    of that, unless it is short beside the lifetime 1/|a|.
+    of that, unless it is short beside the lifetime 1/|a|. If a is about 0, the rate at which those
+    copies join again takes its place: √(2·R·R₁), where R₁ is that at which a single mutant recombines.
     """
-    longest = FOR_EVER
+    longest, notable = FOR_EVER, _CLUMPED_AT_A_BARRIER if notes[at.WATCH] > 0.0 else _CLUMPED
     for locus in range(ground.mutation.shape[1]):
         single, excess, life = leader ^ 1 << locus, 0.0, 0.0
         if work[at.COUNT, single] == 0.0 or not _is_remembered(ground, work, notes, single, leader):
             continue
         for genotype in ground.genotypes:
-            decline, broken = -work[at.GROWTH, genotype], work[at.BROKEN, genotype]
-            if (genotype ^ leader) >> locus & 1 and genotype != single and 0.0 < decline < broken:
+            growth, broken = work[at.GROWTH, genotype], work[at.BROKEN, genotype]
+            if not (genotype ^ leader) >> locus & 1 or genotype == single or growth + broken <= 0.0:
+                continue
+            rejoining = math.sqrt(2.0 * broken * work[at.BROKEN, single])
+            decline = max(-growth, rejoining)
+            if growth < rejoining and decline < broken:
                 members = work[at.INFLOW, genotype] * min(1.0 / decline, notes[at.AGE])
                 added = members * ((broken / decline) ** 2 - 1.0)
                 excess, life = excess + added, life + added / decline
-        if excess > _CLUMPED * max(work[at.COUNT, single], work[at.MEAN, single]):
+        if excess > notable * max(work[at.COUNT, single], work[at.MEAN, single]):
             longest = min(longest, _OF_A_CLUMP * life / excess)
     return longest
 

@@ -183,6 +183,8 @@ def step(
             return
         span, is_exact = sound, _is_exact(ground, work, sound) or _is_crowded(ground, work)
     if is_exact:
+        if notes[at.WATCH] > 0.0:  # A watch is given up by its steps, so each goes as far as it can.
+            span = spans.until_ripe(work)
         span = _generations(ground, streams, work, leader, min(span, _EXACTLY, left))
     else:
         span, speed, founder, mean_wait = _leap(
