@@ -1,10 +1,12 @@
 """The units' means over a step, and the forces at those means, iterated until they agree."""
 
+import math
+
 from sim.engines.kernels.jit import called, inlined
 from sim.engines.kernels.jump import founders
 from sim.engines.kernels.jump import layout as at
 from sim.engines.kernels.jump.focus import follow, followed, is_single
-from sim.engines.kernels.jump.forces import find_forces
+from sim.engines.kernels.jump.forces import are_numbers, find_forces
 from sim.engines.kernels.jump.layout import Ground
 from sim.engines.kernels.jump.plateaus import plateau_size
 from sim.engines.kernels.jump.spans import FOR_EVER
@@ -15,6 +17,8 @@ from sim.types import Array
 FEW_FOUNDERS, _CONVERGED = 0.01, 0.03
 # Recombination conserves alleles only as far as the rounds agree, so there they must do so more closely.
 _CONSERVED = 0.003
+# Where alleles are the units, what is left adds up over the steps, so it stays below this share of drift.
+_OF_DRIFT = 0.03
 # Rounds that still change so much at their end follow an allele that spreads, though each carrier is held.
 _UNSETTLED = 0.03
 # An absent unit is dormant in a step of this many times its longest.
@@ -50,6 +54,16 @@ def _expected(work: Array, genotype: int) -> float:
     return work[at.UNIT_GROWTH, genotype] * work[at.UNIT_MEAN, genotype] + work[at.UNIT_INFLOW, genotype]
 
 
+@inlined
+def _tolerance(ground: Ground, work: Array, leader: int, unlinked: bool, span: float) -> float:
+    if not unlinked:
+        return _CONVERGED if ground.r == 0.0 else _CONSERVED
+    commonest = 1.0
+    for locus in range(ground.mutation.shape[1]):
+        commonest = max(commonest, work[at.UNIT_COUNT, leader ^ 1 << locus])
+    return min(_CONSERVED, _OF_DRIFT * math.sqrt(work[at.NOISE, leader] * span / commonest))
+
+
 @called
 def solve(ground: Ground, work: Array, leader: int, unlinked: bool, span: float, faint: float) -> float:
     """Means and forces that agree with each other. Returns as `founding`, or −1 if they do not."""
@@ -64,14 +78,17 @@ def solve(ground: Ground, work: Array, leader: int, unlinked: bool, span: float,
             work[at.KIND, genotype] = at.DORMANT if is_absent and (is_long or is_rare_exit) else at.FREE
     follow(ground, work, leader, faint / span)
     spreading, change, rounds = -1.0, 0.0, ground.mutation.shape[1] + 2
+    tolerance = _tolerance(ground, work, leader, unlinked, span)
     for done in range(4 * rounds if span == FOR_EVER else 3 * rounds):
         change = balance(ground, work, leader, unlinked, span, faint)
+        if not are_numbers(ground, work):  # The means have overflowed.
+            return -1.0
         before = spreading
         spreading = founders.founding(ground, work)
         if span == FOR_EVER:
             if done >= rounds - 2 and abs(spreading - before) <= _CONVERGED**2 * spreading:
                 return spreading
-        elif change > (_CONVERGED if ground.r == 0.0 else _CONSERVED):
+        elif change > tolerance:
             continue
         elif spreading * span < FEW_FOUNDERS**2 or abs(spreading - before) <= _CONVERGED * spreading:
             return spreading
@@ -85,7 +102,8 @@ def has_run_away(ground: Ground, work: Array, leader: int, unlinked: bool, span:
             return True
         unplanned = work[at.UNIT_GROWTH, genotype] - max(work[at.PLANNED_GROWTH, genotype], 0.0)
         is_drawn = genotype != leader and work[at.KIND, genotype] != at.DORMANT
-        if is_drawn and work[at.UNIT_MEAN, genotype] > 1.0 and unplanned * span > _UNPLANNED:
+        is_there = work[at.UNIT_MEAN, genotype] > 1.0 or work[at.UNIT_INFLOW, genotype] * span > 1.0
+        if is_drawn and is_there and unplanned * span > _UNPLANNED:
             return True
         is_cycled = is_single(genotype, leader) and work[at.KIND, genotype] != at.HELD and not unlinked
         if is_cycled and work[at.FIXES, genotype] == 0.0:

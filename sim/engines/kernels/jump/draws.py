@@ -10,7 +10,7 @@ from sim.engines.kernels.jit import called
 from sim.engines.kernels.jump import layout as at
 from sim.engines.kernels.jump.focus import followed, is_single
 from sim.engines.kernels.jump.layout import Ground
-from sim.engines.kernels.jump.lineages import drawn, exposure, survivors
+from sim.engines.kernels.jump.lineages import drawn, drawn_by_generations, exposure, survivors
 from sim.engines.kernels.jump.spans import DRIFT
 from sim.engines.kernels.jump.units import course, fit_alleles
 from sim.engines.kernels.streams import Words, next_uniform
@@ -19,6 +19,8 @@ from sim.types import Array
 _VAST = 1e14
 # Fewer arrivals in a step than this are thinned: drawn seldom, at this rate. Two at once remain negligible.
 _SELDOM = 0.003
+# Below this growth rate, a birth-death process stands for Poisson offspring to 2% in the spread.
+_STRONG = 0.02
 
 
 @called
@@ -44,6 +46,9 @@ def _unit(ground: Ground, work: Array, streams: Words, genotype: int, span: floa
             return 0.0
         inflow = _SELDOM / span
     growth, exposed, _ = course(ground, work, genotype, span)
+    is_plain = work[at.UNIT_ONWARD, genotype] == 0.0 and (count + inflow) * exposed < _VAST
+    if ground.discrete and growth > _STRONG and is_plain:
+        return drawn_by_generations(streams, count, inflow, growth, span)
     noise = max(work[at.NOISE, genotype] * damping, growth)
     # No sound step comes near this. A draw far beyond whole numbers would never end.
     exposed = min(exposed, _VAST / (1.0 + inflow))
@@ -51,14 +56,19 @@ def _unit(ground: Ground, work: Array, streams: Words, genotype: int, span: floa
 
 
 @called
-def _rounded(ground: Ground, counts: Array, streams: Words, scale: float) -> None:
-    """To whole numbers with the same means. The commonest genotype takes what is left of N."""
+def _rounded(ground: Ground, counts: Array, streams: Words, scale: float, at_random: bool) -> None:
+    """To whole numbers. The commonest genotype takes what is left of N.
+
+    Rounding at random keeps the means. Counts that were drawn go to the nearest instead: in a short step, the
+    chance of rounding up or down would add much to the drift of a rare genotype.
+    """
     most, rest = 0, 0.0
     for genotype in range(len(counts)):
         most = genotype if counts[genotype] > counts[most] else most
     for genotype in range(len(counts)):
         if genotype != most and counts[genotype] > 0.0:
-            counts[genotype] = np.floor(counts[genotype] * scale + next_uniform(streams, 0))
+            offset = next_uniform(streams, 0) if at_random else 0.5
+            counts[genotype] = np.floor(counts[genotype] * scale + offset)
             rest += counts[genotype]
     counts[most] = ground.N - rest
 
@@ -101,7 +111,7 @@ def leap(ground: Ground, work: Array, streams: Words, leader: int, unlinked: boo
         counts[leader] = _unit(ground, work, streams, leader, span, damping)
     if counts[leader] + rest == 0.0:
         counts[leader] = ground.N
-    _rounded(ground, counts, streams, ground.N / (counts[leader] + rest))
+    _rounded(ground, counts, streams, ground.N / (counts[leader] + rest), False)
 
 
 @called
@@ -116,7 +126,7 @@ def _follow_alleles(ground: Ground, work: Array, streams: Words, leader: int, sp
     for genotype in followed(ground):
         if work[at.KIND, genotype] == at.FREE and not is_single(genotype, leader):
             counts[genotype] = _unit(ground, work, streams, genotype, span, 1.0)
-    _rounded(ground, counts, streams, 1.0)
+    _rounded(ground, counts, streams, 1.0, True)
 
 
 @called
@@ -152,8 +162,10 @@ def crossing(ground: Ground, work: Array, streams: Words, span: float, is_exact:
             before, after = before + work[at.BEFORE, genotype], after + work[at.COUNT, genotype]
             noise = max(noise, work[at.NOISE, genotype])
     N, escape = ground.N, ground.escape
-    if is_exact or before == 0.0:
+    if is_exact:
         return 1.0 if after >= escape else math.inf
+    if before == 0.0:  # They came one by one.
+        return (escape - next_uniform(streams, 0)) / after if after >= escape else math.inf
     if after >= escape:
         start = log((before + 0.5) / (N - before + 0.5))
         return (log((escape + 0.5) / (N - escape + 0.5)) - start) / (

@@ -10,11 +10,14 @@ With L and R the shares of all genotypes that match g on either side, the offspr
 Of that, q·x·(L + R − x) has a parent g, and the rest, q·(L − x)·(R − x), is inflow.
 """
 
+import math
+
 from sim.engines.kernels.jit import called, inlined
 from sim.engines.kernels.jump import layout as at
-from sim.engines.kernels.jump.focus import followed
+from sim.engines.kernels.jump.focus import follow_all, followed
 from sim.engines.kernels.jump.layout import Ground
-from sim.model.lineages import establishment, wright_fisher_noise
+from sim.engines.kernels.jump.lineages import poisson_birth_rate
+from sim.model.lineages import establishment
 from sim.types import Array
 
 # What is left of a difference of equal numbers.
@@ -84,7 +87,7 @@ def _wright_fisher(ground: Ground, work: Array, fitness: float) -> None:
         work[at.BROKEN, genotype] *= kept
         work[at.GROWTH, genotype] = growth = kept * intact - 1.0
         work[at.INFLOW, genotype] = intact * ground.N * arrived + work[at.JOINED, genotype]
-        work[at.NOISE, genotype] = wright_fisher_noise(growth)
+        work[at.NOISE, genotype] = poisson_birth_rate(growth)
 
 
 @inlined
@@ -117,6 +120,26 @@ def find_forces(ground: Ground, work: Array) -> None:
     if ground.lumped:
         for row in (at.MEAN, at.INFLOW, at.JOINED):
             work[row, 1], work[row, 2] = work[row, 1] + work[row, 2], 0.0
+
+
+@called
+def are_numbers(ground: Ground, work: Array) -> bool:
+    """Whether the forces are. Comparisons would take a NaN for a rate of 0, and the run for a trapped one."""
+    total = 0.0
+    for genotype in ground.genotypes:
+        total += work[at.GROWTH, genotype] + work[at.INFLOW, genotype]
+    return math.isfinite(total)
+
+
+@called
+def find_present_forces(ground: Ground, work: Array) -> None:
+    """At the counts themselves, where no guess can be to blame for a NaN."""
+    for genotype in ground.genotypes:
+        work[at.MEAN, genotype] = work[at.COUNT, genotype]
+    follow_all(ground)
+    find_forces(ground, work)
+    if not are_numbers(ground, work):
+        raise FloatingPointError("engine jump found a force that is not a number: take engine exact")
 
 
 @called

@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from sim.engines.kernels.draws import birth_death
+from sim.engines.kernels.draws import POISSON_TRIALS, binomial, birth_death
 from sim.engines.kernels.elementary import exp, exprel, log, log1p
 from sim.engines.kernels.jit import called, inlined
 from sim.engines.kernels.streams import Words, next_uniform
@@ -25,6 +25,34 @@ _MOST_GROWTH = 30.0
 _LINEAR = 1e-4
 # Below this growth over a span, three terms of the exposure's series do.
 _SLIGHT = 0.01
+# Below this growth rate, four terms of the series of a/π(a) are good to 1e-4.
+_WEAK = 0.25
+# From this n·a on, a lineage is the sum of so many established ones that two moments describe it.
+_MANY_LINES = 30.0
+
+
+@inlined
+def poisson_birth_rate(a: float) -> float:
+    """The b that stands for Poisson offspring with the mean 1 + a, as in Wright-Fisher.
+
+    A lineage that cannot grow gets their variance, with b = (1 + a)/2. One that can gets their chance of
+    establishment, which is the root π of 1 − π = exp(−(1 + a)·π) (Haldane 1927), with b = a/π.
+    """
+    if a <= 0.0:
+        return 0.5 * (1.0 + a)
+    if a < _WEAK:
+        return 0.5 + a * (2.0 / 3.0 + a * (1.0 / 9.0 - a * (4.0 / 135.0)))
+    return a / _poisson_establishment(a)
+
+
+@called
+def _poisson_establishment(a: float) -> float:
+    """Newton's method, from the series of π or from 1. Two rounds are good to 1e-5."""
+    chance = a / (0.5 + a * (2.0 / 3.0 + a / 9.0)) if a < 2.0 else 1.0
+    for _ in range(2):
+        lost = exp(-(1.0 + a) * chance)
+        chance -= (chance + lost - 1.0) / (1.0 - (1.0 + a) * lost)
+    return chance
 
 
 @inlined
@@ -68,9 +96,51 @@ def without_success(a: float, b: float, c: float, span: float, discrete: bool) -
 
 
 @called
+def doomed_exposure(a: float, b: float, span: float) -> float:
+    """The part of a growing lineage's exposure that falls to those which are extinct at the span's end.
+
+    In Feller's diffusion it is ∫ e^(at)·(E(span − t)/E(span))² dt = (sinh z − z)/(a·(cosh z − 1)), with
+    z = a·span. Under strong selection only 1 − a/b of the lineages are doomed.
+    """
+    z = min(a * span, _MOST_GROWTH)
+    fall = exp(-z)
+    return (1.0 - a / b) * (1.0 - fall * fall - 2.0 * z * fall) / (a * (1.0 - fall) ** 2)
+
+
+@called
 def drawn(streams: Words, n: float, inflow: float, a: float, b: float, exposed: float) -> float:
     span = exposed if abs(a * exposed) < 1e-9 else log1p(max(a * exposed, -1.0 + 1e-13)) / a
     return birth_death(streams, 0, n, b, b - a, inflow, span)
+
+
+@inlined
+def _poisson(streams: Words, mean: float) -> float:
+    return binomial(streams, 0, POISSON_TRIALS, mean / POISSON_TRIALS)
+
+
+@called
+def drawn_by_generations(streams: Words, n: float, inflow: float, a: float, span: float) -> float:
+    """The size of a growing lineage with Poisson offspring, n ← Poisson((1 + a)·n + I), after `span`.
+
+    No birth-death process has both its variance and its chance of establishment: they differ by a share of
+    the order of a. So it is drawn generation by generation until only the variance matters. That is
+    n·G·E + I·E·(1 + (E − 1)/(2 + a)), with G = 1 + a·E, and b is chosen to give it.
+    """
+    while span > 0.0 and (n * a < _MANY_LINES or a > 1.0):
+        if n > 0.0:
+            n, span = _poisson(streams, (1.0 + a) * n + inflow), span - 1.0
+            continue
+        wait = -log(next_uniform(streams, 0)) / inflow if inflow > 0.0 else math.inf
+        if wait >= span:
+            return 0.0
+        arrival = np.floor(wait) + 1.0
+        n, span = 1.0 + _poisson(streams, inflow * (arrival - wait)), span - arrival
+    if span <= 0.0:
+        return n
+    exposed = exposure(a, span, True)
+    grown = n * (1.0 + a * exposed)
+    b = (grown * (1.0 + a) + inflow * (exposed - 1.0) / (2.0 + a)) / (2.0 * grown + inflow * exposed)
+    return drawn(streams, n, inflow, a, b, exposed)
 
 
 @called

@@ -38,8 +38,6 @@ _TEEMING = 300.0
 _TUNNELLING = 1e-3
 # The next step is taken to be at most this many times the last.
 LOOKING_AHEAD = 16.0
-# Held mutants are at their balance after this many lifetimes.
-_SETTLED = 8.0
 
 
 @inlined
@@ -75,7 +73,8 @@ def _is_settled(ground: Ground, work: Array, leader: int, age: float) -> bool:
     for genotype in range(len(ground.weights)):
         if genotype != leader and work[at.UNIT_INFLOW, genotype] > 0.0:
             is_held = work[at.KIND, genotype] == at.HELD
-            if age < (-_SETTLED / work[at.UNIT_GROWTH, genotype] if is_held else work[at.REACH, genotype]):
+            needed = -spans.SETTLING / work[at.UNIT_GROWTH, genotype] if is_held else work[at.REACH, genotype]
+            if age < needed:
                 return False
             if is_held and work[at.UNIT_GROWTH, genotype] >= 0.0:
                 return False
@@ -93,7 +92,10 @@ def _choose_units(
     follow_all(ground)
     set_units(ground, work, leader, False, notes[at.LAST_SPAN])
     longest = min(spans.sort_units(ground, work, notes, leader, False), near)
-    loss, selection = spans.cycling(ground, work, leader)
+    loss, selection = spans.cycling(ground, work, notes, leader)
+    clumping = spans.while_clumping(ground, work, notes, leader) if ground.r > 0.0 else FOR_EVER
+    if clumping < FOR_EVER:
+        return False, min(longest, clumping, _CYCLING / (loss + 1e-300))
     if loss * min(wanted, near) <= _CYCLING:
         return False, longest if longest < FOR_EVER or loss == 0.0 else min(longest, _CYCLING / loss)
     longest = min(longest, _CYCLING / loss)
@@ -104,6 +106,8 @@ def _choose_units(
             work[at.KIND, genotype] = at.DORMANT
     set_units(ground, work, leader, True, FOR_EVER)
     loose = min(spans.sort_units(ground, work, notes, leader, True), near)
+    if not notes[at.SETTLED]:
+        loose = min(loose, spans.while_interacting(ground, work, leader))
     for genotype in range(len(ground.weights)):
         is_whole = work[at.KIND, genotype] == at.FREE and not is_single(genotype, leader)
         if is_whole and work[at.COUNT, genotype] > 0.0:
@@ -131,7 +135,7 @@ def plan(ground: Ground, work: Array, notes: Array, leader: int, left: float) ->
         )
     unlinked, longest = _choose_units(ground, work, notes, leader, wanted)
     if longest < FOR_EVER:
-        is_mixed = spans.cycling(ground, work, leader)[0] * longest > _MIXING
+        is_mixed = spans.cycling(ground, work, notes, leader)[0] * longest > _MIXING
         if _is_all_but_over(ground, work, notes):
             longest *= 1.0 if is_mixed else _COARSER
         elif is_mixed:

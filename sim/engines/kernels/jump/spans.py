@@ -25,17 +25,35 @@ _CONTESTED, _CLOSE_CHANGE = 0.45, 0.025
 DRIFT, _TUNNEL = 0.025, 0.4
 # The chance that lineages of that size found a success together.
 _MEETING = 0.03
+# An allele with this many times that size holds still in a step, so that its partners merely tunnel.
+_STEADY = 10.0
+# The e-folds that a lineage may gain from its own number in one step.
+_SELF_HELP = 0.03
 # Held mutants are followed from the first chance in their lifetime on. Steps keep h·τ·s² below the second
 # number, but need not be shorter than the third share of that lifetime.
 _QUIET, _MISSED, _OF_A_LIFE = 0.01, 0.03, 0.3
 # Selection holds a lineage rare from this |a|·N/b on.
 HOLDING = 8.0
+# Rival alleles do so from this excess of their θ on.
+_RIVALRY = 20.0
 # A founder is ripe once it has grown by this many e-folds, since 19 in 20 of those left are then safe.
 _RIPE = 3.0
 # From this θ = I/b on, an absent unit is back too soon to be left dormant.
 _FREQUENT = 0.1
 # From this share of the threshold on, the targets are followed closely.
 _NEAR = 0.25
+# The share of the others that drift may take in one step, and the arrivals that may hide their absence.
+_OF_THE_OTHERS, _HIDING = 0.2, 0.05
+# From this growth rate on, a Wright-Fisher founder is put in at once, as a ripe lineage's law is not exact.
+_AT_ONCE = 0.25
+# Held mutants are at their balance after this many lifetimes.
+SETTLING = 8.0
+# A held single mutant cycles like a free one if recombination takes this share of what selection does.
+_RECYCLED = 0.25
+# From this share of an allele's drift on, a step takes at most the second share of a recombinant's lifetime.
+_CLUMPED, _OF_A_CLUMP = 0.1, 0.07
+# At a barrier a smaller share counts, since the rate of crossing it is exponential in the variance.
+_CLUMPED_AT_A_BARRIER = 0.02
 FOR_EVER = 1e200
 
 
@@ -67,6 +85,38 @@ def _growing(ground: Ground, work: Array, genotype: int) -> float:
 
 
 @called
+def _is_crowded_out(ground: Ground, work: Array, single: int, leader: int) -> bool:
+    """Whether an allele is held for good by rivals: alleles that cost nothing alone, but do together with it.
+
+    With θ = N·mu/b for each, Wright's stationary density of its share x goes as x^(θ − Σθ(rivals) − 1). So it
+    can drift up, whatever the cost, unless its rivals arise far more often.
+    """
+    noise, excess = work[at.NOISE, leader], 0.0
+    least_fit = ground.weights[leader] * (1.0 - HOLDING * noise / ground.N)
+    for locus in range(ground.mutation.shape[1]):
+        other, theta = leader ^ 1 << locus, ground.N * ground.mutation[leader, locus] / noise
+        if other == single:
+            excess -= theta
+        elif ground.weights[single ^ 1 << locus] < least_fit < ground.weights[other]:
+            excess += theta
+    return excess > _RIVALRY and ground.weights[single] <= ground.weights[leader]
+
+
+@inlined
+def _while_alone(ground: Ground, work: Array, genotype: int, leader: int) -> float:
+    """The age t until which a fitter recombinant's lineage does not help itself.
+
+    It breaks up at the rate R, but not with its own kind or with the parts that it has shed. By then those
+    number b·t and R·t·b·t, which adds R·b·t·(1 + R·t)/N to its growth rate.
+    """
+    broken = work[at.BROKEN, genotype]
+    if broken < 1e-100 or is_single(genotype, leader) or ground.weights[genotype] <= ground.weights[leader]:
+        return FOR_EVER
+    squared = _SELF_HELP * ground.N / ((work[at.NOISE, genotype] + 1e-30) * broken)
+    return min(math.sqrt(squared), exp(log(squared / broken) / 3.0))
+
+
+@called
 def sort_units(ground: Ground, work: Array, notes: Array, leader: int, unlinked: bool) -> float:
     """Into held and free ones. Returns the longest step that they allow."""
     longest, changes = FOR_EVER, 0.0
@@ -76,11 +126,15 @@ def sort_units(ground: Ground, work: Array, notes: Array, leader: int, unlinked:
         tunnel_size = _TUNNEL * math.sqrt(noise / (work[at.UNIT_ONWARD, genotype] + 1e-300))
         size = min(tunnel_size, notes[at.MEETING_SIZE])
         pull = -advantage(ground, work, genotype, leader, unlinked) / noise
+        # The other alleles that make its carriers unfit may soon be gone.
+        if unlinked and is_single(genotype, leader) and not _is_crowded_out(ground, work, genotype, leader):
+            pull = min(pull, -advantage(ground, work, genotype, leader, False) / noise)
         held = (pull * top > HOLDING and pull * size > 1.0) or (ground.lumped and genotype == 2)
         work[at.FIXES, genotype], work[at.PLANNED_GROWTH, genotype] = 0.0, growth
         work[at.KIND, genotype] = at.HELD if held or genotype == leader else at.FREE
         if not held and genotype != leader:
             reach = min(notes[at.MEETING_SIZE], DRIFT * top) / noise
+            reach = min(reach, _while_alone(ground, work, genotype, leader))
             if count > 0.0:
                 longest = min(longest, reach, tunnel_size / noise, _growing(ground, work, genotype))
             elif work[at.UNIT_INFLOW, genotype] > _FREQUENT * noise and growth * reach < 1.0:
@@ -89,10 +143,9 @@ def sort_units(ground: Ground, work: Array, notes: Array, leader: int, unlinked:
                 rate = log1p(growth) if ground.discrete else growth
                 reach = min(log1p(growth * reach), _RIPE) / rate
             ripe = min(reach, tunnel_size / noise)
-            work[at.REACH, genotype], work[at.SPAN, genotype] = (
-                reach,
-                np.floor(ripe) if ground.discrete else ripe,
-            )
+            if ground.discrete:
+                ripe = np.floor(ripe) if growth < _AT_ONCE else 0.0
+            work[at.REACH, genotype], work[at.SPAN, genotype] = reach, ripe
         is_supplied = count > 0.0 or work[at.UNIT_INFLOW, genotype] > _FREQUENT * noise
         if genotype != leader and is_supplied and (is_single(genotype, leader) or not unlinked):
             change = abs(growth * count + work[at.UNIT_INFLOW, genotype])
@@ -128,7 +181,22 @@ def near_threshold(ground: Ground, work: Array) -> float:
     if max(targets, level) < _NEAR * ground.escape or level == 0.0:
         return FOR_EVER
     rate = max(pace / level, others_pace / (ground.N - level + 1e-300) if 2.0 * level > ground.N else 0.0)
-    return min(GROWTH / (rate + 1e-300), DRIFT * ground.escape)
+    return min(GROWTH / (rate + 1e-300), DRIFT * ground.escape, _near_fixation(ground, work))
+
+
+@called
+def _near_fixation(ground: Ground, work: Array) -> float:
+    """The longest step in which the others cannot die out and be made anew by mutation, unseen."""
+    others = arrivals = 0.0
+    noise = 1e-30
+    for genotype in range(len(ground.weights)):
+        if ground.target[genotype]:
+            arrivals += work[at.COUNT, genotype] * ground.mutability[genotype]
+        elif work[at.COUNT, genotype] > 0.0:
+            others, noise = others + work[at.COUNT, genotype], max(noise, work[at.NOISE, genotype])
+    if others == 0.0:
+        return FOR_EVER
+    return min(_OF_THE_OTHERS * others / noise, _HIDING * others * others / (arrivals + 1e-30))
 
 
 @called
@@ -161,16 +229,91 @@ def while_joining(ground: Ground, work: Array, leader: int) -> float:
     return max(np.floor(max(math.sqrt(_MISSED / (rate * life)), _OF_A_LIFE) * life), 2.0)
 
 
+@inlined
+def _is_remembered(ground: Ground, work: Array, notes: Array, single: int, leader: int) -> bool:
+    """Whether its count matters. That of a held one does not once it is at its balance, unless watched."""
+    if work[at.KIND, single] != at.HELD:
+        return True
+    is_building_up = abs(advantage(ground, work, single, leader, False)) * notes[at.AGE] < SETTLING
+    return work[at.COUNT, single] > 0.0 and (is_building_up or notes[at.WATCH] > 0.0)
+
+
 @called
-def cycling(ground: Ground, work: Array, leader: int) -> tuple[float, float]:
-    """Of the leader's free single mutants: the fastest loss to recombination, and the most selection."""
+def cycling(ground: Ground, work: Array, notes: Array, leader: int) -> tuple[float, float]:
+    """Of the leader's single mutants: the fastest loss to recombination, and the most selection.
+
+    What is lost comes back from the allele's other carriers. A step of many such cycles forgets its count.
+    """
     loss = selection = 0.0
     for locus in range(ground.mutation.shape[1]):
         single = leader ^ 1 << locus
-        if work[at.KIND, single] != at.HELD:
+        strength = abs(advantage(ground, work, single, leader, False))
+        is_recycled = work[at.KIND, single] != at.HELD or work[at.BROKEN, single] > _RECYCLED * strength
+        if is_recycled and _is_remembered(ground, work, notes, single, leader):
             loss = max(loss, work[at.BROKEN, single], work[at.BROKEN, leader])
-            selection = max(selection, abs(advantage(ground, work, single, leader, False)))
+            selection = max(selection, strength)
     return loss, selection
+
+
+@called
+def while_clumping(ground: Ground, work: Array, notes: Array, leader: int) -> float:
+    """The longest step where recombination only just holds a fitter genotype down; or FOR_EVER.
+
+    One that breaks up at the rate R and declines at |a| < R gives each of its single mutants V = R/|a| copies
+    in all. So each member adds V² to the variance of their drift, and not 1. A step passes on only the mean
+    of that, unless it is short beside the lifetime 1/|a|. If a is about 0, the rate at which those
+    copies join again takes its place: √(2·R·R₁), where R₁ is that at which a single mutant recombines.
+    """
+    longest, notable = FOR_EVER, _CLUMPED_AT_A_BARRIER if notes[at.WATCH] > 0.0 else _CLUMPED
+    for locus in range(ground.mutation.shape[1]):
+        single, excess, life = leader ^ 1 << locus, 0.0, 0.0
+        if work[at.COUNT, single] == 0.0 or not _is_remembered(ground, work, notes, single, leader):
+            continue
+        for genotype in ground.genotypes:
+            growth, broken = work[at.GROWTH, genotype], work[at.BROKEN, genotype]
+            if not (genotype ^ leader) >> locus & 1 or genotype == single or growth + broken <= 0.0:
+                continue
+            rejoining = math.sqrt(2.0 * broken * work[at.BROKEN, single])
+            decline = max(-growth, rejoining)
+            if growth < rejoining and decline < broken:
+                members = work[at.INFLOW, genotype] * min(1.0 / decline, notes[at.AGE])
+                added = members * ((broken / decline) ** 2 - 1.0)
+                excess, life = excess + added, life + added / decline
+        if excess > notable * max(work[at.COUNT, single], work[at.MEAN, single]):
+            longest = min(longest, _OF_A_CLUMP * life / excess)
+    return longest
+
+
+@inlined
+def _fitness_on_distance(ground: Ground, work: Array, leader: int, bits: int) -> float:
+    """The covariance of fitness and the number of mutations, among those that differ at these loci."""
+    total = fitness = distance = product = 0.0
+    for genotype in ground.genotypes:
+        if (genotype ^ leader) & bits == bits and work[at.MEAN, genotype] > 0.0:
+            mean, gain, mutations = work[at.MEAN, genotype], ground.weights[genotype], 0
+            for locus in range(ground.mutation.shape[1]):
+                mutations += (genotype ^ leader) >> locus & 1
+            gain = gain / ground.weights[leader] - 1.0
+            total, fitness = total + mean, fitness + mean * gain
+            distance, product = distance + mean * mutations, product + mean * gain * mutations
+    return (product - fitness * distance / total) / total if total > 0.0 else 0.0
+
+
+@called
+def while_interacting(ground: Ground, work: Array, leader: int) -> float:
+    """The time 1/λ in which alleles amplify or damp each other's fluctuations, which a draw leaves out.
+
+    If all of them are commoner by a share ε, one's growth rate changes by λ·ε. By Price's (1970) equation, λ
+    is the covariance of fitness and the number of mutations among its carriers, less that among all.
+    A rare allele feels the others but does not act back, so each counts by its number.
+    """
+    everyone, copies, summed = _fitness_on_distance(ground, work, leader, 0), 0.0, 0.0
+    for locus in range(ground.mutation.shape[1]):
+        count = work[at.UNIT_COUNT, leader ^ 1 << locus]
+        if count > 0.0:
+            pace = abs(_fitness_on_distance(ground, work, leader, 1 << locus) - everyone)
+            copies, summed = copies + count, summed + count * pace
+    return copies / summed if summed * FOR_EVER > copies else FOR_EVER
 
 
 @called
@@ -190,7 +333,8 @@ def adjust_meeting_size(ground: Ground, work: Array, notes: Array, leader: int) 
         noise = work[at.NOISE, single] + 1e-30
         own = min(size, noise / max(-advantage(ground, work, single, leader, False), 1e-300))
         own = own if ground.mutation[leader, locus] > 0.0 else 0.0
-        shares[locus], lives[locus] = max(own, count) / ground.N, own / noise if own > count else math.inf
+        shares[locus] = max(own, count) / ground.N
+        lives[locus] = own / noise if count < _STEADY * own else math.inf
     for genotype in range(len(ground.weights)):
         joined = ground.N * work[at.BROKEN, genotype] * work[at.VALUE, genotype]
         parts, small, life = 0, 0, math.inf
