@@ -75,3 +75,10 @@ def test_splitting_steps_back_where_one_replicate_has_all_of_the_chance():
     params = Params(model="wf", genotypes=4, N=9140, mu=1.1e-7, sd=0.314, sb=0.133, r=0)
     with pytest.raises(sim.InputError, match="splitting"):
         sim.predict(params, "splitting", seed=241004, seconds=0.7)
+
+
+def test_the_grid_steps_back_where_the_first_mutant_decides():
+    """One in seven populations goes back to ab first, and then waits for thousands of generations."""
+    params = Params(N=5 * 10**6, mu=7e-4, back_mu=1e-4, mu_b=4e-5, sd=0.01, sd_b=1, sb=0, r=0, start="aB")
+    with pytest.raises(sim.InputError, match="first mutant"):
+        sim.predict(params, "grid")

@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 
 from sim.engines.budget import Budget
+from sim.model.compiled import model_of, valley_of
 from sim.model.features import TWO_LOCI
+from sim.model.parameters import Params
 from sim.prediction.methods.chain.lattice import state_count
 from sim.prediction.methods.grid.convergence import grid_sequences
 from sim.prediction.methods.grid.narrow import sharpened
@@ -20,6 +22,16 @@ _POLISHED, _POLISHING_PARTS = 0.15, 3
 _OVERTIME = 2
 # A law is narrow if its standard deviation is under this share of its mean.
 _NARROW = 0.1
+# A grid takes so many mutants in a generation for a steady stream. A start is unfit below the second number.
+_MANY, _UNFIT = 30, 0.01
+
+
+def _hangs_on_its_first_mutant(params: Params) -> bool:
+    """In Moran, a fit mutant among the all but lethal takes over before the next one arises."""
+    valley = valley_of(params)
+    supply = float(valley.start @ valley.mutation.sum(axis=1))
+    fitness = float(valley.start @ valley.weights) / params.N
+    return not model_of(params).discrete and supply > _MANY and supply * fitness < _MANY and fitness < _UNFIT
 
 
 def _answers(question: Question, budget: Budget, known: Prediction | None) -> Iterator[Prediction]:
@@ -27,6 +39,8 @@ def _answers(question: Question, budget: Budget, known: Prediction | None) -> It
     params, best, effort, spent = question.params, None, budget.allowed, 0.0
     if state_count(params) < _FEWEST_STATES:
         raise NotApplicable("a population this small has too few states for a grid: use method chain")
+    if _hangs_on_its_first_mutant(params):
+        raise NotApplicable("a grid cannot follow the first mutant in so unfit a start: use method direct")
 
     def affordable(seconds: float) -> bool:
         nonlocal spent
