@@ -25,6 +25,8 @@ _LONG_STAY, _ENDLESS_STAY = 2e4, 1e7
 _MANY_EVENTS, _ENDLESS_EVENTS, _LARGE = 1e6, 1e8, 1000
 # A smaller population is no branching process.
 _LEAST_SIZE = 100
+# Below this, a lineage's meetings with itself add under 1% to the rate at which AB arises.
+_FEW_MEETINGS = 0.04
 
 
 def stays(params: Params, residents: Array, r: float) -> Array:
@@ -57,9 +59,13 @@ def _longest_stay(params: Params, r: float) -> float:
 
 
 def jump_doubt(params: Params) -> str | None:
-    if params.N >= _LEAST_SIZE:
-        return None
-    return f"engine jump is not verified below N = {_LEAST_SIZE}: take auto"
+    if params.N < _LEAST_SIZE:
+        return f"engine jump may be far off below N = {_LEAST_SIZE}: take auto"
+    # In three classes a lineage of single mutants recombines with itself, which its mean share does not tell.
+    own_meetings = min(params.r * params.N / max(params.sd * params.N, 1), 1)
+    if params.genotypes == 3 and own_meetings > _FEW_MEETINGS * params.N * params.mu:
+        return "engine jump may be far too slow where three classes recombine: take auto, or four genotypes"
+    return None
 
 
 def jump_pays(params: Params) -> bool:

@@ -40,8 +40,7 @@ def spread_error(job: Job, times: Array, unseen: float = 0.0) -> float:
     return (
         1.5 * math.sqrt(max(kurtosis - 1, 0) / len(times))
         + job.sampler.error.spread
-        + math.hypot(1, unseen / std)
-        - 1
+        + math.log(math.hypot(1, unseen / std))
     )
 
 

@@ -82,3 +82,13 @@ def test_the_grid_steps_back_where_the_first_mutant_decides():
     params = Params(N=5 * 10**6, mu=7e-4, back_mu=1e-4, mu_b=4e-5, sd=0.01, sd_b=1, sb=0, r=0, start="aB")
     with pytest.raises(sim.InputError, match="first mutant"):
         sim.predict(params, "grid")
+
+
+def test_jump_warns_where_a_lineage_in_three_classes_recombines_with_itself():
+    """It would be 30 times too slow here. With four genotypes it is right."""
+    params = Params(model="wf", N=15_400, mu=1.14e-8, sd=0.293, sb=0.599, r=0.0182)
+    with pytest.warns(UserWarning, match="three classes"):
+        sim.simulate(params, 1, seed=1, engine="jump")
+    four = replace(params, genotypes=4)
+    runs = sim.simulate(four, 2000, seed=1, engine="jump")
+    assert runs.summary.mean == approx(sim.predict(four, "grid").mean, rel=0.08)

@@ -204,9 +204,9 @@ def answer(job: Job, stages: Sampling) -> Prediction:
             met = {genotype_name(resident, job.params.loci) for _, resident in samples.rests}
             missed = unseen_peaks(job.params, runs, met, longest)
             both = margin, margin + math.log1p(missed.time / solution.mean)
-            spread_error = (
-                margin + SPREAD_PER_LAW * own_law.error + math.hypot(1, missed.spread / (spread or 1)) - 1
-            )
+            # Even where all runs end in the same generation, a few others may not.
+            more = math.hypot(missed.spread, math.sqrt(UNSEEN / runs)) / (spread or 1e-15)
+            spread_error = margin + SPREAD_PER_LAW * own_law.error + math.log(math.hypot(1, more))
             own = details | {"std": spread, "std_error": spread_error}
             if missed.time > margin * solution.mean:
                 own["unseen_peak"] = missed.peak
