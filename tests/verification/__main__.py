@@ -70,6 +70,7 @@ PARTS = {
 
 def main():
     warnings.filterwarnings("ignore", ".* (is an advantage|has fitness 0)")
+    warnings.filterwarnings("ignore", "fitness spans|no run met")
     wanted, failures = sys.argv[1:] or list(PARTS), 0
     if unknown := set(wanted) - set(PARTS):
         sys.exit(f"unknown part {unknown.pop()}: the parts are {', '.join(PARTS)}")

@@ -29,6 +29,8 @@ _MEETING = 0.03
 _STEADY = 10.0
 # The e-folds that a lineage may gain from its own number in one step.
 _SELF_HELP = 0.03
+# A founder is put in without the parts that it has shed, which outlive a step. So it is this much younger.
+_UNSHED = 0.2
 # Held mutants are followed from the first chance in their lifetime on. Steps keep h·τ·s² below the second
 # number, but need not be shorter than the third share of that lifetime.
 _QUIET, _MISSED, _OF_A_LIFE = 0.01, 0.03, 0.3
@@ -51,9 +53,8 @@ SETTLING = 8.0
 # A held single mutant cycles like a free one if recombination takes this share of what selection does.
 _RECYCLED = 0.25
 # From this share of an allele's drift on, a step takes at most the second share of a recombinant's lifetime.
-_CLUMPED, _OF_A_CLUMP = 0.1, 0.07
-# At a barrier a smaller share counts, since the rate of crossing it is exponential in the variance.
-_CLUMPED_AT_A_BARRIER = 0.02
+# The first is small, since the rate of crossing a barrier is exponential in the variance.
+_CLUMPED, _OF_A_CLUMP = 0.02, 0.07
 FOR_EVER = 1e200
 
 
@@ -133,8 +134,8 @@ def sort_units(ground: Ground, work: Array, notes: Array, leader: int, unlinked:
         work[at.FIXES, genotype], work[at.PLANNED_GROWTH, genotype] = 0.0, growth
         work[at.KIND, genotype] = at.HELD if held or genotype == leader else at.FREE
         if not held and genotype != leader:
-            reach = min(notes[at.MEETING_SIZE], DRIFT * top) / noise
-            reach = min(reach, _while_alone(ground, work, genotype, leader))
+            alone = _while_alone(ground, work, genotype, leader)
+            reach = min(min(notes[at.MEETING_SIZE], DRIFT * top) / noise, alone)
             if count > 0.0:
                 longest = min(longest, reach, tunnel_size / noise, _growing(ground, work, genotype))
             elif work[at.UNIT_INFLOW, genotype] > _FREQUENT * noise and growth * reach < 1.0:
@@ -142,7 +143,7 @@ def sort_units(ground: Ground, work: Array, notes: Array, leader: int, unlinked:
             if growth * reach > 1e-3:
                 rate = log1p(growth) if ground.discrete else growth
                 reach = min(log1p(growth * reach), _RIPE) / rate
-            ripe = min(reach, tunnel_size / noise)
+            ripe = min(reach, tunnel_size / noise, _UNSHED * alone)
             if ground.discrete:
                 ripe = np.floor(ripe) if growth < _AT_ONCE else 0.0
             work[at.REACH, genotype], work[at.SPAN, genotype] = reach, ripe
@@ -264,22 +265,23 @@ def while_clumping(ground: Ground, work: Array, notes: Array, leader: int) -> fl
     of that, unless it is short beside the lifetime 1/|a|. If a is about 0, the rate at which those
     copies join again takes its place: √(2·R·R₁), where R₁ is that at which a single mutant recombines.
     """
-    longest, notable = FOR_EVER, _CLUMPED_AT_A_BARRIER if notes[at.WATCH] > 0.0 else _CLUMPED
+    longest = FOR_EVER
     for locus in range(ground.mutation.shape[1]):
         single, excess, life = leader ^ 1 << locus, 0.0, 0.0
-        if work[at.COUNT, single] == 0.0 or not _is_remembered(ground, work, notes, single, leader):
-            continue
+        is_remembered = work[at.COUNT, single] > 0.0 and _is_remembered(ground, work, notes, single, leader)
         for genotype in ground.genotypes:
             growth, broken = work[at.GROWTH, genotype], work[at.BROKEN, genotype]
             if not (genotype ^ leader) >> locus & 1 or genotype == single or growth + broken <= 0.0:
                 continue
             rejoining = math.sqrt(2.0 * broken * work[at.BROKEN, single])
             decline = max(-growth, rejoining)
-            if growth < rejoining and decline < broken:
-                members = work[at.INFLOW, genotype] * min(1.0 / decline, notes[at.AGE])
+            if growth < rejoining and 1e-100 < decline < broken:
+                members = work[at.COUNT, genotype] if work[at.KIND, genotype] == at.FREE else 0.0
+                if is_remembered:
+                    members = max(members, work[at.INFLOW, genotype] * min(1.0 / decline, notes[at.AGE]))
                 added = members * ((broken / decline) ** 2 - 1.0)
                 excess, life = excess + added, life + added / decline
-        if excess > notable * max(work[at.COUNT, single], work[at.MEAN, single]):
+        if excess > _CLUMPED * max(work[at.COUNT, single], work[at.MEAN, single], 1.0):
             longest = min(longest, _OF_A_CLUMP * life / excess)
     return longest
 
@@ -317,6 +319,25 @@ def while_interacting(ground: Ground, work: Array, leader: int) -> float:
 
 
 @called
+def _helping_size(ground: Ground, work: Array, leader: int) -> float:
+    """The size b·t at which single mutants' lineages sway the fate of a recombinant that barely grows.
+
+    Their means would miss that a recombinant is born just when its parents' two lineages are large. Each then
+    has about 2·b·t members, which spare it their share of its breaking up for the time t.
+    """
+    size = FOR_EVER
+    for locus in range(ground.mutation.shape[1]):
+        for other in range(locus):
+            double = leader ^ 1 << locus ^ 1 << other
+            broken, noise = work[at.BROKEN, double], work[at.NOISE, double]
+            if broken > 1e-100 and ground.weights[double] > ground.weights[leader]:
+                time = math.sqrt(_SELF_HELP * ground.N / (4.0 * noise * broken))
+                if abs(work[at.GROWTH, double]) * time < 1.0:
+                    size = min(size, noise * time)
+    return size
+
+
+@called
 def adjust_meeting_size(ground: Ground, work: Array, notes: Array, leader: int) -> bool:
     """One round towards the size at which lineages that meet succeed with the chance _MEETING.
 
@@ -347,5 +368,6 @@ def adjust_meeting_size(ground: Ground, work: Array, notes: Array, leader: int) 
                 joined *= min(work[at.BROKEN, genotype] * life, 1.0)
             chance += joined * life
     factor = min(exp(log(_MEETING / (chance + 1e-300)) / (loci + 1)), 4.0)
-    notes[at.MEETING_SIZE] = min(max(size * factor, 1.0), ground.N)
-    return factor < 1.1 or size == ground.N
+    largest = min(_helping_size(ground, work, leader), ground.N)
+    notes[at.MEETING_SIZE] = max(min(size * factor, largest), 1.0)
+    return factor < 1.1 or size * 1.1 > largest
