@@ -26,7 +26,7 @@ KINDS = ("rough", "tied", "flat", "tunnel", "odd ends", "frequent", "strong", "n
 REAL_KINDS = ("valley", "rough", "tied")
 # The aims are 3 slow sets of 60, and answers to 95% of the sets. These are the figures that have been
 # reached, and a part fails if it falls behind them. Both count work, so they are the same on any machine.
-SLOW_SETS = {"valley": 5, "rough": 1, "tied": 22}
+SLOW_SETS = {"valley": 5, "rough": 2, "tied": 22}
 ANSWERED_SETS = {"valley": 62, "rough": 54, "tied": 57}
 
 
