@@ -111,7 +111,7 @@ ENGINES = ("auto", "exact", "leap", "skip", "jump")
 STREAMS = {each.engine: each.stream for each in SAMPLERS}
 ENGINE_ERRORS = {each.engine: each.error for each in SAMPLERS}
 # What was wrong with each stream that has been replaced.
-STREAM_FAULTS = {("jump", 1): "too fast under strong selection"}
+STREAM_FAULTS = {("jump", 1): "too fast under strong selection, and often off near neutrality"}
 
 
 def _able(params: Params) -> list[Sampler]:

@@ -25,8 +25,8 @@ _LONG_STAY, _ENDLESS_STAY = 2e4, 1e7
 _MANY_EVENTS, _ENDLESS_EVENTS, _LARGE = 1e6, 1e8, 1000
 # A smaller population is no branching process.
 _LEAST_SIZE = 100
-# Below this, a lineage's meetings with itself add under 1% to the rate at which AB arises.
-_FEW_MEETINGS = 0.04
+# The share of the escapes that may come from a lineage's meetings with itself: the engine's stated error.
+_FEW_MEETINGS = 0.03
 
 
 def stays(params: Params, residents: Array, r: float) -> Array:
@@ -58,12 +58,22 @@ def _longest_stay(params: Params, r: float) -> float:
     return float(stays(params, np.append(np.flatnonzero(is_met), valley.origin), r).max())
 
 
+def _meets_itself(params: Params) -> bool:
+    """Whether it matters that, in three classes, a lineage of single mutants recombines with itself.
+
+    That gives AB at the rate r·n²/4N, which a mean count does not tell. A lineage that could have grown has
+    Σ n² = 1/2s² if it fails, beside its chance 2s to succeed.
+    """
+    N, r, cost = params.N, params.r, params.sd
+    if cost < 0 and r * max(params.sb - r, 0) < -8 * _FEW_MEETINGS * N * cost**3:
+        return False
+    return params.genotypes == 3 and min(r * N / max(cost * N, 1), 1) > 4 * _FEW_MEETINGS * N * params.mu
+
+
 def jump_doubt(params: Params) -> str | None:
     if params.N < _LEAST_SIZE:
         return f"engine jump may be far off below N = {_LEAST_SIZE}: take auto"
-    # In three classes a lineage of single mutants recombines with itself, which its mean share does not tell.
-    own_meetings = min(params.r * params.N / max(params.sd * params.N, 1), 1)
-    if params.genotypes == 3 and own_meetings > _FEW_MEETINGS * params.N * params.mu:
+    if _meets_itself(params):
         return "engine jump may be far too slow where three classes recombine: take auto, or four genotypes"
     return None
 

@@ -167,7 +167,7 @@ def test_a_pin_leaves_the_runs_their_bars(slower):
 
 
 def test_a_rough_prediction_says_so_wherever_it_is_drawn():
-    params = Params(model="wf", loci=3, N=10**7, mu=1e-8, sd=0, r=0)
+    params = Params(model="wf", loci=3, N=10**7, mu=3e-9, sd=0, r=0)
     rough = quick_prediction(params)
     assert rough.details["ks_error"] > 0.1
     # With the paper's curve, a pin and censored runs, the legend is far too long for the frame.
