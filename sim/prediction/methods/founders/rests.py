@@ -115,7 +115,7 @@ class Rest:
         """A bound on the rate of what is not followed: crossing a barrier of recombination, and dying out."""
         (growth, whole), Ne, resident = self._growth, self._Ne, self._descent.resident
         bound = self._dying
-        for genotype in np.flatnonzero((whole > 0) & (growth < 0)):
+        for genotype in np.flatnonzero((whole > 0) & (growth < 0)).tolist():
             parts = [each for each in self._singles.tolist() if (each ^ resident) & (genotype ^ resident)]
             deficit, cost = -growth[genotype], max(-float(growth[parts].min()), 1 / Ne)
             tight = self._barrier(genotype, parts)
