@@ -26,6 +26,11 @@ _SLOW, _WEAK = 2e4, 1e-3
 _ALONE = 0.01
 
 
+def _allotted(count: int, amounts: Array) -> Array:
+    """Half go by the genotypes' amounts and half evenly, since a rare one may lead to a long stay."""
+    return count * (amounts / amounts.sum() + 1 / len(amounts)) / 2
+
+
 @dataclass(frozen=True)
 class Founders:
     genotypes: Array
@@ -47,9 +52,9 @@ class Founders:
         return Founders(*(getattr(self, each.name)[chosen] for each in fields(self)))
 
     def thinned(self, count: int) -> "Founders":
-        """To about so many. Half are spread evenly over the genotypes, as a rare one may matter most."""
+        """To about so many."""
         _, kinds, sizes = np.unique(self.genotypes, return_inverse=True, return_counts=True)
-        wanted = np.ceil(count * (sizes / sizes.sum() + 1 / len(sizes)) / 2 / BATCHES)
+        wanted = np.ceil(_allotted(count, sizes) / BATCHES)
         groups = kinds * BATCHES + self.edges.batches
         order = np.argsort(groups, kind="stable")
         ranks = np.arange(len(order)) - np.searchsorted(groups[order], groups[order])
@@ -94,13 +99,10 @@ def from_spines(
 def from_drift(
     course: Course, drift: Drift, rates: Array, count: int, random: np.random.Generator
 ) -> Founders:
-    """With these rates as their weights in all, and their rows as their times.
-
-    Half are spread evenly over the genotypes, since a rare one may lead to a long stay.
-    """
+    """With these rates as their weights in all, and their rows as their times."""
     totals = rates.sum(axis=0)
     present = np.flatnonzero(totals)
-    counts = np.ceil(count * (totals[present] / totals.sum() + 1 / len(present)) / 2).astype(np.int64)
+    counts = np.ceil(_allotted(count, totals[present])).astype(np.int64)
     rows = np.concatenate(
         [
             random.choice(len(rates), own, p=rates[:, each] / totals[each])

@@ -32,6 +32,10 @@ class Leg:
     # The age in its last phase until which a population may rest.
     deadline: float = math.inf
 
+    @property
+    def ends(self) -> bool:
+        return self.deadline < math.inf
+
 
 def _endless(phase: Phase) -> Phase:
     return replace(phase, generations=math.inf)

@@ -6,7 +6,6 @@ passage. In a schedule that repeats, a resident at a deadline is a rest of its o
 with some chance q after the period C, so its other ways have the rates p/(q·C), and it waits whole periods.
 """
 
-import math
 from dataclasses import replace
 from typing import NamedTuple, Protocol
 
@@ -155,7 +154,7 @@ class _Unrolling:
 
     def _onward(self, edges: Edges, limit: float) -> Edges:
         """Up to an epoch without end, or else up to the first deadline from the turn `limit` on."""
-        passing = [index for index, leg in self._legs.resting.items() if leg.deadline < math.inf]
+        passing = [index for index, leg in self._legs.resting.items() if leg.ends]
         edges, stopped = edges[edges.weights > 0], NO_EDGES
         while (is_waiting := (edges.ends >= 0) & np.isin(self._legs.index_at(edges.turns), passing)).any():
             turns = np.where(edges.turns < limit, edges.turns, limit + (edges.turns - limit) % self._epochs)

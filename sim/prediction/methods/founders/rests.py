@@ -237,14 +237,24 @@ class Rest:
         costs = np.maximum(np.abs(self._growth[0]), 1 / self._Ne)[self._singles]
         return float(-2 * self._Ne * self._inflow[self._singles] @ np.log(-np.expm1(-costs * age)))
 
+    @cached_property
+    def _least_sizes(self) -> Array:
+        """In each phase."""
+        least = np.full(len(self._descent.schedule), math.inf)
+        np.minimum.at(least, self._phase_at, self._course.sizes)
+        return least
+
+    @cached_property
+    def _greatest_worth(self) -> Array:
+        """Each genotype's chance of success times the size, in any generation."""
+        return (self._course.sizes[:, None] * (self._course.values + self._drift.chances)[:-1]).max(axis=0)
+
     def holds(self, states: States) -> Array:
         """Whether each is at rest here: back at its size, and with next to no chance in its mutants."""
-        rows, course = self._trials.rows, self._course
-        counts, least = rows.counts(states), np.full(len(self._descent.schedule), math.inf)
-        np.minimum.at(least, self._phase_at, course.sizes)
+        rows = self._trials.rows
+        counts, least = rows.counts(states), self._least_sizes
         sizes, phases = counts.sum(axis=1), self._descent.schedule.index_at(rows.turns(states))
-        worth = (course.sizes[:, None] * (course.values + self._drift.chances)[:-1]).max(axis=0)
-        chances = counts @ worth / sizes
+        chances = counts @ self._greatest_worth / sizes
         return (sizes >= least[phases] / 2) & (chances < 2 * _NEGLIGIBLE + 3 * self.rate * self._lag)
 
     def sampled(self, count: int) -> Edges:

@@ -50,10 +50,10 @@ class Samples:
     passages: dict[Place, Edges]
 
     def leaving(self, index: int, resident: int, share: float) -> Edges:
-        return self.rests.get((index, resident), in_each_batch(1, UNKNOWN, index))
+        return _or_unknown(self.rests.get((index, resident)), index)
 
     def passing(self, index: int, resident: int, share: float) -> Edges:
-        return _as_chances(self.passages.get((index, resident), in_each_batch(1, UNKNOWN, index)))
+        return _as_chances(_or_unknown(self.passages.get((index, resident)), index))
 
     def graph(self, is_fine: bool = False) -> Graph:
         return graph_of(self.legs, _as_chances(self.start), self, is_fine)
@@ -66,6 +66,11 @@ class Samples:
             {place: kept(edges) for place, edges in each.items()} for each in (self.rests, self.passages)
         )
         return Samples(self.legs, kept(self.start), rests, passages)
+
+
+def _or_unknown(edges: Edges | None, index: int) -> Edges:
+    """Nothing is known of those that come to a stage without a sample."""
+    return in_each_batch(1, UNKNOWN, index) if edges is None else edges
 
 
 def _as_chances(edges: Edges) -> Edges:
@@ -129,9 +134,7 @@ class Sampling:
         self.work = Work(question.pool, question.stop, np.random.default_rng([job.seed, 1]))
         self._legs = Legs(job.model.schedule)
         self._rests = {
-            index: Rests(
-                Trials(job, self.work, leg, self._ends_of, leg.deadline < math.inf), self._affordable
-            )
+            index: Rests(Trials(job, self.work, leg, self._ends_of, leg.ends), self._affordable)
             for index, leg in self._legs.resting.items()
         }
         self._start = self._beginning(None, job.model.valley.start)
@@ -165,7 +168,7 @@ class Sampling:
             self.work.was_cut = True
             return 0
         self._made[stage] = wanted
-        self.work.seconds += _SOLVING_SECONDS * (self._legs.resting[stage[1]].deadline < math.inf)
+        self.work.seconds += _SOLVING_SECONDS * self._legs.resting[stage[1]].ends
         return wanted - made
 
     def leaving(self, index: int, resident: int, share: float) -> Edges:
@@ -173,7 +176,7 @@ class Sampling:
         if rest is not None and (size := self._more(("rest", index, resident), share)):
             self._on.setdefault((index, resident), _Pooled()).add(rest.sampled(size), size)
         pooled = self._on.get((index, resident))
-        return pooled.edges if pooled else in_each_batch(1, UNKNOWN, index)
+        return _or_unknown(pooled.edges if pooled else None, index)
 
     def passing(self, index: int, resident: int, share: float) -> Edges:
         rest, place = self._rests[index].on(resident), (index, resident)
@@ -182,7 +185,7 @@ class Sampling:
                 self._passages[place] = self._beginning(index, *rest.counts)
             self._passages[place].add(size)
         own = self._passages.get(place)
-        return _as_chances(own.pooled.edges if own else in_each_batch(1, UNKNOWN, index))
+        return _as_chances(_or_unknown(own.pooled.edges if own else None, index))
 
     def add(self, count: int) -> None:
         self._count, self._made = count, {}
@@ -203,7 +206,7 @@ class Sampling:
         return replace(self._start.sample, lasting=min([self._start.sample.lasting, *sizes]))
 
     def _ends(self, place: Place) -> bool:
-        return self._legs.resting[place[0]].deadline < math.inf
+        return self._legs.resting[place[0]].ends
 
     def _overrun(self, place: Place) -> float:
         """The share of a rest's founders whose fate a change of epoch may alter, unseen."""
