@@ -8,7 +8,7 @@ of the predicted laws from direct runs.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,6 +26,9 @@ FAMILY_ERROR = 0.012
 # A table spans so many standard deviations about the mean. If it reaches 0, it also has these early times.
 _STDS_BEFORE, _STDS_AFTER, _POINTS = 7, 12, 400
 _EARLY_TIMES = np.geomspace(1e-4, 0.3, 80)
+_WITHIN_A_CELL = np.geomspace(1e-4, 1, 92, endpoint=False)
+# No table has an earlier time, in generations.
+_EARLIEST = 1e-12
 # Arnoldi's method forms a law with each of these numbers of vectors, until its error is small enough.
 _KRYLOV_SIZES, _CONVERGED = (2, 4, 7, 10, 14, 19, 25, 32), 1.5e-3
 
@@ -167,22 +170,74 @@ def of_cumulants(mean: float, variance: float, third: float, whole: bool) -> Law
     return replace(of_survival(survival, mean, math.sqrt(variance) + dt, whole), error=error)
 
 
-def of_chain(
-    accumulate: Callable[[Array], Array], means: Array, start: Array, cv_squared: float, whole: bool
-) -> Law:
-    """From a chain's slowest modes, by Arnoldi's method (Arnoldi 1951).
+Survival = Callable[[Array], Array]
+Accumulate = Callable[[Array], Array]
 
-    P(T > t) = start·exp(Qt)·1, and `accumulate` applies G = (−Q)⁻¹. G/mean is projected on the Krylov space
-    of 1, G·1, G²·1, …, in which each further vector makes one more moment right. The error is the distance
-    from the law before, plus the error of the mean. `means` is G·1, and `cv_squared` is variance/mean².
+
+def of_chain(
+    accumulator: Callable[[float], Accumulate], means: Array, start: Array, cv_squared: float, whole: bool
+) -> Law:
+    """From a chain's slowest modes, and from faster ones where some populations escape far sooner.
+
+    P(T > t) = start·exp(Qt)·1, and `accumulator(λ)` applies G = (λ − Q)⁻¹. With λ = 0 the modes that make the
+    mean are found. Those about the time 1/λ need that shift (van den Eshof and Hochbruck 2006). The error is
+    the distance from the law before, plus the error of the mean. `means` is G·1 at λ = 0, and `cv_squared` is
+    variance/mean².
     """
-    mean, size, most = float(means @ start), len(means), min(_KRYLOV_SIZES[-1], len(means))
+    mean = float(means @ start)
     spread = mean * min(math.sqrt(max(cv_squared, 0.01)), 3)
+
+    def error_of(law: Law, before: Law) -> float:
+        # Two wrong laws can agree, but then their mean is not 1. A table's mean lacks half a time step.
+        return abs(law.mean + time_step(whole) / 2 / mean - 1) + law.distance(before)
+
+    survivals = _projections(accumulator(0.0), start, mean, 0.0, whole)
+    law = _converged(((of_survival(each, mean, spread, whole), last) for each, last in survivals), error_of)
+    # The table says nothing of when, within its first cell, that cell's share escapes.
+    while law.times[0] == 0 and law.hazards[1] > _TABLE_ERROR and law.error < 1:
+        if (until := law.times[1] * mean) <= max(time_step(whole), _EARLIEST):
+            break
+        law = _with_earlier(law, _projections(accumulator(1 / until), start, until, 1 / until, whole), mean)
+    return law
+
+
+def _with_earlier(law: Law, survivals: Iterator[tuple[Survival, bool]], mean: float) -> Law:
+    """With its first cell divided by the best of these."""
+    t = law.times[1] * mean * _WITHIN_A_CELL
+    t = np.unique(np.append(0, np.floor(t) if law.whole else t))
+    times, later = np.append(t / mean, law.times[1:]), np.exp(-law.hazards[1:])
+    tables = ((tabulated(times, np.append(each(t), later), law.whole), last) for each, last in survivals)
+    found = _converged(tables, Law.distance)
+    return replace(found, error=max(found.error, law.error))
+
+
+def _converged(laws: Iterator[tuple[Law, bool]], error_of: Callable[[Law, Law], float]) -> Law:
+    """The best of ever better laws. Each comes with whether it is exact, so that it needs no comparison."""
+    best = before = None
+    for law, is_exact in laws:
+        before = before or exponential(law.whole)
+        best = best or replace(before, error=1.0)
+        if (error := error_of(law, law if is_exact else before)) < max(best.error, _TABLE_ERROR):
+            best = replace(law, error=max(error, _TABLE_ERROR))
+        if error < _CONVERGED:
+            break
+        before = law
+    assert best is not None
+    return best
+
+
+def _projections(
+    accumulate: Accumulate, start: Array, unit: float, shift: float, whole: bool
+) -> Iterator[tuple[Survival, bool]]:
+    """Arnoldi's (1951) method: G/unit on the Krylov space of 1, G·1, G²·1, …
+
+    Each further vector makes one more moment right. It ends with an exact one if the space is exhausted.
+    """
+    size, most = len(start), min(_KRYLOV_SIZES[-1], len(start))
     basis, reduced = np.empty((most + 1, size)), np.zeros((most + 1, most))
-    basis[0], law = size**-0.5, exponential(whole)
-    best = replace(law, error=1.0)
+    basis[0] = size**-0.5
     for step in range(most):
-        new = (accumulate(basis[step]) if step else means * size**-0.5) / mean
+        new = accumulate(basis[step]) / unit
         length = np.linalg.norm(new)
         # Gram-Schmidt, twice over to stay orthogonal in spite of rounding.
         for _ in range(2):
@@ -190,32 +245,25 @@ def of_chain(
             reduced[: step + 1, step] += along
             new -= along @ basis[: step + 1]
         reduced[step + 1, step] = rest = np.linalg.norm(new)
-        exhausted = rest < 1e-9 * length
+        exhausted = bool(rest < 1e-9 * length)
         if exhausted or step + 1 in (*_KRYLOV_SIZES, most):
             at_start = basis[: step + 1] @ start * size**0.5
-            survival = _of_modes(reduced[: step + 1, : step + 1], at_start, mean, whole)
-            before, law = law, of_survival(survival, mean, spread, whole)
-            # Two wrong laws can agree, but then their mean is not 1. A table's mean lacks half a time step.
-            mean_error = abs(law.mean + time_step(whole) / 2 / mean - 1)
-            error = mean_error if exhausted else mean_error + law.distance(before)
-            if error < max(best.error, _TABLE_ERROR):
-                best = replace(law, error=max(error, _TABLE_ERROR))
-            if exhausted or error < _CONVERGED:
-                break
+            yield _of_modes(reduced[: step + 1, : step + 1], at_start, unit, shift, whole), exhausted
+        if exhausted:
+            return
         basis[step + 1] = new / rest
-    return best
 
 
-def _of_modes(reduced: Array, at_start: Array, mean: float, whole: bool) -> Callable[[Array], Array]:
-    """P(T > t) = Σ amplitude·exp(−rate·t) over the eigenvalues θ of the projected G/mean.
+def _of_modes(reduced: Array, at_start: Array, unit: float, shift: float, whole: bool) -> Survival:
+    """P(T > t) = Σ amplitude·exp(−rate·t) over the eigenvalues θ of the projected G/unit.
 
-    A mode's rate is 1/(θ·mean). In whole generations, that is the share which it loses in each.
+    A mode's rate is 1/(θ·unit) − λ. In whole generations, that is the share which it loses in each.
     """
     times, modes = np.linalg.eig(reduced)
     amplitudes = (at_start @ modes) * np.linalg.solve(modes, np.eye(len(times))[0])
-    rates = 1 / (times.astype(complex) * mean)
+    rates = 1 / (times.astype(complex) * unit) - shift
     if whole:
         rates = np.where(np.abs(rates) < 1e-6, rates, -np.log(1 - rates + 1e-300))
-    # A mode that grows is an artefact of cutting the series short.
-    decaying = np.isfinite(rates) & (rates.real > 0)
+    # A mode that grows is an artefact of cutting the series short. One that is slow beside λ may seem to.
+    decaying = np.isfinite(rates) & (rates.real > -shift / 2)
     return lambda t: (np.exp(-t[:, None] * rates[decaying]) @ amplitudes[decaying]).real

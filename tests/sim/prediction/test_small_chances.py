@@ -11,7 +11,7 @@ from pytest import approx
 import sim
 from sim import Params
 from sim.model.parameters import changed
-from sim.prediction.methods.chain.lattice import lattice
+from sim.prediction.methods.chain.lattice import lattice, start_weights
 from tests.helpers.statistics import short_name
 from tests.verification.cases import cases
 
@@ -22,20 +22,20 @@ SMALL = [
 ]
 
 
-def exact_chance(params, t):
+def exact_chance(params, t, start=0):
     """From the powers of a matrix with no negative entry, so that tiny chances keep their digits."""
     states = lattice(params)
     moves = states.moves.toarray() if params.model == "moran" else states.moves
     rates = np.block([[moves, states.escapes[:, None]], [np.zeros(len(moves) + 1)]])
     leaving = rates.sum(axis=1)
     if params.model == "wf":
-        return np.linalg.matrix_power(rates + np.diag(np.maximum(1 - leaving, 0)), int(t))[0, -1]
+        return np.linalg.matrix_power(rates + np.diag(np.maximum(1 - leaving, 0)), int(t))[start, -1]
     squarings = max(math.ceil(math.log2(4 * leaving.max() * t)), 0) + 3
     scaled = (rates + np.diag(leaving.max() - leaving)) * t / 2**squarings
     step = sum(np.linalg.matrix_power(scaled, k) / math.factorial(k) for k in range(10))
     for _ in range(squarings):
         step = np.linalg.matrix_power(step / step.sum(axis=1, keepdims=True), 2)
-    return step[0, -1] / step[0].sum()
+    return step[start, -1] / step[start].sum()
 
 
 def chances_by_one_lineage(params, times):
@@ -98,6 +98,21 @@ def test_the_curve_and_the_quantiles_pass_through_the_chance(params, method):
         assert found.quantile(found.chance) <= by <= found.quantile(min(found.chance * 1.001 + 1e-300, 1))
         assert np.all(np.diff(found.survival(np.geomspace(1, 1e4, 300))) <= 0)
         assert found.quantiles["0.01"] is None or found.quantiles["0.01"] == found.quantile(0.01)
+
+
+@pytest.mark.parametrize("model", ["wf", "moran"])
+@pytest.mark.parametrize(("method", "N"), [("chain", 40), ("grid", 400)])
+def test_a_fast_route_beside_a_slow_one_keeps_its_own_times(model, method, N):
+    """The one AB at the start may reach the threshold at once. If not, the wait is 1e12 times as long."""
+    valley = {"mu": 1e-9, "sd": 0.05, "sb": 0.01, "r": 0, "threshold": 5 / N}
+    params = Params(model=model, N=N, start={"ab": 1 - 1 / N, "AB": 1 / N}, **valley)
+    found, times = sim.predict(params, method), np.array([3, 10, 30, 1e4])
+    if method == "chain":
+        exact = [exact_chance(params, t, np.argmax(start_weights(params))) for t in times]
+    else:
+        exact = 1 - sim.predict(params, "chain").survival(times)
+    assert exact[-1] > 0.1 and found.details["ks_error"] < 0.03
+    assert 1 - found.survival(times) == approx(exact, abs=found.details["ks_error"])
 
 
 def test_no_answer_depends_on_what_was_asked_before():

@@ -67,7 +67,13 @@ def predict_chain(params: Params) -> Prediction:
         dt = laws.time_step(whole)
         squares = accumulate((2 * means - dt) / mean) / mean
         cv_squared = max(float(squares @ start) - 1, 0)
-        law = laws.of_chain(accumulate, means, start, cv_squared, whole)
+        law = laws.of_chain(
+            lambda decay: chain_sums(params, decay).accumulate if decay else accumulate,
+            means,
+            start,
+            cv_squared,
+            whole,
+        )
         if law.error > laws.FAMILY_ERROR and cv_squared < _NARROW:
             cube = float(accumulate(3 * squares - dt * (3 * means - 1) / mean / mean) @ start) / mean
             third = (cube - 3 * cv_squared - 1) * mean**3

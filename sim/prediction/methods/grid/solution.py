@@ -22,7 +22,7 @@ from sim.prediction.methods.grid.planes import Eliminated, Rates
 from sim.prediction.methods.grid.unlinked import AlleleGrid
 from sim.prediction.shared import law as laws
 from sim.prediction.shared.excursions import Excursions
-from sim.types import Array, Stop
+from sim.types import Stop
 
 Grid = GenotypeGrid | AlleleGrid
 
@@ -72,9 +72,11 @@ def solved(grid: Grid, whole: bool, stop: Stop) -> Solution | None:
 def _solved(grid: Grid, whole: bool, stop: Stop) -> Solution | None:
     sums, bandwidth = sums_on(grid, stop)
 
-    def accumulate(reward: Array) -> Array:
-        return sums.accumulate(np.where(grid.dead, 0, reward))
+    def accumulator(decay: float) -> laws.Accumulate:
+        own = sums_on(grid, stop, decay)[0] if decay else sums
+        return lambda reward: own.accumulate(np.where(grid.dead, 0, reward))
 
+    accumulate = accumulator(0.0)
     means = accumulate(np.ones_like(grid.start))
     mean = float(means @ grid.start)
     if not 0 < mean < 1e280:
@@ -83,7 +85,7 @@ def _solved(grid: Grid, whole: bool, stop: Stop) -> Solution | None:
     if not math.isfinite(cv_squared):
         return None
     if cv_squared > _NARROW**2:
-        law = laws.of_chain(accumulate, means, grid.start, cv_squared, grid.discrete)
+        law = laws.of_chain(accumulator, means, grid.start, cv_squared, grid.discrete)
         if law.error < laws.FAMILY_ERROR or cv_squared > _WIDE**2:
             return Solution(mean, mean * math.sqrt(cv_squared), law, bandwidth)
     rates, changes = grid.increments(means)
