@@ -16,7 +16,7 @@ from sim.analytic.refined import refined_law
 from sim.engines.job import MAX_RUNS, Job, checked_max_time, checked_seed, make_job
 from sim.ensembles.cluster import open_pool
 from sim.ensembles.ensemble import Ensemble
-from sim.ensembles.runs import Runs, waits_of, ways_of
+from sim.ensembles.runs import Runs, abandoned_of, waits_of, ways_of
 from sim.ensembles.trajectory import Trajectory, whole_trajectory
 from sim.errors import InputError, either, quoted
 from sim.model.cautions import cautions
@@ -164,7 +164,7 @@ def chance(
     """A row for each time: the chance of escape by then, as predicted for parameters or measured in runs."""
     times = _horizons([] if by is None else by, generation_time)
     if isinstance(source, Runs):
-        return measured_chances(waits_of(source), source.max_time, times)
+        return measured_chances(waits_of(source), source.max_time, abandoned_of(source), times)
     job = make_job(source, seed=seed)
     _caution(job)
     with open_pool(workers, client) as pool:

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
 from sim.engines.job import Job
-from sim.ensembles.outcomes import Ways, share_of
-from sim.ensembles.runs import Runs, Summary, foreign_of, job_of, summarise, waits_of, ways_of
+from sim.ensembles.outcomes import Abandoned, Ways, share_of
+from sim.ensembles.runs import Runs, Summary, abandoned_of, foreign_of, job_of, summarise, waits_of, ways_of
 from sim.ensembles.streams import streams_of
 from sim.types import Array
 
@@ -95,7 +95,8 @@ def _as_one(parts: list[Result]) -> Pooled:
     whole = [each.runs for each in parts if each.runs]
     if len(whole) == len(parts):
         times = np.concatenate([waits_of(runs) for runs in whole])
-        summary = summarise(job, times, sum(map(ways_of, whole), Ways()))
+        abandoned = reduce(Abandoned.beside, map(abandoned_of, whole))
+        summary = summarise(job, times, sum(map(ways_of, whole), Ways()), abandoned)
         return as_pooled(summary, times, whole[0] if len(whole) == 1 else None)
     summaries = [each.summary for each in parts if each.summary.runs]
     if len(summaries) < 2:

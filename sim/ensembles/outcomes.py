@@ -7,10 +7,12 @@ import math
 from collections import Counter
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from sim.engines.job import Job
+from sim.engines.kernels.jump.layout import FOR_EVER
 from sim.engines.states import N0, N2, ByEpoch, States, T
 from sim.types import Array
 
@@ -26,10 +28,16 @@ class Outcome(IntEnum):
     EXTINCT = 3
     # It was censored because its size did not reach an epoch's `until_size`.
     STALLED = 4
+    # A trap held it until its end, and the engine cannot tell for how much longer.
+    GIVEN_UP = 5
+
+    @property
+    def word(self) -> str:
+        return (Outcome.TRAPPED if self is Outcome.GIVEN_UP else self).name.lower()
 
 
 # Those that leave open what would have become of the population.
-UNDECIDED = (Outcome.CENSORED, Outcome.STALLED)
+UNDECIDED = (Outcome.CENSORED, Outcome.STALLED, Outcome.GIVEN_UP)
 # Runs by their route, their outcome and the index of the last epoch that they reached.
 Ways = Counter[tuple[str, int, int]]
 
@@ -46,10 +54,27 @@ class Reach:
     escape_chance_se: float | None
 
 
-def outcomes(job: Job, n2: Array) -> Array:
-    """Of runs of a constant size that ended with these counts of the target."""
+class Abandoned(NamedTuple):
+    """The runs that were given up or stalled, short of any max time."""
+
+    runs: int = 0
+    # The earliest of their ends. What they do after it is not known.
+    since: float = math.inf
+
+    def beside(self, other: "Abandoned") -> "Abandoned":
+        return Abandoned(self.runs + other.runs, min(self.since, other.since))
+
+
+NONE_ABANDONED = Abandoned()
+
+
+def outcomes(job: Job, n2: Array, t: Array | float = math.inf) -> Array:
+    """Of runs of a constant size that ended with these counts of the target, at these times."""
     otherwise = Outcome.TRAPPED if job.max_time is None else Outcome.CENSORED
-    return np.where(n2 >= job.model.escape_count, Outcome.ESCAPED, otherwise)
+    is_early = job.sampler.sees_traps & (t < (job.max_time or FOR_EVER))
+    return np.where(
+        n2 >= job.model.escape_count, Outcome.ESCAPED, np.where(is_early, Outcome.GIVEN_UP, otherwise)
+    )
 
 
 def changing_outcomes(job: Job, ends: States) -> Array:

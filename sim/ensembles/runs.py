@@ -12,7 +12,17 @@ from numpy.typing import NDArray
 from sim.engines.job import Job
 from sim.engines.samplers import NO_ERROR, EngineError
 from sim.engines.states import N0, N1, N2, ByEpoch, States, T, route_columns
-from sim.ensembles.outcomes import Outcome, Reach, Ways, by_outcome, changing_outcomes, outcomes, reach_of
+from sim.ensembles.outcomes import (
+    NONE_ABANDONED,
+    Abandoned,
+    Outcome,
+    Reach,
+    Ways,
+    by_outcome,
+    changing_outcomes,
+    outcomes,
+    reach_of,
+)
 from sim.ensembles.routes import Share, commonest, end_of, ends, route_names, routes_among
 from sim.ensembles.streams import Foreign, foreign_text, within
 from sim.model.compiled import model_of
@@ -36,7 +46,7 @@ def tabulated(job: Job, ends: States) -> Array:
     lumped = rows.lumped(ends)
     if isinstance(rows, ByEpoch):
         return np.column_stack([lumped, changing_outcomes(job, ends), rows.routes(ends), rows.turns(ends)])
-    return np.column_stack([lumped, outcomes(job, lumped[:, N2]), rows.routes(ends)])
+    return np.column_stack([lumped, outcomes(job, lumped[:, N2], lumped[:, T]), rows.routes(ends)])
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,6 +79,8 @@ class Summary:
     stalled: int = 0
     # No standard error here includes it.
     engine_error: EngineError = NO_ERROR
+    # Those of the censored that ended sooner than any max time, and may have escaped since.
+    abandoned: Abandoned = NONE_ABANDONED
 
     @property
     def censored(self) -> int:
@@ -113,10 +125,10 @@ def escape_chance_text(found: Summary | Reach) -> str:
     return _estimate_text(found.escape_chance, found.escape_chance_se)
 
 
-def summarise(job: Job, waits: Array, ways: Ways) -> Summary:
+def summarise(job: Job, waits: Array, ways: Ways, abandoned: Abandoned) -> Summary:
     """`waits` are as `waits_of` gives them."""
-    found = of_times(np.where(np.isinf(waits), np.nan, waits), job.max_time)
-    found = replace(found, engine_error=job.sampler.error)
+    found = of_times(np.where(np.isinf(waits), np.nan, waits), job.max_time, abandoned)
+    found = replace(found, engine_error=job.sampler.error, abandoned=abandoned)
     if job.model.changes:
         found = _with_fates(found, job.model.schedule, waits[np.isfinite(waits)], ways)
     routes, waiting = routes_among(ways, True), commonest(ends(routes_among(ways, False)), found.runs)
@@ -135,7 +147,7 @@ def _with_fates(found: Summary, schedule: Schedule, escapes: Array, ways: Ways) 
     )  # fmt: skip
 
 
-def of_times(t_escape: Array, max_time: float | None) -> Summary:
+def of_times(t_escape: Array, max_time: float | None, abandoned: Abandoned = NONE_ABANDONED) -> Summary:
     """Statistics of escape times, in which NaN marks a run that did not escape."""
     runs, censored = len(t_escape), np.isnan(t_escape)
     escaped = runs - int(censored.sum())
@@ -143,8 +155,11 @@ def of_times(t_escape: Array, max_time: float | None) -> Summary:
         return Summary(0, 0)
     if escaped < runs:
         times = np.where(censored, max_time or 0.0, t_escape)
-        median = float(np.median(np.where(censored, math.inf, times))) if 2 * escaped > runs else None
-        return Summary(runs, escaped, median=median, mean_at_least=float(times.mean()))
+        times[np.flatnonzero(censored)[: abandoned.runs]] = abandoned.since
+        median = float(np.median(np.where(censored, math.inf, times)))
+        # Runs that were abandoned before it could move it, as far as they outnumber its own noise.
+        is_known = 2 * escaped > runs and (median <= abandoned.since or abandoned.runs**2 < runs / 4)
+        return Summary(runs, escaped, median=median if is_known else None, mean_at_least=float(times.mean()))
     scale = 2.0 ** max(0, math.frexp(t_escape.max())[1] - 400)  # Keeps squares of huge times finite.
     std = float((t_escape if scale == 1 else t_escape / scale).std(ddof=1)) * scale if runs > 1 else None
     mean_se = None if std is None else std / math.sqrt(runs)
@@ -175,8 +190,10 @@ class Runs:
         names = ["run", "escaped", "t_escape", "n0", "n1", "n2"]
         if self.route is not None:
             names += ["route", "reached"]
+        if self._job.model.changes or self._job.sampler.sees_traps:
+            names += ["outcome", "t_end"]
         if self._job.model.changes:
-            names += ["outcome", "t_end", "epoch", "cycle"]
+            names += ["epoch", "cycle"]
         job: dict[str, Any] = {
             name: value if np.isscalar(value) else short_text(value)
             for name, value in in_effect(self.params).items()
@@ -207,11 +224,11 @@ class Runs:
 
     @property
     def outcome(self) -> NDArray[np.str_]:
-        """`escaped`, `censored` at `max_time`, or, without one, `trapped` for good.
+        """`escaped`, `censored` at `max_time`, or `trapped`: for good, or at least until its `t_end`.
 
         In a population that changes, also `extinct`, or `stalled` short of an `until_size`.
         """
-        return np.array([each.name.lower() for each in Outcome])[self._table[:, OUTCOME].astype(np.int8)]
+        return np.array([each.word for each in Outcome])[self._table[:, OUTCOME].astype(np.int8)]
 
     @property
     def escaped(self) -> NDArray[np.bool_]:
@@ -224,7 +241,7 @@ class Runs:
 
     @property
     def t_end(self) -> Array:
-        """When it ended, in whatever way. NaN where it is trapped."""
+        """When it ended, in whatever way. NaN where it is trapped for good."""
         return np.where(self._table[:, OUTCOME] == Outcome.TRAPPED.value, np.nan, self._table[:, T])
 
     @property
@@ -264,7 +281,7 @@ class Runs:
 
     @cached_property
     def summary(self) -> Summary:
-        return summarise(self._job, waits_of(self), ways_of(self))
+        return summarise(self._job, waits_of(self), ways_of(self), abandoned_of(self))
 
 
 def _turns(runs: Runs) -> NDArray[np.int64]:
@@ -274,6 +291,11 @@ def _turns(runs: Runs) -> NDArray[np.int64]:
 def waits_of(runs: Runs) -> Array:
     """The escape times, with infinity where a run died out, and NaN where it ended in any other way."""
     return np.where(table_of(runs)[:, OUTCOME] == Outcome.EXTINCT.value, np.inf, runs.t_escape)
+
+
+def abandoned_of(runs: Runs) -> Abandoned:
+    ends = runs.t_end[np.isin(table_of(runs)[:, OUTCOME], (Outcome.STALLED, Outcome.GIVEN_UP))]
+    return Abandoned(len(ends), float(ends.min(initial=math.inf)))
 
 
 def ways_of(runs: Runs) -> Ways:

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from sim.engines.job import Job
+from sim.ensembles.outcomes import Abandoned
 from sim.ensembles.pool import Pool
 from sim.model.compiled import model_of
 from sim.model.parameters import Params
@@ -90,5 +91,7 @@ def _rising(rows: list[ChanceRow], fixed: set[float]) -> list[ChanceRow]:
     return [row if row["by"] in fixed else new for row, new in zip(rows, found, strict=True)]
 
 
-def measured_chances(t_escape: Array, max_time: float | None, times: Sequence[float]) -> list[ChanceRow]:
-    return _rows(times, [measured_chance(t_escape, max_time, t) for t in times])
+def measured_chances(
+    t_escape: Array, max_time: float | None, abandoned: Abandoned, times: Sequence[float]
+) -> list[ChanceRow]:
+    return _rows(times, [measured_chance(t_escape, max_time, abandoned, t) for t in times])

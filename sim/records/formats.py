@@ -32,6 +32,7 @@ LOG_FORMATS = {
         *(*VALLEY_COLUMNS, "key", *CHANGE_COLUMNS, *_LOG_END),
     ),
 }
+_WITH_ENDS = 4
 
 SUMMARY_COLUMNS = ("runs", "escaped", "mean", "mean_se", "std", "median", "mean_at_least")
 PREDICTED_COLUMNS = ("predicted_method", "predicted_mean", "predicted_log10_mean", "predicted_rough")
@@ -90,8 +91,9 @@ def _format(formats: dict[int, tuple[str, ...]], sets: Iterable[Params], begun: 
     return max(_least_format(formats, sets, with_key=True), oldest)
 
 
-def log_format(sets: Iterable[Params], begun: str = "") -> int:
-    return _format(LOG_FORMATS, sets, begun, oldest=1)
+def log_format(sets: Iterable[Params], begun: str = "", with_ends: bool = False) -> int:
+    """Runs that may be given up need the time of their end."""
+    return _format(LOG_FORMATS, sets, begun, oldest=_WITH_ENDS if with_ends else 1)
 
 
 def sweep_format(sets: Iterable[Params], begun: str = "", asks: bool = False) -> int:

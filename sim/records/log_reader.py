@@ -128,7 +128,7 @@ def _groups(path: Path, sheet: Sheet, notify: Callable[[str], None]) -> list[_Gr
     )
     if not all(name in sheet.columns for name in VALLEY_COLUMNS):  # Then they are the user's own columns.
         names = [name for name in names if name not in (*VALLEY_COLUMNS, "key")]
-    if not all(name in sheet.columns for name in (*CHANGE_COLUMNS, *END_COLUMNS)):
+    if not (has_ends := all(name in sheet.columns for name in (*CHANGE_COLUMNS, *END_COLUMNS))):
         names = [name for name in names if name not in CHANGE_COLUMNS]
     job_cells = itemgetter(*(sheet.columns[name] for name in names))
     rows = _whole_rows(path, sheet, notify)
@@ -149,7 +149,7 @@ def _groups(path: Path, sheet: Sheet, notify: Callable[[str], None]) -> list[_Gr
                 )
                 known = by_text[key] = group, _stream_in(named["stream_version"], sheet.numbers)
             group, stream = known
-            end = [cells[sheet.columns[name]] for name in END_COLUMNS] if group.job.model.changes else []
+            end = [cells[sheet.columns[name]] for name in END_COLUMNS] if has_ends else []
             _add_run(group, line, stream, run_cells(cells), end, sheet.numbers)
         except InputError as error:
             raise located(path, line, error) from None
@@ -216,7 +216,7 @@ def _job(cells: dict[str, str], numbers: Numbers) -> tuple[Job, list[str]]:
 
 
 def _constant_end(
-    group: _Group, escaped: bool, time: float | None, size: float, n2: float
+    group: _Group, escaped: bool, time: float | None, size: float, n2: float, end: list[str], numbers: Numbers
 ) -> tuple[float, ...]:
     """The run's time and outcome."""
     job = group.job
@@ -229,6 +229,10 @@ def _constant_end(
         return time or 0.0, Outcome.ESCAPED
     if time is not None or not (job.max_time or job.may_be_trapped):
         raise InputError("a run that did not escape needs a max_time and an empty t_escape")
+    if end and bare(end[0]).casefold() == Outcome.GIVEN_UP.word and not is_missing(end[1]):
+        if not 0 <= (t_end := numbers.number("t_end", end[1])) <= (job.max_time or math.inf):
+            raise InputError(f"t_end {quoted(end[1])} is negative or past max_time")
+        return t_end, Outcome.GIVEN_UP
     return (job.max_time, Outcome.CENSORED) if job.max_time else (0.0, Outcome.TRAPPED)
 
 
@@ -236,7 +240,7 @@ def _changing_end(
     job: Job, escaped: bool, time: float | None, size: float, n2: float, end: list[str], numbers: Numbers
 ) -> tuple[float, ...]:
     """The same, and its turn."""
-    schedule, words = job.model.schedule, [each.name.lower() for each in Outcome]
+    schedule, words = job.model.schedule, list(dict.fromkeys(each.word for each in Outcome))
     if (word := bare(end[0]).casefold()) not in words:
         raise InputError(f"outcome must be {either(words)}, not {quoted(end[0])}")
     outcome = Outcome[word.upper()]
@@ -270,8 +274,8 @@ def _add_run(
         raise InputError(f"t_escape {quoted(cells[2])} is negative or past max_time")
     time, outcome, *turn = (
         _changing_end(job, escaped, seen, size, n2, end, numbers)
-        if end
-        else _constant_end(group, escaped, seen, size, n2)
+        if job.model.changes
+        else _constant_end(group, escaped, seen, size, n2, end, numbers)
     )
     group.rows.extend((run, line, stream, time, n0, n1, n2, outcome))
     if group.route_columns:

@@ -11,7 +11,7 @@ import numpy as np
 
 from sim.analytic.paper import scales
 from sim.engines.job import Job
-from sim.ensembles.outcomes import Outcome, Ways
+from sim.ensembles.outcomes import Abandoned, Outcome, Ways
 from sim.ensembles.runs import Runs, foreign_of, job_of
 from sim.ensembles.streams import Foreign, foreign_in
 from sim.ensembles.trajectory import Trajectory
@@ -145,6 +145,11 @@ def _endings(runs: Runs, version: int) -> Array:
     return endings
 
 
+def needs_ends(runs: Runs) -> bool:
+    """Older streams did not tell which runs they gave up."""
+    return job_of(runs).sampler.sees_traps and (not foreign_of(runs) or runs.summary.abandoned.runs > 0)
+
+
 def log_rows(runs: Runs, version: int) -> Iterator[str]:
     t, whole, columns = runs.t_escape, model_of(runs.params).discrete, (runs.run, runs.n0, runs.n1, runs.n2)
     route: Any = runs.route
@@ -200,8 +205,8 @@ def check_resumable(output: Output, line: int, found: dict[str, str], wanted: di
             )
 
 
-def resume_log(output: Output, job: Job, runs: int, version: int) -> tuple[Array, Ways, Foreign]:
-    """Make the file ready for more rows. Returns the waits, the ways and the older runs that it holds."""
+def resume_log(output: Output, job: Job, runs: int, version: int) -> tuple[Array, Ways, Abandoned, Foreign]:
+    """Make the file ready for more rows. Returns what is known of the runs that it holds."""
     header = log_header(version)
     endings = {
         (first, stream): ("," + _ending(job, version, first, stream)).encode()
@@ -209,6 +214,7 @@ def resume_log(output: Output, job: Job, runs: int, version: int) -> tuple[Array
         for stream in resumable_streams(job)
     }
     times, streams, size, routes = array("d"), array("b"), len(header), Ways()
+    abandoned, has_ends = Abandoned(), "t_end" in LOG_FORMATS[version]
     for run, row in enumerate(output.old_rows(header)):
         cells = row.split(b",", 12)
         try:
@@ -220,6 +226,8 @@ def resume_log(output: Output, job: Job, runs: int, version: int) -> tuple[Array
             if job.model.changes:
                 outcome, last = Outcome[cells[8].decode().upper()], len(job.model.schedule)
                 furthest = (int(cells[10]) if int(cells[11]) == 1 else last) - 1
+            if has_ends and cells[8] in (b"stalled", b"trapped") and cells[9]:
+                abandoned = abandoned.beside(Abandoned(1, float(cells[9])))
             times.append(math.inf if outcome == Outcome.EXTINCT else float(cells[2] or "nan"))
             if job.model.has_routes or job.model.changes:
                 routes[cells[6].decode(), outcome, furthest] += 1
@@ -234,7 +242,7 @@ def resume_log(output: Output, job: Job, runs: int, version: int) -> tuple[Array
             f"cannot resume {output.writing_to}: it has {len(times)} runs, more than --runs {runs}"
         )
     restart(output, header, size if times else 0)
-    return np.array(times), routes, foreign_in(job.engine, streams)
+    return np.array(times), routes, abandoned, foreign_in(job.engine, streams)
 
 
 def resume_trajectories(output: Output, first_run: str, runs: int) -> int:

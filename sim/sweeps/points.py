@@ -152,7 +152,7 @@ def point_row(point: Point, summary: Summary, version: int, t_escape: Array | No
         source = "none"
     measured: tuple[float | None, ...] = (None,) * 3
     if t_escape is not None and len(t_escape) and point.by is not None:
-        measured = measured_chance(t_escape, point.job.max_time, point.by)
+        measured = measured_chance(t_escape, point.job.max_time, summary.abandoned, point.by)
     way = next(((each.name, each.share, each.share_se) for each in summary.routes), (None,) * 3)
     row = {
         "point": point.index,

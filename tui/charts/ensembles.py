@@ -41,7 +41,9 @@ def prediction_charts(params: Params, found: Prediction) -> list[Chart]:
 
 
 def _measured(sample: Sample, times: Sequence[float]) -> ChanceCurve:
-    rows = measured_chances(sample.times, sample.max_time, curve_times(sample.params, times))
+    rows = measured_chances(
+        sample.times, sample.max_time, sample.abandoned, curve_times(sample.params, times)
+    )
     return ChanceCurve(rows, sample.role, sample.label)
 
 
@@ -75,7 +77,9 @@ def ensemble_charts(
     parts = [shared_text(sets), *engines, seeds, *(f"with runs from {each}" for each in older)]
     record = with_reading(" · ".join(parts), sets, " · ")
     samples = [
-        Sample(each.job.params, each.times, each.job.max_time) for each in groups if each.times is not None
+        Sample(each.job.params, each.times, each.job.max_time, abandoned=each.summary.abandoned)
+        for each in groups
+        if each.times is not None
     ]
     if len(samples) < len(groups) or (len(groups) > MOST_CURVES and not times):
         rows = [summary_row(index, each.job, each.summary) for index, each in enumerate(groups)]

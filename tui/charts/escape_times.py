@@ -8,7 +8,7 @@ import numpy as np
 
 from sim.analytic.overview import paper_law
 from sim.analytic.paper import scales
-from sim.ensembles.runs import Runs, waits_of
+from sim.ensembles.runs import Runs, abandoned_of, waits_of
 from sim.model.parameters import Params
 from sim.notation import decade_text, exact_text, round_step
 from sim.prediction.shared.result import (
@@ -49,7 +49,7 @@ _LEAST_RISE, _RISEN_BY = 1e-8, 1e280
 
 
 def sample_of(runs: Runs, role: str = "points", label: str = "runs") -> Sample:
-    return Sample(runs.params, waits_of(runs), runs.max_time, role, label)
+    return Sample(runs.params, waits_of(runs), runs.max_time, role, label, abandoned_of(runs))
 
 
 def _rises(prediction: Prediction) -> bool:
@@ -91,7 +91,7 @@ def _finding(name: str, runs: Sample, text: str) -> Chart:
 
 def _without_escapes(name: str, runs: Sample) -> Chart:
     if runs.is_all_trapped:
-        return _finding(name, runs, "Every run is trapped for good: none escapes.")
+        return _finding(name, runs, "Every run is trapped: none is seen to escape.")
     if runs.extinct and not len(runs):
         return _finding(name, runs, "Every run has died out.")
     return Chart(_title(name, runs), message=[("No run has escaped yet.", "muted")])
@@ -291,7 +291,7 @@ def survival_chart(samples: Sequence[Sample], curves: Sequence[Curve], log: bool
         ]
         for sample in filter(len, samples):
             waiting = 1 - np.searchsorted(sample.escapes, t, "right") / len(sample)
-            known = t <= (sample.max_time or math.inf)
+            known = t <= sample.known_until
             lines.append(Line(grid[known], height(waiting[known]), sample.role, sample.label))
     # Censored runs wait to the end, so the curve never falls below their share.
     deepest = max(100, *(len(each) / max(each.censored, 1) for each in samples))

@@ -92,7 +92,7 @@ def route_chart(
         for stage, low, high in zip(stages, borders.tolist(), borders[1:].tolist(), strict=False)
     ]
     if trapped and not stages[-1].sweeps:
-        sections[-1] = replace(sections[-1], lengths=("for good", "ever"), pause="trapped")
+        sections[-1] = replace(sections[-1], lengths=("no end seen", "open"), pause="trapped")
     x, rows = _places(clock, stages, borders)
     if by_genotype and run.counts is not None:
         series = _route_series(list(run.counts), counts, escaping, with_rivals=width > _NARROW)

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sim.ensembles.outcomes import NONE_ABANDONED, Abandoned
 from sim.model.compiled import model_of
 from sim.model.parameters import Params
 from sim.types import Array
@@ -60,6 +61,7 @@ class Sample:
     max_time: float | None = None
     role: str = "points"
     label: str = "runs"
+    abandoned: Abandoned = NONE_ABANDONED
 
     def __len__(self) -> int:
         """Those that died out are no part of it."""
@@ -91,6 +93,12 @@ class Sample:
     def limit(self) -> float:
         """The time after which nothing is known."""
         return self.max_time if self.max_time and self.censored else math.inf
+
+    @property
+    def known_until(self) -> float:
+        """Of the share that still waits. A few abandoned runs would not show in it."""
+        is_open = self.abandoned.runs > _MANY_CENSORED * len(self)
+        return min(self.max_time or math.inf, self.abandoned.since if is_open else math.inf)
 
     @property
     def is_cut_short(self) -> bool:

@@ -77,6 +77,8 @@ def summary_fields(job: Job, summary: Summary, streams: Sequence[int]) -> dict[s
     names = ("runs", "escaped", "censored", "mean", "mean_se", "std", "median", "mean_at_least")
     about: dict[str, object] = {"seed": job.seed, "engine": job.engine, "max_time": job.max_time}
     about |= {"engine_error": job.sampler.error._asdict(), "stream_versions": list(streams)}
+    if (abandoned := summary.abandoned).runs:
+        about["abandoned"] = abandoned._asdict()
     ways = {name: getattr(summary, name) for name in ("routes", "targets", "waiting") if job.model.has_routes}
     about |= {name: [_share_fields(job.params, each) for each in shares] for name, shares in ways.items()}
     if job.model.changes:
@@ -133,11 +135,15 @@ def print_summary(
         facts.append(("extinct", f"{summary.extinct:,}", ""))
     if summary.stalled:
         facts.append(("censored", f"{summary.stalled:,}", "their size stayed short of an epoch's until_size"))
-    if others := summary.censored - summary.stalled:
+    elif summary.abandoned.runs:
+        since = rounded_text(summary.abandoned.since, 2, DOWN)
+        held = f"held on a peak for {since} generations or more: `predict` may tell how long"
+        facts.append(("trapped", f"{summary.abandoned.runs:,}", held))
+    if others := summary.censored - max(summary.stalled, summary.abandoned.runs):
         cause = (
             f"stopped at {exact_text(job.max_time)} generations"
             if job.max_time
-            else "held on a peak, or past the target"
+            else "held on a peak for good, or past the target"
         )
         facts.append(("censored" if job.max_time else "trapped", f"{others:,}", cause))
     meaning = (

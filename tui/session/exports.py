@@ -82,7 +82,9 @@ def logs_export(ensembles: Sequence[Runs], with_trajectories: bool) -> Export:
     numbers = [f"-{number}" if len(ensembles) > 1 else "" for number in range(1, len(ensembles) + 1)]
 
     def files(path: Path) -> Files:
-        version = log_format(runs.params for runs in ensembles)
+        version = log_format(
+            (runs.params for runs in ensembles), with_ends=any(map(run_log.needs_ends, ensembles))
+        )
         parts = [run_log.log_header(version)]
         log: Files = {
             path: lambda stop: itertools.chain(

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from sim.engines.job import Job
+from sim.ensembles.outcomes import Abandoned
 from sim.ensembles.runs import Runs
 from sim.prediction.shared.law import Law
 from sim.types import Array
@@ -70,7 +71,11 @@ def counted_chance(count: int, runs: int, unknown: int = 0) -> Chance | tuple[No
     return (None, low, high) if unknown else (count / runs, low, high)
 
 
-def measured_chance(waits: Array, max_time: float | None, by: float) -> Chance | tuple[None, float, float]:
-    """The share of runs that escaped by then, of which any may have been censored sooner."""
-    is_cut = max_time is not None and math.floor(by) > max_time
-    return counted_chance(int(np.sum(waits <= by)), len(waits), int(np.isnan(waits).sum()) * is_cut)
+def measured_chance(
+    waits: Array, max_time: float | None, abandoned: Abandoned, by: float
+) -> Chance | tuple[None, float, float]:
+    """The share of runs that escaped by then, of which any may have been censored or abandoned sooner."""
+    unknown = abandoned.runs if by > abandoned.since else 0
+    if max_time is not None and math.floor(by) > max_time:
+        unknown = int(np.isnan(waits).sum())
+    return counted_chance(int(np.sum(waits <= by)), len(waits), unknown)

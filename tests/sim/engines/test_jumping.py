@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy.optimize import brentq
+from scipy.stats import poisson
 
 import sim
 from sim import InputError, Params
@@ -214,6 +215,44 @@ def test_a_peak_that_recombination_holds_ends_its_runs_as_trapped(cli):
     assert list(jumped(runs.params, 5, max_time=1e9).outcome) == ["censored"] * 5
     with pytest.raises(InputError, match="holds some populations for good"):
         sim.predict(runs.params, "direct", engine="jump")
+
+
+BARRIER = Params(model="wf", N=500, mu=1e-6, sd=0.05, sb=0.05, r=0.2, genotypes=4)
+
+
+@pytest.mark.parametrize("max_time", [None, 1e15])
+def test_a_run_that_is_given_up_counts_both_ways_after_its_end(max_time):
+    """The grid's mean is 9.4e12 ± 24%."""
+    runs = jumped(BARRIER, 200, max_time=max_time)
+    assert set(runs.outcome) == {"trapped"} and np.all((runs.t_end > 1e8) & (runs.t_end < 0.02 * 9.4e12))
+    early, late = sim.chance(runs, [1e8, 1e14])
+    assert (early["chance"], late["chance"], late["chance_high"]) == (0, None, 1)
+    assert runs.summary.mean_at_least == runs.t_end.min()
+
+
+def test_a_log_keeps_the_ends_of_runs_that_were_given_up(cli):
+    flags = "--model wf --N 500 --mu 1e-6 --sd 0.05 --sb 0.05 --r 0.2 --genotypes 4 --engine jump --seed 1"
+    run = f"run {flags} --max-time 1e15 --by 1e14 --out runs.csv"
+    assert "generations or more" in cli(f"{run} --runs 3").out
+    resumed, shown = cli(f"{run} --runs 5 --resume --json").json, cli("show runs.csv --by 1e14 --json").json
+    assert resumed["abandoned"] == shown["abandoned"]
+    assert resumed["abandoned"]["runs"] == 5 and resumed["chance_high"] == 1
+    assert np.array_equal(sim.read_log("runs.csv")[0].t_end, jumped(BARRIER, 5, max_time=1e15).t_end)
+
+
+def test_a_wait_is_not_set_by_partners_that_have_died_out():
+    """Ab fixes first, and AB is nearly neutral. The grid has a mean of 7.67e7 and a spread of 7.2e7."""
+    valley = {"sd": -1.67e-6, "sd_b": 0.136, "sb": 6.18e-7, "mu": 1.77e-7, "mu_b": 1.08e-8}
+    found = jumped(Params(model="wf", N=50_000, r=0.0011, threshold=0.74, **valley), 3000).summary
+    assert (found.mean, found.std) == (approx(7.67e7, rel=0.06), approx(7.2e7, rel=0.1))
+
+
+def test_whole_generations_overshoot_a_threshold_of_a_few():
+    params = Params(model="wf", N=10**6, mu=1e-12, landscape=[1, 0, 1, 0], target="Ab", r=0, threshold=1e-5)
+    counts = np.arange(1, 10)
+    moves = poisson.pmf(counts, counts[:, None])
+    reaching = np.linalg.solve(np.eye(9) - moves, poisson.sf(9, counts))[0]
+    assert jumped(params, 10_000).summary.mean == approx(1e6 / reaching, rel=0.03)
 
 
 def test_a_run_replays_and_is_drawn_with_its_waits():

@@ -63,7 +63,9 @@ def test_an_old_log_goes_on_under_the_new_stream(cli):
     for runs in 8, 10:
         result = cli(f"{RUN} --runs {runs} --out f.csv --resume --json")
         assert f"runs 0 to 4 {OLDER}" in result.err and result.json["stream_versions"] == [1, 2]
-    assert lines("f.csv") == old[:6] + lines("new.csv")[6:]
+    resumed, new = pandas.read_csv("f.csv"), pandas.read_csv("new.csv")
+    same = resumed.columns.drop("format_version")
+    assert lines("f.csv")[:6] == old[:6] and resumed[same][5:].equals(new[same][5:])
     assert list(pandas.read_csv("f.csv").stream_version) == [1] * 5 + [2] * 5
     assert cli("show f.csv --json").json["mean"] == result.json["mean"]
     assert "partly from jump's older" in " ".join(cli("show f.csv").out.split())

@@ -94,7 +94,7 @@ def test_the_zoom_is_the_last_sweep():
 def test_a_trapped_run_ends_in_a_wait_that_says_so():
     params = Params(model="wf", N=10**9, mu=1e-6, sd=0.3, sb=0.01, r=0.5)
     chart = route_chart("Run", params, jumped(params), SMALL[0], log=True, trapped=True)
-    assert re.search(r"(?s)trapped.*for good", "\n".join(text_of(draw(chart, *SMALL, Look()))))
+    assert re.search(r"(?s)trapped.*no end seen", "\n".join(text_of(draw(chart, *SMALL, Look()))))
 
 
 def test_a_run_that_has_not_moved_yet_has_an_empty_chart():

@@ -12,14 +12,14 @@ from sim.engines.budget import Budget, OutOfWork
 from sim.engines.job import MOST_TIME, make_job
 from sim.engines.lanes import Lanes
 from sim.engines.samplers import engines_for
-from sim.ensembles.runs import Runs, tabulated
+from sim.ensembles.runs import Runs, tabulated, waits_of
 from sim.model.compiled import model_of
 from sim.prediction.chance import chance_by
 from sim.prediction.choice import as_two_loci
 from sim.prediction.methods import METHODS
 from sim.prediction.methods.branching.unseen import unseen_by
 from sim.prediction.shared.result import NoMean, given_escape, has_mean, law_of
-from sim.prediction.shared.sample import counted_chance, mean_margin, spread_error
+from sim.prediction.shared.sample import counted_chance, mean_margin, measured_chance, spread_error
 from tests.verification.agree.cases import idle_changes
 
 SHARES = 0.01, 0.05, 0.25, 0.5, 0.95
@@ -83,7 +83,7 @@ def _affordable_runs(params, engine, seed, horizons):
 def _measured(road, job, runs, times):
     escapes, count, error = runs.t_escape[runs.escaped], len(runs), job.sampler.error
     horizon, amounts = job.max_time or math.inf, {}
-    if not np.any(runs.outcome == "censored") and not job.max_time:
+    if not job.max_time and not runs.summary.abandoned.runs:
         if job.model.changes:
             amounts["chance"] = counted_chance(len(escapes), count)
         if len(escapes) >= _FEWEST_ESCAPES and (job.model.changes or len(escapes) == count):
@@ -95,10 +95,11 @@ def _measured(road, job, runs, times):
     for name, t in times.items():
         if t * (1 + error.time) <= horizon:
             share, sooner, later = (
-                counted_chance(int(np.sum(escapes <= t * (1 + error.time) ** side)), count)
+                measured_chance(waits_of(runs), None, runs.summary.abandoned, t * (1 + error.time) ** side)
                 for side in (0, -1, 1)
             )
-            amounts[name] = share[0], sooner[1] - error.share, later[2] + error.share
+            share = (share[1] + share[2]) / 2 if share[0] is None else share[0]
+            amounts[name] = share, sooner[1] - error.share, later[2] + error.share
     return Answer(road, f"{job.engine} runs", amounts)
 
 

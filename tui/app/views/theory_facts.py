@@ -166,7 +166,9 @@ def theory_facts(
             else ("…" if horizon.is_pending else "–", "")
         )
         seen, spread = (
-            _chance_cells(measured_chance(waits_of(runs), runs.max_time, horizon.by), short)
+            _chance_cells(
+                measured_chance(waits_of(runs), runs.max_time, runs.summary.abandoned, horizon.by), short
+            )
             if runs
             else ("", "")
         )

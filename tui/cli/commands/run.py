@@ -11,10 +11,10 @@ import numpy as np
 
 from sim.engines.job import MAX_RUNS, Job, check_horizon, is_exact_loci_moran, make_job, too_slow_for_moran
 from sim.ensembles.ensemble import Ensemble
-from sim.ensembles.outcomes import Ways
+from sim.ensembles.outcomes import Abandoned, Ways
 from sim.ensembles.peaks import Peak, peaks_sentence, time_on
 from sim.ensembles.pool import Pool
-from sim.ensembles.runs import summarise, waits_of, ways_of
+from sim.ensembles.runs import abandoned_of, summarise, waits_of, ways_of
 from sim.ensembles.streams import Foreign, foreign_text, numbers_text, resume_warning, streams_of, within
 from sim.ensembles.trajectory import whole_trajectory
 from sim.errors import Cancelled, InputError
@@ -55,8 +55,8 @@ _LONG_JOB_SECONDS = 1800
 
 def execute(arguments: Namespace) -> int:
     params = chosen_params(arguments)
-    limit = make_job(params, arguments.engine, arguments.seed, arguments.max_time).max_time
-    check_horizon(max(arguments.horizons, default=0), limit)  # Both before any file is touched.
+    asked = make_job(params, arguments.engine, arguments.seed, arguments.max_time)
+    check_horizon(max(arguments.horizons, default=0), asked.max_time)  # Both before any file is touched.
     warn_about([params], arguments.engine)
     runs = checked_count("runs", arguments.runs or 1000, 1, MAX_RUNS)
     traced = min(runs, checked_count("trajectory-runs", arguments.trajectory_runs or runs, 1, MAX_RUNS))
@@ -69,14 +69,14 @@ def execute(arguments: Namespace) -> int:
         chosen_output(arguments, arguments.trajectories) as trajectories,
         interruption() as interrupted,
     ):
-        version = log_format([params], log.old_header()) if log else 0
+        version = log_format([params], log.old_header(), asked.sampler.sees_traps) if log else 0
         header = run_log.log_header(version) if log else ""
         seed = arguments.seed or (log and run_log.recorded(log, header, "seed"))
         engine = run_log.recorded(log, header, "engine") if log else None
         engine = engine if engine and arguments.engine == "auto" else arguments.engine
         job = make_job(params, engine, seed, arguments.max_time)
-        times, routes, foreign = _simulate(job, runs, pool, log, version, interrupted)
-        summary = summarise(job, times, routes)
+        times, routes, abandoned, foreign = _simulate(job, runs, pool, log, version, interrupted)
+        summary = summarise(job, times, routes, abandoned)
         peaks: tuple[Peak, ...] = ()
         if summary.waiting and not job.model.changes:
             with contextlib.suppress(Cancelled):
@@ -86,7 +86,7 @@ def execute(arguments: Namespace) -> int:
                 _write_trajectories(job, times[:traced], foreign, pool, trajectories, interrupted)
         if interrupted.is_set():
             say_interrupted(log)
-    chances, clock = measured_chances(times, job.max_time, arguments.horizons), arguments.clock
+    chances, clock = measured_chances(times, job.max_time, abandoned, arguments.horizons), arguments.clock
     streams = streams_of(job.engine, foreign, len(times))
     if arguments.json:
         print_json(
@@ -102,7 +102,8 @@ def execute(arguments: Namespace) -> int:
     if unseen := unseen_warning(params, times, routes):
         warn(unseen)
     if arguments.plot and not interrupted.is_set():
-        charts = sample_charts(Sample(params, times, job.max_time), summary.routes, arguments.horizons, clock)
+        sample = Sample(params, times, job.max_time, abandoned=abandoned)
+        charts = sample_charts(sample, summary.routes, arguments.horizons, clock)
         write_plot(arguments, charts, job_text(job, runs, foreign))
     return INTERRUPTED if interrupted.is_set() else 0
 
@@ -133,8 +134,9 @@ def _warn_if_endless(job: Job, runs: int, workers: int) -> None:
 
 def _simulate(
     job: Job, runs: int, pool: Pool, log: Output | None, version: int, interrupted: threading.Event
-) -> tuple[Array, Ways, Foreign]:
-    known, routes, foreign = run_log.resume_log(log, job, runs, version) if log else (np.empty(0), Ways(), ())
+) -> tuple[Array, Ways, Abandoned, Foreign]:
+    nothing = np.empty(0), Ways(), Abandoned(), ()
+    known, routes, abandoned, foreign = run_log.resume_log(log, job, runs, version) if log else nothing
     if log and foreign:
         warn(f"{log.writing_to}: {resume_warning(foreign_text(job.engine, foreign))}")
     times = array("d", known.tobytes())
@@ -151,14 +153,14 @@ def _simulate(
             if log is not None:
                 for rows in run_log.log_rows(fresh, version):
                     log.write(rows)
-            routes += ways_of(fresh)
+            routes, abandoned = routes + ways_of(fresh), abandoned.beside(abandoned_of(fresh))
             times.frombytes(waits_of(fresh).tobytes())
             doing = "loading or compiling the kernel" if ensemble.preparing else f"{len(times):,} runs"
             update(len(times), doing)
     pool.work_on([])
     if log is not None and len(times) == runs:
         log.finish()
-    return np.frombuffer(times), routes, foreign
+    return np.frombuffer(times), routes, abandoned, foreign
 
 
 def _write_trajectories(

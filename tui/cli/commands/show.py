@@ -82,7 +82,11 @@ def _show_sweep(arguments: Namespace, sweeper: Sweeper) -> None:
 
 
 def _chances(group: Pooled, times: Sequence[float]) -> list[ChanceRow]:
-    return [] if group.times is None else measured_chances(group.times, group.job.max_time, times)
+    return (
+        []
+        if group.times is None
+        else measured_chances(group.times, group.job.max_time, group.summary.abandoned, times)
+    )
 
 
 def _results(file: list[Runs] | Sweeper) -> list[Result]:

@@ -7,9 +7,8 @@ from sim.engines.kernels.jump import founders
 from sim.engines.kernels.jump import layout as at
 from sim.engines.kernels.jump.focus import follow, followed, is_single
 from sim.engines.kernels.jump.forces import are_numbers, find_forces
-from sim.engines.kernels.jump.layout import Ground
+from sim.engines.kernels.jump.layout import FOR_EVER, Ground
 from sim.engines.kernels.jump.plateaus import plateau_size
-from sim.engines.kernels.jump.spans import FOR_EVER
 from sim.engines.kernels.jump.units import find_means, set_units
 from sim.types import Array
 

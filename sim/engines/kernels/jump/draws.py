@@ -11,7 +11,7 @@ from sim.engines.kernels.jump import layout as at
 from sim.engines.kernels.jump.focus import followed, is_single
 from sim.engines.kernels.jump.layout import Ground
 from sim.engines.kernels.jump.lineages import drawn, drawn_by_generations, exposure, survivors
-from sim.engines.kernels.jump.spans import DRIFT
+from sim.engines.kernels.jump.spans import DRIFT, boundary
 from sim.engines.kernels.jump.units import course, fit_alleles
 from sim.engines.kernels.streams import Words, next_uniform
 from sim.types import Array
@@ -171,10 +171,8 @@ def crossing(ground: Ground, work: Array, streams: Words, span: float, is_exact:
         return (log((escape + 0.5) / (N - escape + 0.5)) - start) / (
             log((after + 0.5) / (N - after + 0.5)) - start
         )
-    # Whole generations overshoot a boundary by 0.5826 of their spread (Siegmund 1979).
-    spread = math.sqrt(2.0 * noise * escape * (1.0 - escape / N))
-    boundary = min(escape - 0.5 + 0.5826 * spread if ground.discrete else escape, N)
-    gaps = _angle_gap(before / N, boundary / N) * _angle_gap(after / N, boundary / N)
+    top = boundary(ground, escape, noise) / N
+    gaps = _angle_gap(before / N, top) * _angle_gap(after / N, top)
     exponent = 4.0 * N * gaps / (noise * span)
     # At fixation the draw itself tells whether the others died out.
     if escape == N or exponent > 30.0 or noise * span > 1.5 * DRIFT * N:

@@ -9,9 +9,8 @@ import numpy as np
 from sim.engines.kernels import layout as lane
 from sim.engines.kernels.jit import called, inlined, kernel
 from sim.engines.kernels.jump import layout as at
-from sim.engines.kernels.jump.layout import Ground, Kept
+from sim.engines.kernels.jump.layout import FOR_EVER, Ground, Kept
 from sim.engines.kernels.jump.outlook import begin
-from sim.engines.kernels.jump.spans import FOR_EVER
 from sim.engines.kernels.jump.step import step
 from sim.engines.kernels.loci.routes import pack, visit
 from sim.engines.kernels.streams import Words, start_stream
@@ -45,9 +44,9 @@ def _has_ended(ground: Ground, state: Array, work: Array, notes: Array, routes: 
         visit(state, routes, 0, _commonest(counts, ground.target))
         return True
     if ground.max_time < math.inf:
-        if notes[at.TRAPPED]:
+        if notes[at.TRAPPED] == at.FOR_GOOD:
             state[lane.CLOCK, 0] = ground.max_time
-        return state[lane.CLOCK, 0] >= ground.max_time
+        return state[lane.CLOCK, 0] >= ground.max_time or notes[at.TRAPPED] > 0.0
     for genotype in range(len(counts)):
         hopes += ground.target[genotype] if fixed & ~genotype == 0 else 0.0
     if state[lane.CLOCK, 0] >= FOR_EVER or (ground.may_be_missed and hopes == 0.0):
@@ -101,6 +100,8 @@ def driver() -> Callable[..., tuple[int, int, int, int]]:
             if has_ended:
                 end = ended[count]
                 _record(state, work, end)
+                if notes[at.TRAPPED] == at.FOR_GOOD:
+                    end[0] = min(FOR_EVER, ground.max_time)
                 pack(state, routes, 0, end[1 + size : -1])
                 work[at.STAY, int(notes[at.LONGEST_ON])] += notes[at.LONGEST_MEAN]
                 for entry in range(at.NOTES):

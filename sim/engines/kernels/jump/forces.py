@@ -17,6 +17,7 @@ from sim.engines.kernels.jump import layout as at
 from sim.engines.kernels.jump.focus import follow_all, followed
 from sim.engines.kernels.jump.layout import Ground
 from sim.engines.kernels.jump.lineages import poisson_birth_rate
+from sim.engines.kernels.jump.spans import HOLDING, advantage
 from sim.model.lineages import establishment
 from sim.types import Array
 
@@ -176,7 +177,10 @@ def find_values(ground: Ground, work: Array, leader: int, recombining: bool) -> 
         growth = work[at.GROWTH, genotype] + (0.0 if recombining else work[at.BROKEN, genotype])
         value[genotype] = min(establishment(growth, noise, onward[genotype]), 1.0)
         if ground.target[genotype] and work[at.KIND, genotype] != at.HELD:
-            value[genotype] = max(value[genotype], 1.0 / ground.escape)
+            # It may drift to the threshold, unless selection is against that.
+            pull = -advantage(ground, work, genotype, leader, False) / noise
+            if pull * ground.escape <= HOLDING:
+                value[genotype] = max(value[genotype], 1.0 / ground.escape)
     value[leader] = 0.0
     if ground.lumped:
         value[2] = value[1]

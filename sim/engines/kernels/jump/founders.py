@@ -19,7 +19,7 @@ from sim.engines.kernels.jump import layout as at
 from sim.engines.kernels.jump.focus import followed, is_single
 from sim.engines.kernels.jump.layout import Ground
 from sim.engines.kernels.jump.lineages import reaching
-from sim.engines.kernels.jump.spans import HOLDING, advantage, ceiling
+from sim.engines.kernels.jump.spans import HOLDING, advantage, boundary, ceiling
 from sim.engines.kernels.jump.units import course
 from sim.types import Array
 
@@ -56,7 +56,7 @@ def give_whole_fates(ground: Ground, work: Array, leader: int, unlinked: bool) -
         if is_whole and abs(growth) * top <= HOLDING * noise:
             if work[at.UNIT_COUNT, genotype] > 0.0 or work[at.DUE, genotype] > 0.0:
                 return False
-            work[at.FIXES, genotype] = reaching(growth, noise, top)
+            work[at.FIXES, genotype] = reaching(growth, noise, boundary(ground, top, noise))
             work[at.SPAN, genotype] = 0.5 * top / noise
             overlap += work[at.UNIT_INFLOW, genotype] / noise + 1e-300
     return 0.0 < overlap < _OVERLAP

@@ -94,3 +94,5 @@ HELD, FREE, DORMANT = 0.0, 1.0, 2.0
 NOTES = 26
 # Values of TRAPPED: it stays at least until its clock, or for good.
 SO_FAR, FOR_GOOD = 1.0, 2.0
+# A span without end, and the time at the end of a run that is trapped for good.
+FOR_EVER = 1e200

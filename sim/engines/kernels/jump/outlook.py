@@ -5,10 +5,9 @@ from sim.engines.kernels.jump import founders, spans
 from sim.engines.kernels.jump import layout as at
 from sim.engines.kernels.jump.balance import has_run_away, solve
 from sim.engines.kernels.jump.forces import find_present_forces, find_values
-from sim.engines.kernels.jump.layout import Ground
+from sim.engines.kernels.jump.layout import FOR_EVER, Ground
 from sim.engines.kernels.jump.plan import careful_span, for_founders
 from sim.engines.kernels.jump.plateaus import find_plateau, plateau_size
-from sim.engines.kernels.jump.spans import FOR_EVER
 from sim.engines.kernels.jump.traps import add_rare_exits
 from sim.engines.kernels.jump.units import set_units
 from sim.types import Array

@@ -8,8 +8,7 @@ from sim.engines.kernels.jump import spans
 from sim.engines.kernels.jump.balance import FEW_FOUNDERS
 from sim.engines.kernels.jump.focus import follow_all, is_single
 from sim.engines.kernels.jump.forces import find_values
-from sim.engines.kernels.jump.layout import Ground
-from sim.engines.kernels.jump.spans import FOR_EVER
+from sim.engines.kernels.jump.layout import FOR_EVER, Ground
 from sim.engines.kernels.jump.units import set_units
 from sim.types import Array
 

@@ -10,8 +10,8 @@ of that share.
 
 from sim.engines.kernels.jit import called
 from sim.engines.kernels.jump import layout as at
-from sim.engines.kernels.jump.layout import Ground
-from sim.engines.kernels.jump.spans import FOR_EVER, HOLDING, ceiling
+from sim.engines.kernels.jump.layout import FOR_EVER, Ground
+from sim.engines.kernels.jump.spans import HOLDING, ceiling
 from sim.types import Array
 
 _LEAVING_PER_MIXING = 0.1

@@ -9,10 +9,9 @@ import math
 from sim.engines.kernels.jit import called
 from sim.engines.kernels.jump import layout as at
 from sim.engines.kernels.jump.focus import follow_all
-from sim.engines.kernels.jump.layout import Ground, Kept
+from sim.engines.kernels.jump.layout import FOR_EVER, Ground, Kept
 from sim.engines.kernels.jump.outlook import begin, find_outlook
 from sim.engines.kernels.jump.plan import plan
-from sim.engines.kernels.jump.spans import FOR_EVER
 from sim.types import Array
 
 _UNKNOWN, _RESTS, _RESTLESS = 0.0, 1.0, 2.0

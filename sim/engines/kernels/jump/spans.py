@@ -14,7 +14,7 @@ from sim.engines.kernels.elementary import exp, log, log1p
 from sim.engines.kernels.jit import called, inlined
 from sim.engines.kernels.jump import layout as at
 from sim.engines.kernels.jump.focus import followed, is_single
-from sim.engines.kernels.jump.layout import Ground
+from sim.engines.kernels.jump.layout import FOR_EVER, Ground
 from sim.types import Array
 
 # In one step: the most that a lineage grows, in e-folds, and that a genotype's share changes.
@@ -55,13 +55,24 @@ _RECYCLED = 0.25
 # From this share of an allele's drift on, a step takes at most the second share of a recombinant's lifetime.
 # The first is small, since the rate of crossing a barrier is exponential in the variance.
 _CLUMPED, _OF_A_CLUMP = 0.02, 0.07
-FOR_EVER = 1e200
 
 
 @inlined
 def ceiling(ground: Ground, genotype: int) -> float:
     """The size at which a lineage ends the run, or fills the population."""
     return ground.escape if ground.target[genotype] else ground.N
+
+
+@called
+def boundary(ground: Ground, count: float, noise: float) -> float:
+    """Where a diffusion must end, to reach this count as often as the model does.
+
+    Whole generations overshoot a boundary by 0.5826 of their spread (Siegmund 1979).
+    """
+    if not ground.discrete or count <= 1.0:
+        return count
+    spread = math.sqrt(2.0 * noise * count * (1.0 - count / ground.N))
+    return min(count - 0.5 + 0.5826 * spread, ground.N) if count < ground.N else count
 
 
 @called

@@ -19,12 +19,11 @@ from sim.engines.kernels.jump import layout as at
 from sim.engines.kernels.jump.balance import balance
 from sim.engines.kernels.jump.focus import FAINT
 from sim.engines.kernels.jump.forces import find_present_forces
-from sim.engines.kernels.jump.layout import Ground, Kept
+from sim.engines.kernels.jump.layout import FOR_EVER, Ground, Kept
 from sim.engines.kernels.jump.outlook import begin, find_outlook
 from sim.engines.kernels.jump.plan import AGEING, LOOKING_AHEAD, careful_span, plan
 from sim.engines.kernels.jump.plateaus import plateau_size, speed_up
 from sim.engines.kernels.jump.rests import rests
-from sim.engines.kernels.jump.spans import FOR_EVER
 from sim.engines.kernels.jump.traps import add_rare_exits
 from sim.engines.kernels.jump.units import set_units
 from sim.engines.kernels.loci.routes import visit
@@ -178,6 +177,10 @@ def step(
     is_exact, speed, founder, mean_wait = _is_exact(ground, work, span), 1.0, -1, 0.0
     if not (is_exact or is_resting):
         sound = find_outlook(ground, work, notes, leader, unlinked, span, faint)
+        if ground.r > 0.0 and sound > LOOKING_AHEAD * notes[at.LAST_SPAN]:
+            # It was planned by the last step's means, which may hold partners that have since died out.
+            unlinked, span = plan(ground, work, notes, leader, left)
+            sound = find_outlook(ground, work, notes, leader, unlinked, span, faint)
         if sound == 0.0:
             _start_afresh(ground, work, notes, leader, span)
             return

@@ -11,7 +11,9 @@ spreads only once drift has made it or its alleles common. The rate is about e^(
 two estimates. If its parts die at once, its share x grows at s − R·(1 − 2x), so B = (N/b)·(R − s)²/(4R). If
 they are in linkage equilibrium, Wright's stationary density gives B = max over x of Σ φ(α·x, θ) −
 (N/b)·s'·x^d, for its d alleles. There s' = s·R/(R − s), and φ(y, θ) = y − θ − θ·ln(y/θ) is the cost of
-raising one above its balance. Only half of B is trusted, so this too is a bound.
+raising one above its balance. With the cost c, it has the share min(c, R − s, s)/s of an allele's copies at
+the top of the barrier. Each adds (R/(R − s))² to the allele's drift, and not 1, which lowers that B in
+proportion. Only half of B is trusted, so this too is a bound.
 
 Where a bound is not negligible, the run takes short steps until the fluctuation happens. Where that is
 hopeless too, it ends as trapped, unless it leaves by a known way long before the bound allows.
@@ -23,7 +25,7 @@ from sim.engines.kernels.jump import layout as at
 from sim.engines.kernels.jump.focus import followed, is_single
 from sim.engines.kernels.jump.layout import Ground
 from sim.engines.kernels.jump.lineages import reaching
-from sim.engines.kernels.jump.spans import DRIFT, advantage, ceiling, longest_life
+from sim.engines.kernels.jump.spans import DRIFT, advantage, boundary, ceiling, longest_life
 from sim.types import Array
 
 _MOST_THETA = 0.5
@@ -63,7 +65,7 @@ def _fixation(ground: Ground, work: Array, genotype: int, leader: int, unlinked:
             back += ground.mutation[genotype, locus] * top / noise
     if theta > _MOST_THETA:
         return -growth * inflow / noise / theta * alpha * exp(-_above_balance(alpha, theta)), False
-    rate = inflow * reaching(growth, noise, top)
+    rate = inflow * reaching(growth, noise, boundary(ground, top, noise))
     if rate == 0.0:
         return 0.0, True
     rate *= exp(theta * log(alpha) - _log_gamma_1p(theta)) * (1.0 - theta / alpha)
@@ -80,21 +82,22 @@ def _barrier(ground: Ground, work: Array, genotype: int, leader: int) -> tuple[f
     deficit = -advantage(ground, work, genotype, leader, False)
     gain, reach = broken - deficit, min(ceiling(ground, genotype) / ground.N, 0.5 * deficit / broken)
     tight = scale * reach * (deficit - broken * reach)
-    loose = fastest = 0.0
-    attempts, share = deficit, 1.0
-    for point in range(60):
+    loose, fastest, attempts, share = 0.0, 0.0, deficit, 1.0
+    for locus in range(ground.mutation.shape[1]):
+        if (genotype ^ leader) >> locus & 1:
+            attempts *= min(scale * ground.mutation[leader, locus], 1.0)
+            fastest = max(fastest, -advantage(ground, work, leader ^ 1 << locus, leader, False))
+    drift = 1.0 + min(fastest, deficit, gain) / gain * ((broken / deficit) ** 2 - 1.0)
+    for _ in range(60):
         height, joined = 0.0, 1.0
         for locus in range(ground.mutation.shape[1]):
             if (genotype ^ leader) >> locus & 1:
-                single = leader ^ 1 << locus
-                cost = max(-advantage(ground, work, single, leader, False), 0.0)
+                cost = max(-advantage(ground, work, leader ^ 1 << locus, leader, False), 0.0)
                 theta = scale * ground.mutation[leader, locus]
                 height, joined = height + _above_balance(scale * cost * share, theta), joined * share
-                if point == 0:
-                    attempts, fastest = attempts * min(theta, 1.0), max(fastest, cost)
         if joined * broken / deficit <= ceiling(ground, genotype) / ground.N:
-            loose = max(loose, height - scale * gain * broken / deficit * joined)
-        if loose >= min(height, _SHEER):  # Smaller shares have less height.
+            loose = max(loose, (height - scale * gain * broken / deficit * joined) / drift)
+        if loose >= min(height / drift, _SHEER):  # Smaller shares have less height.
             break
         share *= 0.75
     direct = work[at.INFLOW, genotype] * deficit * scale / ground.N * exp(-_TRUSTED * tight)
