@@ -13,3 +13,11 @@ import numpy as np
 def establishment(a: Any, b: Any, c: Any) -> Any:
     """The root v, as the sum of a/b if the lineage can grow and the chance that it tunnels if it does not."""
     return np.maximum(a, 0.0) / b + 2.0 * c / (np.sqrt(a * a + 4.0 * b * c) + np.abs(a) + 1e-300)
+
+
+def overshot(count: float, variance: float) -> float:
+    """Where a diffusion must end, to reach this count as often as whole generations with this variance do.
+
+    They overshoot a boundary by 0.5826 of their spread (Siegmund 1979).
+    """
+    return count - 0.5 + 0.5826 * np.sqrt(variance)

@@ -155,3 +155,19 @@ def test_no_population_is_held_for_good_by_a_low_barrier(r):
     by = min(sim.predict(params, "barrier").mean, 1e19) / 10
     found = sim.predict(replace(params, growth=1), seed=1, seconds=0.3, by=by)
     assert "held for good" not in found.crossing and found.chance_high > 0.09
+
+
+@pytest.mark.parametrize(("count", "sb"), [(2, 0), (3, -0.5), (30, -0.03)])
+def test_neutral_lineages_tunnel_to_a_threshold_of_a_few_at_the_grids_rate(count, sb):
+    """Their rate goes as the root of the target's chance to get there, so trials cannot correct that."""
+    values = {"model": "wf", "N": 10**6, "mu": 1e-8, "sd": 2e-6, "sb": sb, "r": 0, "threshold": count / 10**6}
+    truth = sim.predict(Params(**values, genotypes=4), "grid")
+    found = sim.predict(Params(**values, growth=1000), seconds=1, seed=1)
+    assert found.mean_given_escape_low < truth.mean < found.mean_given_escape_high < 1.3 * truth.mean
+
+
+def test_a_second_mutation_on_a_costly_one_that_has_drifted_up_is_not_left_out():
+    """`splitting` has a mean of 2.7e8 ± 12%. By the first one's fixation alone it would be 1e9."""
+    values = {"N": 120, "mu": 3.21e-5, "back_mu": 4.8e-5, "sd": 0.0517, "sb": 0, "r": 0.5}
+    found = sim.predict(Params(model="wf", growth=1000, **values), by=1.9e8, seconds=1, seed=1)
+    assert found.chance_low < 0.5 < found.chance_high and found.mean_given_escape is None

@@ -20,10 +20,13 @@ from sim.engines.kernels.descent import layout as at
 from sim.engines.kernels.descent.layout import Setting
 from sim.engines.kernels.elementary import exprel, log
 from sim.engines.kernels.jit import called, inlined, kernel
+from sim.model.lineages import overshot
 from sim.types import Array
 
 # COMMON counts from the first gain on, if selection has made that the second factor of it.
 _LEAST_GAIN, _SELECTED = 0.03, 30.0
+
+inlined(overshot)
 
 
 @inlined
@@ -90,12 +93,14 @@ def _beyond_branching(
     if setting.target[genotype]:
         crowd = setting.phases.escape[int(step[at.PHASE])]
         if crowd < at.LOW_THRESHOLD:
-            height = min(2.0 * (crowd - 1.0) * max(-log(offspring + 1e-300), 0.0), 700.0)
-            least = 1.0 / (crowd * exprel(height))
+            # Kimura's chance to get there, with the boundary that whole generations overshoot.
+            top = overshot(crowd, crowd * offspring) if crowd > 1.0 else 1.0
+            pull = min(max(-2.0 * log(offspring + 1e-300), -700.0 / top), 700.0 / top)
+            least = exprel(pull) / (top * exprel(pull * top))
     mark = 1.0 / crowd if crowd > 0.0 else 0.0
     carried[at.COMMON, genotype] = _any_of(offspring * max(carried[at.COMMON, genotype], mark))
     carried[at.GAIN, genotype] = gain = min(offspring * max(carried[at.GAIN, genotype], mark), 1e6)
-    counts = gain > _LEAST_GAIN and gain * max(step[at.RESIDENTS], crowd) > _SELECTED
+    counts = gain > max(_LEAST_GAIN, mark) and gain * max(step[at.RESIDENTS], crowd) > _SELECTED
     return max(least, carried[at.COMMON, genotype] if counts else 0.0)
 
 

@@ -23,6 +23,7 @@ _LONGEST_WATCH = 1e5
 _LONGEST_ROUND, _AEON = 2e4, 1e12
 
 inlined(lineages.establishment)
+inlined(lineages.overshot)
 
 
 @called

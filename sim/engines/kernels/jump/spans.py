@@ -15,6 +15,7 @@ from sim.engines.kernels.jit import called, inlined
 from sim.engines.kernels.jump import layout as at
 from sim.engines.kernels.jump.focus import followed, is_single
 from sim.engines.kernels.jump.layout import FOR_EVER, Ground
+from sim.model.lineages import overshot
 from sim.types import Array
 
 # In one step: the most that a lineage grows, in e-folds, and that a genotype's share changes.
@@ -65,14 +66,10 @@ def ceiling(ground: Ground, genotype: int) -> float:
 
 @called
 def boundary(ground: Ground, count: float, noise: float) -> float:
-    """Where a diffusion must end, to reach this count as often as the model does.
-
-    Whole generations overshoot a boundary by 0.5826 of their spread (Siegmund 1979).
-    """
-    if not ground.discrete or count <= 1.0:
+    """As `overshot`, in either model."""
+    if not ground.discrete or not 1.0 < count < ground.N:
         return count
-    spread = math.sqrt(2.0 * noise * count * (1.0 - count / ground.N))
-    return min(count - 0.5 + 0.5826 * spread, ground.N) if count < ground.N else count
+    return min(overshot(count, 2.0 * noise * count * (1.0 - count / ground.N)), ground.N)
 
 
 @called

@@ -13,6 +13,7 @@ A genotype that recombination holds down may still spread once drift has made it
 rate is known, as in `kernels.jump.traps`, so where that matters the outcome is unknown.
 """
 
+import itertools
 import math
 from dataclasses import replace
 from functools import cached_property
@@ -110,11 +111,35 @@ class Rest:
         gap = max(settling, 0.0) / loss / (2 + following**2)
         return float(self._Ne * settling * gap * gap / (gap + 3 * self._shares[genotype] + 1e-300))
 
+    @property
+    def _compensation(self) -> float:
+        """A bound on the rate at which a costly mutant drifts up to where a second mutation spreads on it.
+
+        Recombination keeps that from spreading while the first is rare. A lineage with the cost c lives
+        e^(−2·Ne·c·x)/c individual generations above the share x. Only half of that exponent is trusted.
+        """
+        (growth, whole), Ne, bound = self._growth, self._Ne, 0.0
+        for first, second in itertools.permutations(self._singles.tolist(), 2):
+            double, cost = first ^ second ^ self._descent.resident, -growth[first]
+            gain, loss, other_cost = (
+                whole[double] + cost,
+                whole[double] - growth[double],
+                max(-growth[second], 0),
+            )
+            if min(cost, gain, -growth[double]) > 0 and loss * Ne > 1:
+                # The second allele spreads on the mean background, or else the double mutant does whole.
+                share = min(other_cost / (other_cost + gain), -growth[double] / (loss + cost))
+                exposure = math.exp(-min(Ne * cost * share, 700)) / max(cost, 1 / Ne)
+                bound += (
+                    Ne * self._inflow[first] * exposure * self._inflow[second] * min(2 * gain + 1 / Ne, 1)
+                )
+        return bound
+
     @cached_property
     def _doubt(self) -> float:
         """A bound on the rate of what is not followed: crossing a barrier of recombination, and dying out."""
         (growth, whole), Ne, resident = self._growth, self._Ne, self._descent.resident
-        bound = self._dying
+        bound = self._dying + self._compensation
         for genotype in np.flatnonzero((whole > 0) & (growth < 0)).tolist():
             parts = [each for each in self._singles.tolist() if (each ^ resident) & (genotype ^ resident)]
             deficit, cost = -growth[genotype], max(-float(growth[parts].min()), 1 / Ne)
@@ -224,6 +249,22 @@ class Rest:
             + unrun
             + 0.3 * partly
             + self._loop_error
+        )
+
+    def misjudged(self, found: Edges) -> float:
+        """A margin, where the trials did not bear out a target's value by drift to a low threshold.
+
+        They correct the rate in proportion, but a neutral lineage tunnels as the root of that value.
+        """
+        if self._descent.setting.phases.escape.min() >= at.LOW_THRESHOLD or not self.leaving:
+            return 0.0
+        tunnelling = (self._inflow * self._worth)[self._singles] * ~self._descent.setting.target[
+            self._singles
+        ].astype(bool)
+        neutrality = np.clip(self._worth / np.maximum(self._strength, 1e-9), 0, 0.5)[self._singles]
+        share = float(tunnelling @ neutrality / (tunnelling.sum() or 1))
+        return share * abs(
+            math.log(float(found.weights[found.ends != UNKNOWN].sum()) / self.leaving + 1e-300)
         )
 
     @property

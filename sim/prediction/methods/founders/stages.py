@@ -222,7 +222,11 @@ class Sampling:
         # One that is under way at the deadline is taken to have arrived.
         late = np.minimum(edges.delays / self._legs.resting[place[0]].deadline, 1) * (edges.ends >= 0)
         altered = -math.log1p(-min(self._overrun(place), _MOST_OVERRUN))
-        return (rest.margin if rest else 0.0) + altered + float(edges.weights * edges.delays @ late)
+        return (
+            (rest.margin + rest.misjudged(edges) if rest else 0.0)
+            + altered
+            + float(edges.weights * edges.delays @ late)
+        )
 
     @property
     def margins(self) -> dict[int, float]:
