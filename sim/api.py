@@ -2,9 +2,9 @@
 
 import contextlib
 import os
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -25,6 +25,7 @@ from sim.model.presets import PRESETS
 from sim.notation import checked_count
 from sim.prediction.choice import best_prediction
 from sim.prediction.methods.branching.unseen import unseen_warning
+from sim.prediction.reaching import checked_reaching
 from sim.prediction.shared.result import DEFAULT_PRECISION, DEFAULT_SECONDS, Prediction
 from sim.questions.chances import asked_prediction, measured_chances
 from sim.questions.quantity import Quantity, effort_for
@@ -44,7 +45,7 @@ Times: TypeAlias = float | str | Iterable[float | str]
 
 def _caution(*jobs: Job) -> None:
     for caution in dict.fromkeys(each for job in jobs for each in (*cautions(job.params), *job.doubts)):
-        warnings.warn(caution, stacklevel=3)
+        _warn(caution)
 
 
 @contextlib.contextmanager
@@ -80,13 +81,20 @@ def simulate(
             report(ensemble.finished)
     found = ensemble.runs
     if job.model.has_routes and (unseen := unseen_warning(params, waits_of(found), ways_of(found))):
-        warnings.warn(unseen, stacklevel=2)
+        _warn(unseen)
     return found
 
 
+def _warn(message: str) -> None:
+    """At the line of the user's own code."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("sim."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
 def _horizons(by: object, generation_time: str | None) -> list[float]:
-    clock = clock_of(generation_time)
-    return [] if by is None else clock.horizons(by, partial(warnings.warn, stacklevel=3))
+    return [] if by is None else clock_of(generation_time, _warn).horizons(by)
 
 
 def _horizon(by: object, generation_time: str | None) -> float | None:
@@ -101,6 +109,7 @@ def sweep(
     runs: int = 1000,
     *,
     by: Times | None = None,
+    reaching: int | None = None,
     generation_time: str | None = None,
     seed: Seed = None,
     engine: str = "auto",
@@ -112,12 +121,16 @@ def sweep(
     """A row, with the columns of a sweep file, for each combination of the values in `vary` and in `by`."""
     if not isinstance(vary, Mapping):
         raise InputError(f"vary must be a dict like {{'r': [0, 0.05]}}, not {quoted(vary)}")
-    points = grid(params, [axis_of(*each) for each in vary.items()], partial(warnings.warn, stacklevel=2))
+    clock = clock_of(generation_time, _warn)
+    points = grid(params, [axis_of(*each, clock) for each in vary.items()], _warn)
     _caution(*(make_job(each, engine) for each in points))
     runs = checked_count("runs", runs, 0, MAX_RUNS_PER_POINT)
     listed, horizons = at_horizons(points, _horizons(by, generation_time))
     limit = checked_max_time(max_time)
-    sweeper = Sweeper(SweepPlan(listed, runs, checked_seed(seed), engine, limit, horizons=horizons))
+    epoch = checked_reaching(points[0], reaching)
+    sweeper = Sweeper(
+        SweepPlan(listed, runs, checked_seed(seed), engine, limit, horizons=horizons, reaching=epoch)
+    )
     with open_pool(workers, client) as pool, _progress(progress, sweeper.plan.work) as report:
         for _ in sweeper.steps(pool):
             report(sweeper.work_done)
@@ -178,6 +191,7 @@ def solve(
     mean: float | str | None = None,
     by: float | str | None = None,
     chance: float | None = None,
+    reaching: int | None = None,
     generation_time: str | None = None,
     seconds: float = DEFAULT_SECONDS,
     seed: Seed = None,
@@ -185,16 +199,22 @@ def solve(
     client: Any = None,
 ) -> list[dict[str, Any]]:
     """A row for each value of this parameter that gives the `mean`, or the `chance` of escape `by` a time."""
-    clock, horizon = clock_of(generation_time), asked_horizon(params, _horizon(by, generation_time), chance)
-    goal = checked_goal(horizon, chance, clock.generations("mean", mean))
+    clock, horizon = (
+        clock_of(generation_time, _warn),
+        asked_horizon(params, _horizon(by, generation_time), chance),
+    )
     _caution(job := make_job(params, seed=seed))
+    quantity = Quantity(params, horizon, job.seed, effort_for(seconds)).among(reaching)
+    goal = checked_goal(quantity.by, chance, clock.generations("mean", mean))
     with open_pool(workers, client) as pool:
-        found = solved(Quantity(params, horizon, job.seed, effort_for(seconds)), name, goal, pool)
+        found = solved(quantity, name, goal, pool)
     reach = (
-        [] if found.solutions else [f"no {found.name} gives that. {found.reach_text(bool(horizon), clock)}"]
+        []
+        if found.solutions
+        else [f"no {found.name} gives that. {found.reach_text(bool(quantity.by), clock)}"]
     )
     for warning in *reach, *found.warnings(params):
-        warnings.warn(warning, stacklevel=2)
+        _warn(warning)
     return [each._asdict() for each in found.solutions]
 
 
@@ -202,6 +222,7 @@ def sensitivity(
     params: Params,
     *,
     by: float | str | None = None,
+    reaching: int | None = None,
     generation_time: str | None = None,
     seconds: float = DEFAULT_SECONDS,
     seed: Seed = None,
@@ -210,7 +231,8 @@ def sensitivity(
 ) -> list[dict[str, Any]]:
     """A row for each parameter, by falling size: d ln(mean)/d ln(value), or the same for the chance `by`."""
     _caution(job := make_job(params, seed=seed))
-    quantity = of_interest(Quantity(params, _horizon(by, generation_time), job.seed, effort_for(seconds)))
+    quantity = Quantity(params, _horizon(by, generation_time), job.seed, effort_for(seconds))
+    quantity = of_interest(quantity.among(reaching))
     with open_pool(workers, client) as pool:
         return [{"name": name} | each._asdict() for name, each in elasticities(quantity, pool).items()]
 
@@ -221,13 +243,13 @@ def preset(name: str) -> Params:
     return PRESETS[name].params
 
 
-def read_config(path: str | os.PathLike[str]) -> Params:
-    return Params(**config.read_config(Path(path).expanduser()))
+def read_config(path: str | os.PathLike[str], *, generation_time: str | None = None) -> Params:
+    return Params(**config.read_config(Path(path).expanduser(), clock_of(generation_time, _warn)))
 
 
 def read_sweep(path: str | os.PathLike[str]) -> list[dict[str, Any]]:
     """The rows of a sweep file, as `sweep` gives them."""
-    found = read_results(Path(path).expanduser(), partial(warnings.warn, stacklevel=2))
+    found = read_results(Path(path).expanduser(), _warn)
     if not isinstance(found, Sweeper):
         raise InputError(f"{path} is a run log: `read_log` reads it")
     return found.rows()

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from sim.errors import InputError, quoted
@@ -45,6 +45,8 @@ def _seconds(name: str, text: str) -> float | None:
 class Clock:
     # The length of a generation, if that was given.
     seconds: float | None = None
+    # Hears of times that had to be rounded.
+    notify: Callable[[str], None] = field(default=lambda message: None, compare=False)
 
     def generations(self, name: str, value: Any) -> Any:
         """What has no unit is left as it is, for the caller to check."""
@@ -56,11 +58,21 @@ class Clock:
             )
         return unrounded(seconds / self.seconds)
 
-    def horizons(self, by: Any, notify: Callable[[str], None]) -> list[float]:
+    def whole(self, name: str, value: Any) -> Any:
+        """The same, to the nearest whole generation."""
+        if (exact := self.generations(name, value)) is value or not math.isfinite(exact):
+            return exact
+        if exact != (nearest := max(round(exact), 1)) and exact > 0:
+            self.notify(f"{name}={value} is {rounded_text(exact, 6)} generations: taken as {nearest}")
+        return nearest if exact > 0 else exact
+
+    def horizons(self, by: Any) -> list[float]:
         """From a time, a list of them, or the text of one. Each comes once, where it came last."""
         typed = [by] if isinstance(by, str) or not isinstance(by, Iterable) else list(by)
         words = [
-            word for each in typed for word in (_words(each, notify) if isinstance(each, str) else [each])
+            word
+            for each in typed
+            for word in (_words(each, self.notify) if isinstance(each, str) else [each])
         ]
         if not 0 < len(words) <= _MOST_TIMES:
             raise InputError(f"by must be 1 to {_MOST_TIMES:,} times, not {quoted(by)}")
@@ -92,15 +104,18 @@ class Clock:
         return self.text(by, 4)
 
 
-def clock_of(generation_time: object) -> Clock:
+IN_GENERATIONS = Clock()
+
+
+def clock_of(generation_time: object, notify: Callable[[str], None]) -> Clock:
     if generation_time is None:
-        return Clock()
+        return Clock(None, notify)
     seconds = _seconds("generation-time", str(generation_time))
     if seconds is None or not 1e-6 <= seconds <= 1e15:
         raise InputError(
             f"generation-time must have a unit, like 20min or 25y, not {quoted(generation_time)}"
         )
-    return Clock(seconds)
+    return Clock(seconds, notify)
 
 
 def _words(text: str, notify: Callable[[str], None]) -> list[str]:

@@ -38,8 +38,8 @@ Charted = tuple[Sequence[Chart], str]
 
 def figure(data: Any, chart: str | None = None, *, by: Any = None, generation_time: str | None = None) -> Any:
     """A matplotlib figure of parameters, runs, a list of ensembles, a trajectory or a sweep's rows."""
-    clock = clock_of(generation_time)
-    times = [] if by is None else clock.horizons(by, partial(warnings.warn, stacklevel=2))
+    clock = clock_of(generation_time, partial(warnings.warn, stacklevel=2))
+    times = [] if by is None else clock.horizons(by)
     if hasattr(data, "to_dict") and hasattr(data, "columns"):
         data = data.to_dict("records")
     items = (

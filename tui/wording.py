@@ -11,7 +11,7 @@ from typing import Any
 from sim.engines.job import Job
 from sim.engines.samplers import ENGINE_ERRORS, STREAMS, EngineError
 from sim.ensembles.comparison import ratio_of_means
-from sim.ensembles.peaks import Peak, chance_text, held_text
+from sim.ensembles.peaks import Peak, chance_text, held_text, is_mostly_brief
 from sim.ensembles.routes import Share
 from sim.ensembles.runs import Runs, foreign_of, job_of
 from sim.ensembles.streams import Foreign, foreign_text
@@ -105,7 +105,10 @@ def median_text(prediction: Prediction) -> str:
 def stay_text(peak: Peak, clock: Clock) -> str:
     if peak.mean_stay is None:
         return f"holds {chance_text(peak.held)} {held_text(peak)}"
-    return f"stay {clock.text(peak.mean_stay, 2) or rounded_text(peak.mean_stay, 2)}"
+    mean, median = (
+        clock.text(each, 2) or rounded_text(each, 2) for each in (peak.mean_stay, peak.median_stay)
+    )
+    return f"median stay {median}, mean {mean}" if is_mostly_brief(peak) else f"stay {mean}"
 
 
 def prediction_text(prediction: Prediction) -> str:
@@ -137,15 +140,19 @@ def chance_words(row: Mapping[str, Any], prefix: str = "") -> tuple[str, str]:
     ends = interval_text(low, high)
     if chance is None:
         return ("–", "") if high is None else (ends, "runs were censored sooner")
-    if low and low >= _CERTAIN and prefix.endswith("escape_"):
+    if low and low >= _CERTAIN and prefix.endswith(("escape_", "reaching_")):
         return "1", "all but certain"
-    if low and high > 3 * low and prefix.endswith("escape_"):
+    if low and high > 3 * low and prefix.endswith(("escape_", "reaching_")):
         return ends, "only bounds"
     return (
         (rounded_text(chance, 3), f"95% interval {ends}")
         if low
         else (f"at most {rounded_text(high, 3, UP)}", "")
     )
+
+
+def among_text(reaching: int | None) -> str:
+    return f" among those that reach epoch {reaching}" if reaching else ""
 
 
 def chance_cell(row: Mapping[str, Any], prefix: str = "") -> str:
@@ -304,10 +311,16 @@ def job_text(job: Job, runs: int | None = None, foreign: Foreign = ()) -> str:
     return with_reading(" · ".join(filter(None, parts)), [job.params], " · ")
 
 
-def job_flags(params: Params, engine: str, seed: int, max_time: float | None, runs: int | None) -> list[str]:
-    flags = [
-        word for name, value in as_typed(params).items() for word in (SPECS[name].flag, value_text(value))
-    ]
+def job_flags(
+    params: Params,
+    engine: str,
+    seed: int,
+    max_time: float | None,
+    runs: int | None,
+    varied: Sequence[str] = (),
+) -> list[str]:
+    values = {name: value for name, value in as_typed(params).items() if name not in varied}
+    flags = [word for name, value in values.items() for word in (SPECS[name].flag, value_text(value))]
     flags += ["--engine", engine, "--seed", str(seed)]
     if runs is not None:
         flags += ["--runs", str(runs)]

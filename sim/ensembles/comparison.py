@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,8 @@ class Result:
     # The versions of the random stream that its runs are from.
     streams: tuple[int, ...]
     runs: Runs | None = None
+    # Its row, if it is from a sweep. That has its prediction.
+    row: dict[str, Any] | None = None
 
 
 def result_of(runs: Runs) -> Result:
@@ -57,6 +60,8 @@ class Pooled:
     summary: Summary
     # As `waits_of` gives them.
     times: Array | None
+    # Those that are from sweeps.
+    rows: tuple[dict[str, Any], ...] = ()
     # If it is a single ensemble from a log.
     runs: Runs | None = None
 
@@ -69,7 +74,9 @@ def pooled(results: Iterable[Result]) -> list[Pooled]:
     groups: dict[tuple[Job, tuple[int, ...]], dict[int, Result]] = {}
     for each in results:
         group = groups.setdefault((replace(each.job, seed=0), each.streams), {})
-        group[each.job.seed] = max(group.get(each.job.seed, each), each, key=lambda one: one.summary.runs)
+        known = group.get(each.job.seed, each)
+        longer = max(known, each, key=lambda one: one.summary.runs)
+        group[each.job.seed] = replace(longer, row=longer.row or known.row or each.row)
     return [_as_one(list(group.values())) for group in groups.values()]
 
 
@@ -91,13 +98,14 @@ def _pooled_fates(parts: list[Summary]) -> Summary:
 
 def _as_one(parts: list[Result]) -> Pooled:
     job = parts[0].job
-    as_pooled = partial(Pooled, job, [each.job.seed for each in parts], parts[0].streams)
+    rows = tuple(each.row for each in parts if each.row)
+    as_pooled = partial(Pooled, job, [each.job.seed for each in parts], parts[0].streams, rows=rows)
     whole = [each.runs for each in parts if each.runs]
-    if len(whole) == len(parts):
+    if whole and len(whole) == sum(each.summary.runs > 0 for each in parts):
         times = np.concatenate([waits_of(runs) for runs in whole])
         abandoned = reduce(Abandoned.beside, map(abandoned_of, whole))
         summary = summarise(job, times, sum(map(ways_of, whole), Ways()), abandoned)
-        return as_pooled(summary, times, whole[0] if len(whole) == 1 else None)
+        return as_pooled(summary, times, runs=whole[0] if len(whole) == 1 else None)
     summaries = [each.summary for each in parts if each.summary.runs]
     if len(summaries) < 2:
         return as_pooled((summaries or [parts[0].summary])[0], None)

@@ -16,6 +16,8 @@ from sim.types import Array
 # Conventions of the wording. A peak is rare below the first chance, and recombination is what holds a
 # population if its rough stay is the second times longer with it.
 _RARE, _HOLDS = 0.1, 1e3
+# A mean of this many medians is no longer typical.
+SKEWED = 4
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,8 @@ class Peak:
     # The share of all populations that it holds, and for how long at least. None is for good.
     held: float = 0.0
     held_for: float | None = None
+    # Where runs tell it. It can be far below the mean, if most only pass through.
+    median_stay: float | None = None
 
 
 def is_summit(params: Params) -> Array:
@@ -53,6 +57,11 @@ def ranked(peaks: Sequence[Peak]) -> tuple[Peak, ...]:
 def time_on(peak: Peak) -> float:
     """What it adds to the mean escape time."""
     return math.inf if peak.mean_stay is None else peak.chance * peak.mean_stay
+
+
+def is_mostly_brief(peak: Peak) -> bool:
+    """Whether a few long stays make its mean."""
+    return peak.median_stay is not None and (peak.mean_stay or 0) > SKEWED * peak.median_stay
 
 
 def chief(peaks: Sequence[Peak]) -> Peak | None:
@@ -93,6 +102,9 @@ def peaks_sentence(params: Params, peaks: Sequence[Peak], mean: float | None) ->
     if is_start or mean is None or time_on(peak) < mean / 2:
         return ""
     who, stay = chance_text(peak.chance), rounded_text(peak.mean_stay, 2)
+    if is_mostly_brief(peak):
+        brief = f"half of them leave within {rounded_text(peak.median_stay, 2)} generations"
+        return f"{who.capitalize()} meet the peak {name}: {brief}, but the mean stay is {stay}."
     if peak.chance < _RARE:
         return f"Only {who} meet the peak {name}, but their stay of {stay} makes most of the mean."
     return f"{who.capitalize()} wait on the peak {name}, for {stay} generations."

@@ -81,6 +81,8 @@ class Summary:
     engine_error: EngineError = NO_ERROR
     # Those of the censored that ended sooner than any max time, and may have escaped since.
     abandoned: Abandoned = NONE_ABANDONED
+    # Those that the `waiting` runs have taken, if any has left its start. These too are shares of all runs.
+    routes_so_far: tuple[Share, ...] = ()
 
     @property
     def censored(self) -> int:
@@ -131,8 +133,12 @@ def summarise(job: Job, waits: Array, ways: Ways, abandoned: Abandoned) -> Summa
     found = replace(found, engine_error=job.sampler.error, abandoned=abandoned)
     if job.model.changes:
         found = _with_fates(found, job.model.schedule, waits[np.isfinite(waits)], ways)
-    routes, waiting = routes_among(ways, True), commonest(ends(routes_among(ways, False)), found.runs)
-    return replace(found, routes=commonest(routes), targets=commonest(ends(routes)), waiting=waiting)
+    routes, unfinished = routes_among(ways, True), routes_among(ways, False)
+    so_far = commonest(unfinished, found.runs) if any(">" in each for each in unfinished) else ()
+    return replace(
+        found, routes=commonest(routes), targets=commonest(ends(routes)),
+        waiting=commonest(ends(unfinished), found.runs), routes_so_far=so_far,
+    )  # fmt: skip
 
 
 def _with_fates(found: Summary, schedule: Schedule, escapes: Array, ways: Ways) -> Summary:

@@ -77,6 +77,13 @@ class Survey:
         """A column for each genotype. The longest wait counts with its mean."""
         return self.reports[:, report.NOTES :]
 
+    def median_stay(self, genotype: int) -> float:
+        """Of the runs that it led, with their longest waits as they were drawn."""
+        own = self.reports[self.stays[:, genotype] > 0]
+        was_longest = own[:, report.LONGEST_ON] == genotype
+        others = np.maximum(own[:, report.NOTES + genotype] - was_longest * own[:, report.LONGEST_MEAN], 0)
+        return float(np.median(others + was_longest * own[:, report.LONGEST_DRAWN]))
+
 
 @lru_cache(maxsize=1)
 def _idle(job: Job, brief: Brief) -> list[Surveyor]:
@@ -118,5 +125,7 @@ def peaks_of(job: Job, found: Survey) -> tuple[Peak, ...]:
             least = float(found.clocks[held].min())
             peaks.append(Peak(name, chance, None, float(held.mean()), least if least < np.inf else None))
         elif is_listed[genotype]:
-            peaks.append(Peak(name, chance, float(stays.mean()) / chance))
+            peaks.append(
+                Peak(name, chance, float(stays.mean()) / chance, median_stay=found.median_stay(genotype))
+            )
     return ranked(peaks)

@@ -18,9 +18,11 @@ from sim.landscapes.questions import (
     places_named,
     unsettled,
 )
+from sim.reading.cells import is_missing
 
 SCALES = {
     "relative": "the numbers are fitnesses, growth rates or MICs",
+    "1+s": "selection coefficients s: fitness is 1 + s",
     "ln": "their natural logarithms",
     "log10": "their logarithms to base 10",
     "log2": "their logarithms to base 2, such as MIC doublings",
@@ -33,6 +35,9 @@ Values = tuple[float | None, ...]
 _SAYS_LOG = re.compile(r"(?<![a-z])(log|ln|lg)(?![a-z])|logarithm|malthus|^log(fit|mic|w)")
 _SAYS_LESS_IS_FITTER = re.compile(
     r"(?<![a-z])(death|mortality|kill|decay|cost|burden|lag(?![a-z])|(doubling|generation|division).?time)"
+)
+_SAYS_SELECTION = re.compile(
+    r"(?<![a-z])sel(ection|ective)?.?(coef|advantage|rate)|^(s|selection)$|^s ?[(\[]"
 )
 _FURTHEST_LOG = 230
 
@@ -104,6 +109,12 @@ class Landscape:
         return [genotype_name(each, self.loci) for each, value in enumerate(self.values) if value is None]
 
     @property
+    def fittest(self) -> list[int]:
+        known = [value for value in self.values if value is not None]
+        best = min(known) if self.scale == "inverse" else max(known)
+        return [genotype for genotype, value in enumerate(self.values) if value == best]
+
+    @property
     def text(self) -> str:
         """All that a run depends on, in a form that `landscape` takes and that is one plain CSV cell."""
         known = {genotype: value for genotype, value in enumerate(self.values) if value is not None}
@@ -141,11 +152,13 @@ class Landscape:
 
     def scale_question(self, column: Column) -> Question:
         """Its cause is empty if the column may be taken for relative fitness without being told."""
-        scales = [*LOG_SCALES, "relative", "inverse"]
+        scales = [*LOG_SCALES, "1+s", "relative", "inverse"]
         if says_log(column.title):
             cause = "its name says log"
+        elif _SAYS_SELECTION.search(title_words(column.title)):
+            cause, scales = "its name says selection coefficient", ["1+s", "ln", "relative"]
         elif any(value and value < 0 for value in column.values):
-            cause, scales = "it has negative values", [*LOG_SCALES]
+            cause, scales = "it has negative values", scales[:-2]
         elif column.values[0] == 0 and not self.is_typed:
             cause, scales = "its wild type has 0, as in logarithms", scales[:-1]
         elif _SAYS_LESS_IS_FITTER.search(title_words(column.title)):
@@ -154,6 +167,7 @@ class Landscape:
             cause, scales = "", list(SCALES)
         answers = tuple(Answer("fitness_scale", each, SCALES[each]) for each in scales)
         listed = ", ".join(scales).replace("inverse", "inverse (fitness is 1/value)")
+        listed = listed.replace("1+s", "1+s (fitness is 1 + s)")
         return Question(
             cause and f"{self._place(column)}: {cause}", f"so give --fitness-scale: {listed}", answers
         )
@@ -169,12 +183,17 @@ class Landscape:
             raise Unsettled(question)
         values, scale = column.values, scale or "relative"
         if self.implies_wild:
-            values = (0.0 if scale in LOG_SCALES else 1.0, *values[1:])
+            values = (_neutral(scale), *values[1:])
         known = [value for value in values if value is not None]
         if scale == "relative" and (min(known) < 0 or max(known) == 0):
             cause = "cannot be negative" if min(known) < 0 else "cannot all be 0"
             raise InputError(
-                f"{self._place(column)}: relative fitnesses {cause}; is --fitness-scale ln, log10 or log2?"
+                f"{self._place(column)}: relative fitnesses {cause}; "
+                "is --fitness-scale ln, log10, log2 or 1+s?"
+            )
+        if scale == "1+s" and (min(known) < -1 or max(known) == -1):
+            raise InputError(
+                f"{self._place(column)}: the scale 1+s needs values above -1, not {min(known):g}"
             )
         if scale == "inverse" and min(known) <= 0:
             raise InputError(
@@ -187,12 +206,23 @@ class Landscape:
     def require_wild_type(self) -> None:
         """For a population that starts there. Taking it for lethal, as other gaps are, would be a guess."""
         if self.values[0] is None and not self.is_typed:
-            example = f"{self.key.spelt(0)}={0 if self.scale in LOG_SCALES else 1}"
+            example = f"{self.key.spelt(0)}={_neutral(self.scale):g}"
             raise unsettled(
                 f"{self.name}: the wild type, {self.key.spelt(0)} by {self.wild_by}, has no value",
                 f"give it one, as in --wild-type {example}, or give another --wild-type or a --start",
                 Answer("wild_type", example, "its value, or another wild type", is_example=True),
             )
+
+
+def _neutral(scale: str) -> float:
+    """The value whose fitness is 1."""
+    return 0.0 if scale in (*LOG_SCALES, "1+s") else 1.0
+
+
+def column_meant(word: str | None, landscape: Landscape | None) -> str | None:
+    """A word like `none` or `NA` names no column, unless one has just that title."""
+    titles = [each.title.casefold() for each in landscape.columns] if landscape else []
+    return None if word is None or (is_missing(word) and word.casefold() not in titles) else word
 
 
 def safe_label(text: str) -> str:
@@ -207,10 +237,11 @@ def fitnesses(landscape: Landscape, strength: float) -> tuple[float, ...]:
     context, found = decimal.Context(prec=30), []
     unit = {"log10": context.ln(10), "log2": context.ln(2), "inverse": -1}.get(landscape.scale, 1)
     for value in landscape.values:
-        if value is None or (landscape.scale, value) == ("relative", 0):
+        if value is None or (landscape.scale, value) in (("relative", 0), ("1+s", -1)):
             found.append(0.0)
             continue
         number = decimal.Decimal(repr(value))
+        number = context.add(number, 1) if landscape.scale == "1+s" else number
         log = context.multiply(number if landscape.scale in LOG_SCALES else context.ln(number), unit)  # type: ignore[arg-type]
         log = context.multiply(log, decimal.Decimal(repr(strength)))
         if log.copy_abs() > _FURTHEST_LOG:

@@ -63,7 +63,7 @@ def places_named(wanted: str, titles: dict[int, str], preferred: Sequence[int] =
             f"write 'column {wanted}' or 'column {titled[0]}'"
         )
     plain = plain_name(wanted.lstrip("#"))
-    if numbered or titled or not plain or (plain.isdecimal() and int(plain[:9]) <= max(titles)):
+    if numbered or titled or not plain or (plain.isdecimal() and 0 < int(plain[:9]) <= max(titles)):
         return numbered or titled
     whole = [number for number, title in titles.items() if plain_name(title) == plain]
     partly = [number for number, title in titles.items() if plain in plain_name(title)]

@@ -18,6 +18,10 @@ GENOTYPE_TITLE = re.compile(r"(genotype|sequence|seq|variant|mutant|mutation|hap
 # That of a column of zeros and ones that is neither a locus nor a fitness.
 FLAG_TITLE = r"^(replicate|batch|viable|peak|is[_ .].*)$"
 NO_LOCUS_TITLE = re.compile(f"fitness|growth|phenotype|{FLAG_TITLE}")
+CONDITION_TITLE = re.compile(
+    r"(?<![a-z])(drug|treat(ed|ment)|condition|environment|medium|host|antibiotic|dose|stress|day|sex|"
+    r"block|plate|control|conc(entration)?)(?![a-z])"
+)
 _WILD_TYPE = ("wt", "wildtype", "ancestor", "ancestral", "anc")
 _TOTALS = ("total", "sum", "mean", "average")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
@@ -95,8 +99,22 @@ def turned(lines: list[Line]) -> list[Line]:
     columns = list(enumerate(map(list, itertools.zip_longest(*rows, fillvalue="")), 1))
     numeric = [(at, cells) for at, cells in columns if any(map(is_numeric, cells[1:]))]
     worded = [each for each in columns if each not in numeric and any(each[1][1:])]
+    # Among genotypes that are numbers, any word is the title of something else.
+    are_numbers = 2 * sum(cells[0].isdecimal() for _, cells in numeric) > len(numeric)
+    conditions = [
+        cells
+        for _, cells in numeric
+        if CONDITION_TITLE.search(cells[0].casefold())
+        or (are_numbers and cells[0][:1].isalpha() and not is_marked_wild(cells[0]))
+    ]
+    numeric = [each for each in numeric if not any(each[1] is cells for cells in conditions)]
     if worded:
         names = worded[0][1]
+    elif conditions and conditions[-1] is not columns[0][1]:
+        names = [f"{conditions[-1][0]} {cell}" for cell in conditions[-1]]
+        numeric = numeric if columns[0][1][0] else [each for each in numeric if each[0] > 1]
+    elif conditions:
+        names = conditions[-1]
     elif len(numeric).bit_count() == 1 and len(rows[0][0]) == len(rows[0][1]):
         names = [""] * len(rows)
     else:

@@ -10,16 +10,20 @@ from sim.errors import InputError, quoted
 from sim.genotypes import LETTERS
 from sim.landscapes.landscape import title_words
 from sim.landscapes.questions import Answer, Options, Question, TooLarge, column_text
-from sim.landscapes.rows import GENOTYPE_TITLE, NO_LOCUS_TITLE, Table, is_marked_wild, listed
+from sim.landscapes.rows import CONDITION_TITLE, GENOTYPE_TITLE, NO_LOCUS_TITLE, Table, is_marked_wild, listed
 from sim.notation import plain_name
 from sim.reading.cells import is_missing, is_numeric
 
 # A symbol for each position.
 Symbols = Sequence[str]
 _ZERO_OR_ONE = re.compile(r"([01])(?:[.,]0+(?:e\+00)?)?|(false)|true", re.IGNORECASE)
-_CONDITION = re.compile(
-    r"(?<![a-z])(drug|treat(ed|ment)|condition|environment|medium|host|antibiotic|dose|stress|day|sex|"
-    r"block|plate|control)(?![a-z])"
+# Pairs of words for a locus's alleles, with the wild type's first.
+_WORD_PAIRS = (
+    *(("no", "yes"), ("absent", "present"), ("off", "on"), ("without", "with"), ("neg", "pos")),
+    *(("negative", "positive"), ("sensitive", "resistant"), ("susceptible", "resistant")),
+    *(("ancestral", "derived"), ("wild", "mutant"), ("ref", "alt"), ("normal", "mutant")),
+    *(("nein", "ja"), ("non", "oui"), ("no", "si"), ("no", "sí"), ("nee", "ja")),
+    *(("falsch", "wahr"), ("faux", "vrai"), ("falso", "verdadero"), ("falso", "vero")),
 )
 # Of a table with more mutations, only those that the options name are spelt out.
 _MOST_MUTATIONS = 64
@@ -89,7 +93,14 @@ def _symbols(cells: list[str]) -> list[str]:
 
 def is_condition(title: str, cells: list[str]) -> bool:
     """Such as `drug`, with 0 for without and 1 for with."""
-    return bool(_CONDITION.search(title_words(title))) and set(_symbols(cells)) <= {"", "0", "1"}
+    is_binary = set(_symbols(cells)) <= {"", "0", "1"} or wild_word(cells) is not None
+    return bool(CONDITION_TITLE.search(title_words(title))) and is_binary
+
+
+def wild_word(cells: Iterable[str]) -> str | None:
+    """The one that means no mutation, if they are a usual pair such as no and yes."""
+    spelt = {cell.casefold(): cell for cell in cells if cell}
+    return next((spelt[pair[0]] for pair in _WORD_PAIRS if spelt.keys() == set(pair)), None)
 
 
 def _has_symbols(cells: list[str]) -> bool:
@@ -206,10 +217,18 @@ def _by_loci(table: Table, useful: list[int]) -> Spelling | None:
 
 
 def _by_words(table: Table, useful: list[int]) -> Spelling | None:
-    """From the columns that say WT or something else."""
-    found = [
-        at for at in useful if len(cells := set(table.columns[at])) > 1 and any(map(is_marked_wild, cells))
-    ]
+    """From the columns that say WT or something else; or else from those with pairs like no and yes."""
+
+    def is_marked(at: int) -> bool:
+        return len(cells := set(table.columns[at])) > 1 and any(map(is_marked_wild, cells))
+
+    def is_paired(at: int) -> bool:
+        title, cells = table.titles[at], table.columns[at]
+        is_other = is_condition(title, cells) or NO_LOCUS_TITLE.search(title.casefold())
+        return (wild_word(cells) is not None or set(_symbols(cells)) == {"0", "1"}) and not is_other
+
+    if len(found := list(filter(is_marked, useful))) < 2:
+        found = [at for at in useful if is_marked(at) or is_paired(at)]
     return _in_columns(table, found) if len(found) > 1 else None
 
 

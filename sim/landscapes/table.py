@@ -12,7 +12,7 @@ from sim.landscapes.rows import GENOTYPE_TITLE, NoGenotypes, Table, is_marked_wi
 from sim.landscapes.spellings import Spelling, spelling_of
 from sim.landscapes.wild_type import WildType, wild_type_of
 from sim.notation import checked_number, plain_name
-from sim.reading.cells import Numbers
+from sim.reading.cells import Numbers, is_missing
 
 # OncoSimulR leaves out the wild type, whose fitness is 1.
 _ONCOSIMULR_TITLES = (["Genotype", "Birth"], ["Genotype", "Fitness"])
@@ -30,6 +30,8 @@ def landscape_of(whole: Table, options: Options, default_mark: str | None) -> La
         parts.require_small(table, spelling)
     start, is_cube, end = (options.part or "").partition("..")
     told, _, told_value = (options.wild_type or "").partition("=")
+    if is_missing(told) and not any(told in cells for cells in table.columns):
+        told = ""
     if is_cube and start:
         wild = WildType(spelling.parsed(table, "the start", start), "the cube's start")
     elif told:

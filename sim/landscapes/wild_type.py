@@ -10,12 +10,14 @@ from sim.errors import quoted
 from sim.genotypes import LETTERS
 from sim.landscapes.questions import Answer, Unsettled, column_text, unsettled
 from sim.landscapes.rows import GENOTYPE_TITLE, Table, is_marked_wild
-from sim.landscapes.spellings import Spelling, Symbols
+from sim.landscapes.spellings import Spelling, Symbols, wild_word
 from sim.notation import plain_name
 
 _NAMED = re.compile(r"(?im)^\W*(?:wild[ _-]?type|wt)\s*[:=\n]\s*(\w+)[\s,;\"]*$")
 _SUBSTITUTION = re.compile(r"(?<![A-Za-z])([A-Za-z])\d+([A-Za-z*])(?![A-Za-z])")
 _COUNT_TITLE = re.compile(r"mut|hamming|dist|^hd$|binary")
+# Of each pair, the letter that mostly means no mutation. But they may be amino acids, and + a wild type.
+_USUAL_LETTERS = {"RS": "S", "+-": "-"}
 _FLAG_TITLE = re.compile(r"(is)?(wt|wildtype|ancestor)")
 
 
@@ -103,8 +105,14 @@ def _by_notation(spelling: Spelling) -> Symbols | None:
     varying = {symbol for each in alleles if each[1:] for symbol in each}
     if spelling.none:
         return [""] * len(alleles)
-    if "0" in varying or varying == {"T", "F"}:  # As R abbreviates truth values.
-        wild = "0" if "0" in varying else "F"
+    words = [wild_word(each) or next(filter(is_marked_wild, each), None) for each in alleles]
+    if any(map(wild_word, alleles)) and all(
+        word or "0" in each for word, each in zip(words, alleles, strict=True)
+    ):
+        return [word or "0" for word in words]
+    # R abbreviates truth values so.
+    if "0" in varying or varying in ({"T", "F"}, {"Y", "N"}, {"y", "n"}):
+        wild = next(each for each in "0FNn" if each in varying)
         return [wild if each[1:] or each[0] in varying else each[0] for each in alleles]
     if len(alleles) <= len(LETTERS) and all(
         map(set.issubset, map(set, alleles), zip(LETTERS, LETTERS.upper(), strict=True))
@@ -121,6 +129,10 @@ def _first_row(table: Table, spelling: Spelling, neutral_rows: Sequence[int]) ->
     distances = [distance(first, row) for row in rows]
     # An alphabetical order says nothing.
     leads = rows != sorted(rows) and (first in by_order or distances == sorted(distances))
+    usual = _USUAL_LETTERS.get("".join(sorted({symbol for row in rows for symbol in row})))
+    if usual and set(first) != {usual} and first not in neutral:
+        doubt = f"the wild type is taken to be the first row, {spelling.text(first)}, and not all {usual}"
+        return WildType(first, "the first row", f"in {table.name} {doubt}: --wild-type names it")
     if leads or first in neutral:
         return WildType(first, "the first row")
     readings = {first: "the first row"}

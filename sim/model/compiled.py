@@ -92,8 +92,7 @@ class Model:
         elif landscape is None:
             target = np.arange(size) == size - 1
         else:
-            measured = np.array(landscape.values, float)
-            target = measured == (np.nanmin if landscape.scale == "inverse" else np.nanmax)(measured)
+            target = np.isin(np.arange(size), landscape.fittest)
         shares = named.parse_shares(params.start, params.loci) if params.start else {0: 1.0}
         start, values = whole_counts(shares, params.size or params.N, size), vars(params)
         return Valley(_fitness(values), _mutation_rates(values), params.back_mu, params.r, start, target)

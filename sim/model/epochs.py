@@ -6,11 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 from sim.errors import InputError, either, quoted
-from sim.landscapes.landscape import Landscape, safe_label
+from sim.landscapes.landscape import Landscape, column_meant, safe_label
 from sim.landscapes.questions import Options
 from sim.landscapes.sources import as_landscape, is_written_out, read
 from sim.model.specs import Spec, Value, value_text
 from sim.notation import plain_name
+from sim.times import IN_GENERATIONS, Clock
 
 MAX_EPOCHS = 100
 # The parameters that an epoch may set.
@@ -31,7 +32,12 @@ ENDS = {
 _WORD = r"[^\s=;,]+"
 # A value is in quotes or braces, or else ends at a space, a semicolon or a comma before the next name.
 _VALUE = rf"""'([^']*)'|"([^"]*)"|\{{([^}}]*)\}}|((?:(?!,\s*{_WORD}\s*=)[^\s;])+)"""
-_ENTRY = re.compile(rf"\s*({_WORD})\s*=\s*(?:{_VALUE})[\s,]*|\s*(;)")
+_ENTRY = re.compile(rf"\s*({_WORD})\s*=\s*(?:{_VALUE})[\s,]*|\s*(;)|\s*(\{{\s*\}})")
+_LENGTH = re.compile(
+    r"""(?i)(\bgenerations\s*=\s*['"{]?)([\d.,e+]*[\d.] ?[a-z]+)(?=['"}]|[\s;,]|$)(?!\s*=)"""
+)
+# In typed text, an epoch that sets nothing.
+BLANK = "{}"
 _OF_ONE_EPOCH = re.compile(r"epoch\s*(\d{1,3})\.(.+)", re.IGNORECASE)
 
 
@@ -81,7 +87,7 @@ class Epoch(Mapping[str, Value]):
 class Epochs(tuple[Epoch, ...]):
     @property
     def short_text(self) -> str:
-        return "; ".join(each.text(False) for each in self)
+        return "; ".join(each.text(False) or BLANK for each in self)
 
     @property
     def stored_text(self) -> str:
@@ -91,7 +97,7 @@ class Epochs(tuple[Epoch, ...]):
     @property
     def typed_text(self) -> str:
         is_in_a_file = all(each.landscape is None or each.landscape.path for each in self)
-        return self.short_text if is_in_a_file else self.stored_text
+        return self.short_text if is_in_a_file else as_typed_epochs(self.stored_text)
 
     def with_fitnesses_of(self, others: "Epochs") -> "Epochs":
         """For columns that both name, whose file may be gone."""
@@ -129,9 +135,15 @@ def _own_name(title: str) -> str | None:
     return {plain_name(name): name for name in (*OF_EPOCH, *ENDS)}.get(plain_name(title).replace("μ", "mu"))
 
 
+def as_typed_epochs(stored: str) -> str:
+    """In a file of ours, a semicolon at the end stands before an epoch that sets nothing."""
+    return re.sub(r""";\s*(?=['"]?\s*$)""", f"; {BLANK}", stored)
+
+
 def _entries(text: str) -> list[list[tuple[str, str]]]:
+    """A semicolon may also end the last epoch."""
     found: list[list[tuple[str, str]]] = [[]]
-    text, position = text.strip(), 0
+    text, position = text.strip().rstrip("; \t\n"), 0
     while position < len(text):
         if not (match := _ENTRY.match(text, position)):
             raise InputError(
@@ -140,10 +152,25 @@ def _entries(text: str) -> list[list[tuple[str, str]]]:
             )
         if match[6]:
             found.append([])
-        else:
+        elif not match[7]:
             found[-1].append((match[1], (match[5] or "").rstrip(",") or match[match.lastindex or 0]))
         position = match.end()
     return found
+
+
+def timed_epochs(given: Any, clock: Clock) -> Any:
+    """With lengths like `14d` in generations. What is no list of epochs is left for `as_epochs` to refuse."""
+    if isinstance(given, str) and "=" in given:
+        return _LENGTH.sub(lambda each: f"{each[1]}{clock.whole('generations', each[2])}", given)
+    if isinstance(given, list) and all(isinstance(each, dict) for each in given):
+        return [
+            {
+                name: clock.whole("generations", value) if _own_name(str(name)) == "generations" else value
+                for name, value in each.items()
+            }
+            for each in given
+        ]
+    return given
 
 
 def _epoch(entries: Sequence[tuple[Any, Any]], specs: Mapping[str, Spec]) -> Epoch:
@@ -156,6 +183,10 @@ def _epoch(entries: Sequence[tuple[Any, Any]], specs: Mapping[str, Spec]) -> Epo
             raise InputError(f"it cannot set {quoted(title)}, only {either(list(specs))}")
         elif name in values:
             raise InputError(f"{name} is given twice")
+        elif name == "generations":
+            values |= (
+                {name: length} if (length := specs[name].check(IN_GENERATIONS.whole(name, value))) else {}
+            )
         elif (checked := specs[name].check(value)) is not None or name == "growth":
             values[name] = checked
     return Epoch(values, landscape)
@@ -183,7 +214,10 @@ def with_columns(epochs: Epochs, landscape: Landscape | None) -> Epochs:
     """Each epoch that names a column gets its fitnesses, on the scale of this landscape."""
     found = []
     for number, each in enumerate(epochs, 1):
-        if (column := each.get("fitness_column")) is None:
+        column = each.get("fitness_column")
+        if each.landscape is None and column_meant(column, landscape) is None:
+            found.append(Epoch({name: value for name, value in each.items() if name != "fitness_column"}))
+        elif column is None:
             found.append(Epoch(each))
         elif landscape is None:
             raise InputError(f"epoch {number}: fitness_column needs a landscape")

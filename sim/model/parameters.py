@@ -12,21 +12,25 @@ import numpy as np
 
 import sim.genotypes as named
 from sim.errors import InputError
-from sim.landscapes.landscape import SCALES
+from sim.landscapes.landscape import SCALES, column_meant
 from sim.landscapes.questions import Options, TooLarge
 from sim.landscapes.sources import as_landscape, read
 from sim.model.compiled import model_of, target_text, valley_of
-from sim.model.epochs import as_epochs, epoch_specs, name_in_epoch, place_of, with_columns
+from sim.model.epochs import as_epochs, epoch_specs, name_in_epoch, place_of, timed_epochs, with_columns
 from sim.model.features import PAPERS
 from sim.model.schedule import check_ends
 from sim.model.specs import Spec, as_list, as_words
 from sim.notation import checked_number, plain_name
+from sim.reading.cells import is_missing
+from sim.times import Clock
 
 # The nearest floats to an open end of a range.
 _ABOVE_ZERO = math.ulp(0.0)
 _ABOVE_MINUS_ONE = math.nextafter(-1.0, 0.0)
 # Beyond the paper's model, products of several rates must stay within the range of a float.
 LEAST_MU = 1e-30
+# The paper's parameters, but for the two that a landscape replaces.
+_OF_A_WHOLE_SET = 7
 
 
 def _declare(default: Any, label: str, help: str, allowed: str, compare: bool = True, **spec: Any) -> Any:
@@ -40,13 +44,19 @@ def _rates(value: Any) -> tuple[float, ...]:
     )
 
 
+class _Origins(dict[str, Any]):
+    """The names whose values follow from others, each with what was given."""
+
+    # The names that the user gave, even if at their defaults.
+    stated: frozenset[str] = frozenset()
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Params:
     """One parameter set. Checked when made: a bad value raises InputError."""
 
-    # Not a field: the names whose values follow from others, each with what was given. It must stand first:
-    # see `_keep_following`.
-    _implied: InitVar[dict[str, Any] | None] = None
+    # Not a field. It must stand first: see `_keep_following`.
+    _implied: InitVar[_Origins | None] = None
     N: int = _declare(
         10_000, "N", "haploid population size", "a whole number from 2 to 1e12",
         low=2, high=1e12, whole=True, aliases=("population", "population size", "pop size"),
@@ -113,10 +123,10 @@ class Params:
     )  # fmt: skip
     fitness_column: str | int | None = _declare(
         None, "column", "the landscape's column of fitnesses", "a part of its title, or a number from 1",
-        compare=False, convert=as_words, unset="the only one",
+        compare=False, convert=as_words, unset="the only one", is_users_word=True,
     )  # fmt: skip
     fitness_scale: str | None = _declare(
-        None, "scale", "what the landscape's numbers are", "relative, ln, log10, log2 or inverse",
+        None, "scale", "what the landscape's numbers are", "relative, 1+s, ln, log10, log2 or inverse",
         compare=False, choices=tuple(SCALES), unset="not given",
     )  # fmt: skip
     strength: float = _declare(
@@ -129,7 +139,7 @@ class Params:
     )  # fmt: skip
     wild_type: str | None = _declare(
         None, "wild type", "the landscape's wild type", "a genotype as in the file; with =1 if it has no row",
-        compare=False, convert=as_list, unset="as shown",
+        compare=False, convert=as_list, unset="as shown", is_users_word=True,
     )  # fmt: skip
     where: str | None = _declare(
         None, "rows", "the landscape's rows to take", "like host=mouse or host=mouse,dose=0",
@@ -164,7 +174,7 @@ class Params:
         False, "repeat", "after the last epoch comes the first again", "true or false", is_switch=True,
     )  # fmt: skip
 
-    def __post_init__(self, _implied: dict[str, Any] | None) -> None:
+    def __post_init__(self, _implied: _Origins | None) -> None:
         values = {name: getattr(self, name) for name in SPECS}
         follows = values["back_mu"] is None
         values = {
@@ -177,7 +187,7 @@ class Params:
             implied["back_mu"] = None
             rates = values["mu_loci"] or [values["mu"]]
             values["back_mu"] = statistics.mean(rates) if values["landscape"] else 0.0
-        vars(self).update(values, _implied=implied)
+        vars(self).update(values, _implied=_Origins(implied))
         _check_loci(self)
         vars(self).update(_canonical_genotypes(self))
         _check_changes(self)
@@ -199,14 +209,15 @@ def _keep_following(initialise: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(initialise)
     def initialised(self: Params, **values: Any) -> None:
-        stated = set(itertools.takewhile("_implied".__ne__, values))
-        carried = {
-            name: value for name, value in (values.get("_implied") or {}).items() if name not in stated
-        }
+        named = set(itertools.takewhile("_implied".__ne__, values))
+        before = values.get("_implied", _Origins())
+        carried = {name: value for name, value in before.items() if name not in named}
         if values.get("landscape") is None:
             carried.pop("loci", None)
         initialise(self, **values | carried | {"_implied": carried})
-        vars(self)["_has_own_r"] = "r" in values
+        # A preset, a log or a printed command has them all, whatever its author chose.
+        is_whole = len(named.intersection(PAPERS_NAMES)) >= _OF_A_WHOLE_SET
+        vars(self)["_implied"].stated = before.stated | (named & {"r"} if is_whole else named)
 
     return initialised
 
@@ -238,6 +249,9 @@ OF_CHANGE = ("growth", "size", "epochs", "repeat")
 def _settle_landscape(values: dict[str, Any]) -> dict[str, Any]:
     """Reads it. Returns what was given for the values that then follow from it."""
     landscape = values["landscape"] and _read(values)
+    values["fitness_column"] = column_meant(values["fitness_column"], landscape)
+    if is_missing(values["wild_type"] or "") and not (landscape and landscape.wild_by == "--wild-type"):
+        values["wild_type"] = None
     for name in REPLACED_BY_LANDSCAPE if landscape else OF_LANDSCAPE:
         harmless = landscape.loci if landscape and name == "loci" else "relative"
         if values[name] not in (DEFAULTS[name], harmless):
@@ -247,7 +261,8 @@ def _settle_landscape(values: dict[str, Any]) -> dict[str, Any]:
         return {}
     column = values["fitness_column"]
     if column is None and len(landscape.candidates) != 1:
-        column = next(filter(None, (each.get("fitness_column") for each in values["epochs"] or ())), None)
+        in_turn = (column_meant(each.get("fitness_column"), landscape) for each in values["epochs"] or ())
+        column = next(filter(None, in_turn), None)
     values["landscape"] = landscape = landscape.chosen(column, values["fitness_scale"])
     values["loci"] = landscape.loci
     if values["start"] is None:
@@ -362,11 +377,6 @@ def _settle_classes(params: Params, had_all: bool) -> None:
         vars(params)["genotypes"] = 2**params.loci
 
 
-def has_own_r(params: Params) -> bool:
-    """Whether r was stated, and is not just the default."""
-    return bool(vars(params).get("_has_own_r", True))
-
-
 def given(params: Params) -> dict[str, Any]:
     """What makes these parameters again: the paper's where they apply, and the others where they are set."""
     left_out = {*vars(params)["_implied"], *(REPLACED_BY_LANDSCAPE if params.landscape else ())}
@@ -377,8 +387,16 @@ def given(params: Params) -> dict[str, Any]:
 
 
 def stated(params: Params) -> dict[str, Any]:
-    """The same, without an r that is only the default."""
-    return {name: value for name, value in given(params).items() if name != "r" or has_own_r(params)}
+    """The same, without those that are only defaults."""
+    named = vars(params)["_implied"].stated
+    usual = DEFAULTS | {"back_mu": None if params.landscape else 0}
+    return {name: value for name, value in given(params).items() if name in named or value != usual[name]}
+
+
+def is_forced_to_all_genotypes(params: Params) -> bool:
+    """Whether three classes were asked for, where the model cannot have them."""
+    origins = vars(params)["_implied"]
+    return origins.get("genotypes") == 3 and "genotypes" in origins.stated
 
 
 def in_effect(params: Params) -> dict[str, Any]:
@@ -389,7 +407,7 @@ def in_effect(params: Params) -> dict[str, Any]:
 
 def as_typed(params: Params) -> dict[str, Any]:
     """For flags and configs, which also say that there is no back mutation."""
-    shown = set(given(params))
+    shown = set(given(params)) - ({"mu"} if params.mu_loci and params.mu == DEFAULTS["mu"] else set())
     if params.landscape is None:
         shown.add("back_mu")
     elif not params.landscape.path:  # It is then typed as the values that these options gave.
@@ -457,6 +475,13 @@ def current(params: Params, name: str) -> Any:
 def own_name(name: str) -> str:
     """Without any epoch."""
     return place[1] if (place := place_of(name)) else name
+
+
+def checked(name: str, value: Any, clock: Clock) -> Any:
+    """As `Spec.check`, but an epoch's length may be a time with a unit."""
+    if name == "epochs":
+        return SPECS[name].check(timed_epochs(value, clock))
+    return SPECS[name].check(clock.whole(name, value) if own_name(name) == "generations" else value)
 
 
 def value_named(text: str) -> str | None:

@@ -1,5 +1,6 @@
 """What was read from a landscape's table, in the table's own letters."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,10 @@ def reading_of(params: Params) -> dict[str, Any] | None:
             for letter, locus in zip(LETTERS.upper(), key.loci, strict=False)
         ],
     }
+
+
+def landscape_files(sets: Iterable[Params]) -> set[str]:
+    return {each.landscape.path for each in sets if each.landscape} - {""}
 
 
 def spelt_route(params: Params, route: str) -> str:

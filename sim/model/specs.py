@@ -33,6 +33,8 @@ class Spec:
     is_list: bool = False
     # One that is true or false.
     is_switch: bool = False
+    # One that names something in a file, where `none` or `NA` may be a name.
+    is_users_word: bool = False
 
     @property
     def flag(self) -> str:
@@ -44,7 +46,8 @@ class Spec:
 
     def check(self, value: object) -> Value:
         """The value, or its text, in canonical form."""
-        blank = value is None or (isinstance(value, str) and value.strip() in ("", "none", self.unset))
+        blanks = "", self.unset, *(() if self.is_users_word else ("none",))
+        blank = value is None or (isinstance(value, str) and value.strip() in blanks)
         if self.unset and blank:
             return None
         if self.is_switch:
@@ -61,7 +64,7 @@ class Spec:
 
     def read(self, cell: str, numbers: Numbers) -> Value:
         """From a file that a spreadsheet may have saved."""
-        if self.unset and is_missing(cell):
+        if self.unset and is_missing(cell) and not self.is_users_word:
             return None
         if not self.is_number:
             return self.check(bare(cell))

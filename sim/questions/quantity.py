@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from sim.ensembles.pool import Pool
@@ -11,6 +11,7 @@ from sim.model.parameters import Params, changed
 from sim.model.specs import Value
 from sim.notation import checked_number
 from sim.prediction.estimate import estimate
+from sim.prediction.reaching import checked_reaching, predicted_among
 from sim.prediction.shared.result import DEFAULT_SECONDS, given_escape, has_mean
 from sim.types import Stop, never
 
@@ -48,6 +49,8 @@ class Quantity:
     effort: float
     # A chance need not be solved for where it is plainly on one side of this.
     goal: float | None = None
+    # The number of an epoch, if the chance of ever escaping is that of the populations that reach it.
+    reaching: int | None = None
 
     def at(self, values: dict[str, Value], stop: Stop = never) -> Logged | None:
         """None where the parameters are refused, or have no answer."""
@@ -61,7 +64,9 @@ class Quantity:
             return None
         if self.by is not None:
             name = "escape_chance" if by is None else "chance"
-            chances = (getattr(found, name + end) for end in ("", "_low", "_high"))
+            chances = tuple(getattr(found, name + end) for end in ("", "_low", "_high"))
+            if self.reaching and None in (chances := predicted_among(found, self.reaching)):
+                return None
             chance, low, high = (math.log(each) if each else LEAST_LOG for each in chances)
             return Logged(chance, low, high, found.method)
         if not has_mean(found := given_escape(found)):
@@ -72,6 +77,11 @@ class Quantity:
             math.log(10) * each for each in (found.log10_mean, found.log10_low, found.log10_high)
         )
         return Logged(mean, low, high, found.method)
+
+    def among(self, reaching: object) -> "Quantity":
+        """The chance of ever escaping among the populations that reach this epoch, if one is named."""
+        epoch = checked_reaching(self.params, reaching, self.by not in (None, math.inf))
+        return replace(self, by=math.inf, reaching=epoch) if epoch else self
 
     def at_each(self, changes: Sequence[dict[str, Value]], pool: Pool, stop: Stop) -> list[Logged | None]:
         return pool.map(Quantity.at, [(self, each) for each in changes], stop)

@@ -16,6 +16,7 @@ from sim.errors import InputError
 from sim.model.compiled import model_of
 from sim.model.parameters import SPECS, Params, epoch_values, given, value_of
 from sim.model.specs import Value
+from sim.model.unused import unused
 from sim.prediction.shared.result import ALL_BUT_SURE
 from sim.questions.quantity import LEAST_LOG, NO_MEAN, Logged, Quantity
 from sim.questions.solving import solvable
@@ -81,7 +82,7 @@ def _difference(quantity: Quantity, name: str, centre: Logged, step: float, stop
 
 
 def _elasticity(quantity: Quantity, name: str, centre: Logged, stop: Stop) -> Elasticity:
-    if not (value := value_of(quantity.params, name)):
+    if name in unused(quantity.params) or not (value := value_of(quantity.params, name)):
         return Elasticity(0.0, 0.0, 0.0)
     step, found = min(max(_MARGINS * _noise(centre), _LEAST_STEP), _MOST_STEP), []
     step = max(step, 1 / value) if SPECS[name].whole else step

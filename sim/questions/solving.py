@@ -29,7 +29,9 @@ from sim.model.parameters import (
     value_named,
     value_of,
 )
+from sim.model.unused import unused
 from sim.notation import checked_number, rounded_text
+from sim.prediction.reaching import may_die_before
 from sim.questions.quantity import NO_MEAN, Logged, Quantity
 from sim.times import Clock
 from sim.types import Stop, never
@@ -76,6 +78,10 @@ class Solved:
     methods: list[str]
     # Values within that range that had no answer.
     unanswered: list[float]
+    # If the goal counts populations that die out before the last epoch: its number, and at each solution the
+    # chance among those that reach it.
+    last_epoch: int | None = None
+    among: tuple[float | None, ...] = ()
 
     def reach_text(self, is_chance: bool, clock: Clock) -> str:
         def said(each: Reached) -> str:
@@ -92,6 +98,12 @@ class Solved:
     def warnings(self, params: Params) -> list[str]:
         gaps = ", ".join(rounded_text(each, 3) for each in self.unanswered)
         found = [f"there is no prediction at {self.name} = {gaps}, which may hide a solution"] if gaps else []
+        if self.last_epoch and any(self.among):
+            chances = " and ".join(rounded_text(each, 2) for each in self.among)
+            found.append(
+                f"the goal counts populations that die out before epoch {self.last_epoch}. Among those that "
+                f"reach it the chance is about {chances}: --reaching {self.last_epoch} solves for that"
+            )
         caveats = (lumping_caveat(changed(params, {self.name: each.value})) for each in self.solutions)
         return found + [each.full for each in caveats if each][:1]
 
@@ -266,6 +278,8 @@ def asked_horizon(params: Params, by: float | None, chance: object) -> float | N
 def checked_goal(by: float | None, chance: object, mean: object) -> float:
     if mean is not None and chance is None and by is None:
         return checked_number("mean", mean, 1e-6, 1e300)
+    if by == math.inf and mean is not None:
+        raise InputError("--reaching is for a chance: give --chance P, and no --mean")
     if mean is not None or chance is None or not by:
         raise InputError("solving needs one goal: --mean M, or --by T with --chance P")
     if isinstance(chance, str) and chance.strip().endswith("%"):
@@ -284,6 +298,8 @@ def solved(
     names = solvable(quantity.params)
     if (name := value_named(str(title))) is None or name not in names:
         raise InputError(f"cannot solve for {quoted(title)} here: take {either(names)}")
+    if reason := unused(quantity.params).get(name):
+        raise InputError(reason)
     report(f"scanning {name}")
     search = _Search(replace(quantity, goal=goal if quantity.by else None), name, goal, pool, stop)
     search.look_at_turns()
@@ -298,12 +314,18 @@ def solved(
         logged = (quantity.at({name: value}, stop) or known[value]).value
         extremes.append(Reached(None if logged >= NO_MEAN else math.exp(min(logged, 700)), value))
     first, last = min(known), max(known)
+    solutions, among = search.solutions(), []
+    last_epoch = may_die_before(quantity.params) if quantity.by and not quantity.reaching else None
+    if last_epoch and quantity.by == math.inf:
+        among = quantity.among(last_epoch).at_each([{name: each.value} for each in solutions], pool, stop)
     return Solved(
         name,
-        search.solutions(),
+        solutions,
         (first, last),
         extremes[0],
         extremes[1],
         sorted({each.method for each in known.values()}),
         sorted(value for value, each in search.found.items() if each is None and first < value < last),
+        last_epoch,
+        tuple(each and math.exp(each.value) for each in among),
     )

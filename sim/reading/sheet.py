@@ -18,6 +18,7 @@ _HEADER_WITHIN = 50
 _LINES_IN_A_HEADER = 10
 _LINE_END = re.compile(r"\r\n|\r|\n")
 _SAMPLE_LINES = 1000
+_OUR_HEADER = re.compile(r"format_version\W+stream_version")
 _LONGEST_LINE = 100_000
 # No text holds this, so that splitting on it leaves lines whole.
 _NO_SEPARATOR = "\x1f"
@@ -44,31 +45,63 @@ class Sheet:
 @contextlib.contextmanager
 def open_sheet(path: Path, column_named: Callable[[str], str | None], max_bytes: int) -> Iterator[Sheet]:
     with open_text(path, max_bytes) as file:
-        lines = _lines(path, file, max_bytes)
-        sample = list(itertools.islice(lines, _SAMPLE_LINES))
-        index, length, separator, titles = _find_header(path, sample, column_named)
-        body = sample[index + length :]
-        ends_in_note = column_named(titles[-1]) is None
-        separator, titles = _aligned(path, index + 1, sample[index], separator, titles, body, ends_in_note)
-        columns: dict[str, int] = {}
-        others = {}
-        for position, title in enumerate(titles):
-            name = column_named(title)
-            if name is None:
-                others[position] = title
-            elif columns.setdefault(name, position) != position:
-                raise located(
-                    path, index + 1, f"{quoted(titles[columns[name]])} and {quoted(title)} both mean {name}"
-                )
-        evidence = (
-            cell
-            for line in body
-            for position, cell in enumerate(_split(line, separator))
-            if position not in others
-        )
-        numbers = Numbers(evidence, default_mark="." if separator == "," else None)
-        rows = _rows(path, itertools.chain(body, lines), separator, index + length, titles)
-        yield Sheet(index + 1, len(titles), columns, others, numbers, rows)
+        yield _sheet(path, _lines(path, file, max_bytes), 0, column_named)
+
+
+def joined_sheets(path: Path, column_named: Callable[[str], str | None], max_bytes: int) -> Iterator[Sheet]:
+    """Of files of ours that `cat` may have joined. Each must be read before the next is asked for."""
+    header, before, number = "", 0, 0
+
+    def lines_before_its_header(line: str) -> int:
+        nonlocal header, before, number
+        if not line[:1].isdigit() and _OUR_HEADER.search(line):
+            titles = re.sub(r"\W", "", line)
+            header, before = titles, number if header not in ("", titles) else before
+        number += 1
+        return before
+
+    with open_text(path, max_bytes) as file:
+        for skipped, lines in itertools.groupby(_lines(path, file, max_bytes), lines_before_its_header):
+            yield _sheet(path, lines, skipped, column_named)
+    if not number:
+        raise InputError(f"{path} is empty")
+
+
+def _sheet(
+    path: Path, lines: Iterator[str], skipped: int, column_named: Callable[[str], str | None]
+) -> Sheet:
+    sample = list(itertools.islice(lines, _SAMPLE_LINES))
+    index, length, separator, titles = _find_header(path, sample, column_named)
+    body, number = sample[index + length :], skipped + index + 1
+    for above, below in itertools.pairwise(_split(line, separator) for line in sample[:index]):
+        if (
+            above
+            and len(above) == len(below)
+            and all(map(column_named, above))
+            and any(map(is_numeric, below))
+        ):
+            raise located(path, number, "a second header: tables that are joined need the same columns")
+    ends_in_note = column_named(titles[-1]) is None
+    separator, titles = _aligned(path, number, sample[index], separator, titles, body, ends_in_note)
+    columns: dict[str, int] = {}
+    others = {}
+    for position, title in enumerate(titles):
+        name = column_named(title)
+        if name is None:
+            others[position] = title
+        elif columns.setdefault(name, position) != position:
+            raise located(
+                path, number, f"{quoted(titles[columns[name]])} and {quoted(title)} both mean {name}"
+            )
+    evidence = (
+        cell
+        for line in body
+        for position, cell in enumerate(_split(line, separator))
+        if position not in others
+    )
+    numbers = Numbers(evidence, default_mark="." if separator == "," else None)
+    rows = _rows(path, itertools.chain(body, lines), separator, skipped + index + length, titles)
+    return Sheet(number, len(titles), columns, others, numbers, rows)
 
 
 def _lines(path: Path, file: TextIO, max_size: int) -> Iterator[str]:

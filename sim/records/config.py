@@ -1,23 +1,33 @@
 """Parameters in a TOML file. Forms that people type, but TOML forbids, are read too: `μ = 1,00E-04`."""
 
+import ast
+import contextlib
+import itertools
 import json
 import os
 import re
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 
 from sim.errors import InputError, quoted
-from sim.model.parameters import SPECS, Params, as_typed, parameter_named
+from sim.model.epochs import BLANK
+from sim.model.parameters import SPECS, Params, as_typed, checked, parameter_named
 from sim.model.specs import Value, value_text
 from sim.notation import plain_name
 from sim.reading.cells import Numbers, bare
 from sim.reading.text import located, open_text
 from sim.records.table import likely_meant, value_in
+from sim.times import IN_GENERATIONS, Clock
 
 MAX_CONFIG_BYTES = 1_000_000
 _SECTIONS = ("params", "parameters", "tunneltui")
 # Valid TOML for 10, but typed by someone who means 10,000.
 _THOUSANDS = re.compile(r"=\s*\d{1,3}\.000\s*(#|$)")
+_TABLES = re.compile(r"([^=:#]+)[=:]\s*(\[\s*(?:\{.*|#.*)?)$")
+_LONGEST_LIST = 1000
+# From a # on that is not within quotes.
+_COMMENT = re.compile(r"""^((?:"[^"]*"|'[^']*'|[^#])*+)#.*""")
 _ENTRY = re.compile(r"([^=:]+)[=:](.*)")
 
 
@@ -40,7 +50,7 @@ def _entry_text(name: str, value: Value) -> str:
     return f"{name} = {json.dumps(plain, ensure_ascii=False)}"
 
 
-def read_config(path: Path) -> dict[str, Value]:
+def read_config(path: Path, clock: Clock = IN_GENERATIONS) -> dict[str, Value]:
     with open_text(path, MAX_CONFIG_BYTES) as file:
         text = file.read(MAX_CONFIG_BYTES + 1)
     if len(text) > MAX_CONFIG_BYTES:
@@ -63,7 +73,9 @@ def read_config(path: Path) -> dict[str, Value]:
             if name in values:
                 raise InputError(f"{name} is given twice")
             values[name] = (
-                value_in(path, name, value, numbers) if isinstance(value, str) else SPECS[name].check(value)
+                value_in(path, name, value, numbers, clock)
+                if isinstance(value, str)
+                else checked(name, value, clock)
             )
         except InputError as error:
             raise located(path, line, error) from None
@@ -90,12 +102,27 @@ def _strict_entries(lines: list[str]) -> list[tuple[int, str, object]]:
     return [(line_of(key), key, value) for key, value in pairs[: len(SPECS) + 1]]
 
 
+def _tables(path: Path, number: int, text: str, later: Iterator[tuple[int, str]]) -> object:
+    """A list of tables, as TOML or Python writes it. It takes as many of the later lines as it needs."""
+    for _, line in itertools.chain([(number, "")], itertools.islice(later, _LONGEST_LIST)):
+        text += f"\n{line}"
+        with contextlib.suppress(ValueError, RecursionError):
+            return tomllib.loads(f"list = {text}")["list"]
+        with contextlib.suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+            return ast.literal_eval(text.strip())
+    raise located(path, number, "expected a list like [{generations = 40}, {sb = 0.2}], with text in quotes")
+
+
 def _typed_entries(path: Path, lines: list[str]) -> list[tuple[int, str, object]]:
     entries: list[tuple[int, str, object]] = []
     # Each one's lines, as the flag takes them.
     epochs: list[list[str]] = []
-    for number, whole_line in enumerate(lines, 1):
-        line = whole_line.partition("#")[0].strip().strip("\ufeff\x1a")
+    numbered = enumerate(lines, 1)
+    for number, whole_line in numbered:
+        if not epochs and (tables := _TABLES.match(whole_line)):
+            entries.append((number, bare(tables[1]), _tables(path, number, tables[2], numbered)))
+            continue
+        line = _COMMENT.sub(r"\1", whole_line).strip().strip("\ufeff\x1a")
         if not line or (line[0] + line[-1] == "[]" and plain_name(line[1:-1]) in _SECTIONS):
             continue
         entry = _ENTRY.fullmatch(line)
@@ -110,5 +137,5 @@ def _typed_entries(path: Path, lines: list[str]) -> list[tuple[int, str, object]
             entries or line[0] == "[" or parameter_named(re.split(r"[\s,;]", line)[0])
         ):  # Anything else is a title.
             raise located(path, number, f"expected name = value, not {quoted(line)}")
-    text = "; ".join(map(" ".join, epochs))
+    text = "; ".join(" ".join(each) or BLANK for each in epochs)
     return [(number, key, text if value is epochs else value) for number, key, value in entries]

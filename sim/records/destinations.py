@@ -4,6 +4,7 @@ import contextlib
 import os
 import re
 import stat
+from collections.abc import Iterable
 from pathlib import Path
 
 from sim.errors import InputError
@@ -34,6 +35,14 @@ def check_extension(path: Path, kind: str) -> None:
             else f"end its name in .{_PROMISED[kind].split()[0]}"
         )
         raise InputError(f"cannot write {kind} to {path}, whose name promises .{extension}: {advice}")
+
+
+def check_not_read(path: Path, sources: Iterable[str | Path]) -> None:
+    """That a file to be written is none of those that the job is made from, under any name."""
+    for source in sources:
+        with contextlib.suppress(OSError):
+            if os.path.isfile(path) and os.path.samefile(path, source):
+                raise InputError(f"cannot write {path}, which this job reads: choose another name")
 
 
 def stream_of(path: Path) -> int | None:

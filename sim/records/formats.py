@@ -60,9 +60,16 @@ PREDICTED_FATE_COLUMNS = (
     *("predicted_mean_given_escape", "predicted_mean_given_escape_low", "predicted_mean_given_escape_high"),
 )
 _SWEEP_6 = (*_SWEEP_5, *CHANGE_COLUMNS, *FATE_COLUMNS, *PREDICTED_FATE_COLUMNS)
-SWEEP_FORMATS = {1: _SWEEP_1, 2: _SWEEP_2, 3: _SWEEP_3, 4: _SWEEP_4, 5: _SWEEP_5, 6: _SWEEP_6}
+REACHING_COLUMNS = ("reaching_chance", "reaching_chance_low", "reaching_chance_high")
+PREDICTED_REACHING_COLUMNS = (
+    *("predicted_reaching_chance", "predicted_reaching_chance_low"),
+    "predicted_reaching_chance_high",
+)
+_SWEEP_7 = (*_SWEEP_6, "reaching", *REACHING_COLUMNS, *PREDICTED_REACHING_COLUMNS)
+SWEEP_FORMATS = {1: _SWEEP_1, 2: _SWEEP_2, 3: _SWEEP_3, 4: _SWEEP_4, 5: _SWEEP_5, 6: _SWEEP_6, 7: _SWEEP_7}
 # That of a sweep with a time to escape by, or without runs.
 ASKING_SWEEP_FORMAT = 5
+_REACHING_SWEEP_FORMAT = 7
 
 
 def _least_format(formats: dict[int, tuple[str, ...]], sets: Iterable[Params], with_key: bool) -> int:
@@ -96,10 +103,12 @@ def log_format(sets: Iterable[Params], begun: str = "", with_ends: bool = False)
     return _format(LOG_FORMATS, sets, begun, oldest=_WITH_ENDS if with_ends else 1)
 
 
-def sweep_format(sets: Iterable[Params], begun: str = "", asks: bool = False) -> int:
+def sweep_format(
+    sets: Iterable[Params], begun: str = "", asks: bool = False, reaching: int | None = None
+) -> int:
     """The format also tells by which rule `auto` chose, so that a file goes on with the same engines."""
     sets = list(sets)
-    if asks:
-        return max(sweep_format(sets), ASKING_SWEEP_FORMAT)
+    if asks or reaching:
+        return max(sweep_format(sets), _REACHING_SWEEP_FORMAT if reaching else ASKING_SWEEP_FORMAT)
     is_new = any(auto_engine(params) != engine_before_jump(params) for params in sets)
     return _format(SWEEP_FORMATS, sets, begun, oldest=4 if is_new else 2)

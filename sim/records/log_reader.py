@@ -4,7 +4,7 @@ import math
 import os
 import warnings
 from array import array
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 from operator import itemgetter
@@ -23,10 +23,11 @@ from sim.errors import InputError, either, quoted
 from sim.genotypes import parse_genotype
 from sim.landscapes.sources import is_written_out
 from sim.model.compiled import escape_count
+from sim.model.epochs import as_typed_epochs
 from sim.model.parameters import SPECS, parameter_named
 from sim.notation import checked_count, plain_name
 from sim.reading.cells import Numbers, bare, is_missing, truth
-from sim.reading.sheet import Sheet, open_sheet
+from sim.reading.sheet import Sheet, joined_sheets
 from sim.reading.text import located
 from sim.records.formats import (
     CHANGE_COLUMNS,
@@ -62,15 +63,17 @@ def read_log(path: str | os.PathLike[str]) -> list[Runs]:
 
 
 def read_ensembles(path: Path, notify: Callable[[str], None]) -> list[Runs]:
-    with open_sheet(path, column_named, MAX_LOG_BYTES) as sheet:
-        return ensembles_in(path, sheet, notify)
+    return ensembles_in(path, joined_sheets(path, column_named, MAX_LOG_BYTES), notify)
 
 
-def ensembles_in(path: Path, sheet: Sheet, notify: Callable[[str], None]) -> list[Runs]:
-    _check_columns(path, sheet)
-    if not (groups := _groups(path, sheet, notify)):
+def ensembles_in(path: Path, sheets: Iterable[Sheet], notify: Callable[[str], None]) -> list[Runs]:
+    groups: dict[Job, _Group] = {}
+    for sheet in sheets:
+        _check_columns(path, sheet)
+        _add_groups(groups, path, sheet, notify)
+    if not groups:
         raise located(path, sheet.header_line, "no runs follow the header")
-    ensembles = [_in_run_order(path, group) for group in groups]
+    ensembles = [_in_run_order(path, group) for group in groups.values()]
     # Ensembles of which the same is to be said share one warning.
     places: dict[str, list[int]] = {}
     for place, runs in enumerate(ensembles, 1):
@@ -119,8 +122,7 @@ def _with_fitnesses(
         yield line, [*cells[:at], known[bare(cells[at])], *cells[at + 1 :]]
 
 
-def _groups(path: Path, sheet: Sheet, notify: Callable[[str], None]) -> list[_Group]:
-    groups: dict[Job, _Group] = {}
+def _add_groups(groups: dict[Job, _Group], path: Path, sheet: Sheet, notify: Callable[[str], None]) -> None:
     by_text: dict[tuple[str, ...], tuple[_Group, int]] = {}
     names = [name for name in sheet.columns if name not in (*RUN_COLUMNS, *ROUTE_COLUMNS, *END_COLUMNS)]
     run_cells = itemgetter(
@@ -140,7 +142,7 @@ def _groups(path: Path, sheet: Sheet, notify: Callable[[str], None]) -> list[_Gr
             if (known := by_text.get(key)) is None:
                 named = dict(zip(names, key, strict=True))
                 job, doubts = _job(named, sheet.numbers)
-                if len(by_text) == MAX_ENSEMBLES:
+                if max(len(by_text), len(groups)) >= MAX_ENSEMBLES:
                     raise InputError(f"more than the limit of {MAX_ENSEMBLES:,} ensembles")
                 for doubt in doubts if job not in groups else ():
                     notify(f"{path}, line {line}: {doubt}")
@@ -153,7 +155,6 @@ def _groups(path: Path, sheet: Sheet, notify: Callable[[str], None]) -> list[_Gr
             _add_run(group, line, stream, run_cells(cells), end, sheet.numbers)
         except InputError as error:
             raise located(path, line, error) from None
-    return list(groups.values())
 
 
 def _check_columns(path: Path, sheet: Sheet) -> None:
@@ -185,6 +186,7 @@ def job_in(cells: dict[str, str], numbers: Numbers, formats: dict[int, tuple[str
     ]
     # In an older format, such a column is the user's own.
     key = {"key": bare(cells["key"])} if "key" in columns and not is_missing(cells.get("key", "")) else {}
+    cells = cells | {"epochs": as_typed_epochs(cells.get("epochs", ""))}
     params = params_from({name: SPECS[name].read(cells[name], numbers) for name in names} | key)
     engine = bare(cells["engine"]).casefold()
     if engine not in (named := [each for each in ENGINES if each != "auto"]):

@@ -20,6 +20,7 @@ from sim.landscapes.key import parse_key, plain_key
 from sim.landscapes.landscape import safe_label
 from sim.landscapes.questions import Options
 from sim.model.compiled import model_of
+from sim.model.epochs import as_typed_epochs
 from sim.model.parameters import SPECS, Params, in_effect
 from sim.model.specs import value_text
 from sim.records.formats import LOG_FORMATS, TRAJECTORY_COLUMNS, log_format
@@ -53,7 +54,10 @@ def parameter_fields(params: Params) -> dict[str, object]:
 
 def params_from(fields: dict[str, Any]) -> Params:
     """The inverse of `parameter_fields`."""
-    params = Params(**{name: value for name, value in fields.items() if name != "key"})
+    values = {name: value for name, value in fields.items() if name != "key"}
+    if isinstance(values.get("epochs"), str):
+        values["epochs"] = as_typed_epochs(values["epochs"])
+    params = Params(**values)
     if params.landscape is None:
         return params
     key = parse_key(fields["key"], params.loci) if fields.get("key") else plain_key(params.loci)

@@ -43,8 +43,14 @@ def as_judged(row: Row) -> Row:
         "predicted_log10_mean": mean and math.log10(mean),
         "predicted_rough": mean and high > 1.2 * low,
     }
-    if row["by"] is None:
-        ends = "", "_low", "_high"
+    ends = "", "_low", "_high"
+    if row.get("reaching"):
+        judged |= {
+            f"{side}chance{end}": row[f"{side}reaching_chance{end}"]
+            for side in ("", "predicted_")
+            for end in ends
+        }
+    elif row["by"] is None:
         judged |= {f"predicted_chance{end}": row[f"predicted_escape_chance{end}"] for end in ends}
         measured = counted_chance(
             row["escaped"], row["runs"], row_summary(row).censored * (row["escape_chance"] is None)
@@ -54,7 +60,7 @@ def as_judged(row: Row) -> Row:
 
 
 def amount_of(rows: Sequence[Row]) -> Amount:
-    if any(row.get("by") is not None or _is_in_doubt(row) for row in rows):
+    if any(row.get("by") is not None or row.get("reaching") or _is_in_doubt(row) for row in rows):
         return "chance"
     return "mean" if all(map(has_typical_mean, rows)) else "median"
 

@@ -8,7 +8,6 @@ from dataclasses import replace
 from sim.engines.job import Job
 from sim.engines.samplers import engines_for
 from sim.errors import InputError
-from sim.model.parameters import Params
 from sim.records import run_log
 from sim.records.formats import SWEEP_FORMATS, sweep_format
 from sim.records.output import Output, cell_text, row_text
@@ -17,8 +16,9 @@ from sim.sweeps.sweeper import SweepPlan, consecutive_seeds
 
 
 class SweepFile:
-    def __init__(self, output: Output, points: Sequence[Params], asks: bool) -> None:
-        self._output, self.version = output, sweep_format(points, output.old_header(), asks)
+    def __init__(self, output: Output, plan: SweepPlan) -> None:
+        self._output = output
+        self.version = sweep_format(plan.points, output.old_header(), plan.asks, plan.reaching)
         self._columns = SWEEP_FORMATS[self.version]
         self._header = row_text(self._columns)
 
@@ -71,6 +71,7 @@ class SweepFile:
         elif not (plan.brief and fields.get("runs", "") in map(str, range(1, plan.runs))):
             wanted["runs"] = plan.runs
         wanted |= {"by": plan.by(index)} if "by" in self._columns else {}
+        wanted |= {"reaching": plan.reaching} if plan.reaching else {}
         if plan.max_time is None and (plan.horizons or _is_automatic(fields.get("max_time", ""))):
             del wanted["max_time"]
             # Only where the prediction is still the same can another limit be told for the user's own.

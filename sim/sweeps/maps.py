@@ -130,11 +130,21 @@ class Map:
                 clear[place] &= 10 ** (self.values[place] - self.errors[place]) > bound[2]
         return clear
 
-    def place_text(self, row: int, column: int) -> str:
-        grid = self.grid
-        return (
-            f"{grid.up} = {rounded_text(grid.ys[row], 3)}, {grid.across} = {rounded_text(grid.xs[column], 3)}"
-        )
+    def best_text(self, merits: Array, errors: Array) -> str:
+        """Where these are greatest: one cell, or the range of all that are within their errors of it."""
+        best = np.unravel_index(np.nanargmax(merits), merits.shape)
+        with np.errstate(invalid="ignore"):
+            margins = np.nan_to_num(np.hypot(errors, errors[best]))
+            rows, columns = np.nonzero(merits >= merits[best] - margins)
+        if len(rows) == np.count_nonzero(~np.isnan(merits)) > 1:
+            return ""
+        ys, xs = np.array(self.grid.ys)[rows], np.array(self.grid.xs)[columns]
+        place = f"{self.grid.up} = {range_text(ys)}, {self.grid.across} = {range_text(xs)}"
+        return f"{len(rows)} cells that tie, within {place}" if len(rows) > 1 else place
+
+
+def range_text(values: Sequence[float] | Array) -> str:
+    return " to ".join(dict.fromkeys(rounded_text(float(each(values)), 3) for each in (min, max)))
 
 
 def map_verdict(found: Map) -> str:
@@ -142,17 +152,21 @@ def map_verdict(found: Map) -> str:
     if not found.is_known.all() or not np.isfinite(found.values).any():
         return ""
     if grid.across != "r":
-        values = np.where(np.isfinite(found.values), found.values, np.nan)
-        best = np.unravel_index((np.nanargmax if is_chance else np.nanargmin)(values), values.shape)
-        return f"{'likeliest' if is_chance else 'fastest'} at {found.place_text(*map(int, best))}"
+        # A trapped cell is slower, and one with only a bound is less likely, than any that has a value.
+        place = found.best_text(found.values if is_chance else -found.values, found.errors)
+        if not place:
+            return f"no cell is clearly {'likelier' if is_chance else 'faster'} than the others"
+        return f"{'likeliest' if is_chance else 'fastest'} at {place}"
     start, helped = f"r = {rounded_text(grid.xs[0], 3)}", np.flatnonzero(found.helps.any(axis=1))
     if not len(helped):
         return f"no r clearly helps against {start}, at any {grid.up}"
-    ends = " to ".join(dict.fromkeys(rounded_text(grid.ys[each], 3) for each in helped[[0, -1]]))
-    where = f"every {grid.up}" if len(helped) == len(grid.ys) else f"{grid.up} = {ends}"
-    gains = np.where(found.helps, found.gains, 0)
-    best = np.unravel_index(gains.argmax(), gains.shape)
-    place, ratio = found.place_text(*map(int, best)), found.ratios[0][best]
+    where = (
+        f"every {grid.up}"
+        if len(helped) == len(grid.ys)
+        else f"{grid.up} = {range_text(np.array(grid.ys)[helped])}"
+    )
+    gains = np.where(found.helps, found.gains, -np.inf)
+    place, ratio = found.best_text(gains, found.ratios[1]), found.ratios[0].flat[gains.argmax()]
     if not math.isfinite(ratio):
         return f"recombination helps at {where}, most at {place}"
     amount = f"{rounded_text(10 ** np.clip(ratio, -300, 300), 2)} times the {found.amount} at {start}"

@@ -10,11 +10,13 @@ from sim.analytic.refined import outside_verified_range
 from sim.engines.job import MOST_TIME, Job, too_slow_for_moran
 from sim.engines.samplers import ENGINE_ERRORS, NO_ERROR, STREAMS, EngineError
 from sim.engines.two_loci_scales import PAPERS_MU
+from sim.ensembles.peaks import SKEWED
 from sim.ensembles.runs import Summary
 from sim.ensembles.streams import foreign_in, foreign_text
 from sim.prediction.estimate import BRIEF_EFFORT, estimate, foreseen
+from sim.prediction.reaching import UNKNOWN, measured_among, predicted_among
 from sim.prediction.shared.cost import counted_pace, is_hopeless, trial
-from sim.prediction.shared.result import SKEWED, Prediction, has_mean, log10_length, margin_of
+from sim.prediction.shared.result import Prediction, has_mean, log10_length, margin_of
 from sim.prediction.shared.sample import measured_chance
 from sim.reading.cells import is_numeric
 from sim.records.formats import (
@@ -24,6 +26,8 @@ from sim.records.formats import (
     MEASURED_CHANCE_COLUMNS,
     PREDICTED_COLUMNS,
     PREDICTED_FATE_COLUMNS,
+    PREDICTED_REACHING_COLUMNS,
+    REACHING_COLUMNS,
     SUMMARY_COLUMNS,
     SWEEP_FORMATS,
     THEORY_COLUMNS,
@@ -50,6 +54,8 @@ class Point:
     theory: Theory
     prediction: Prediction | None
     by: float | None = None
+    # The number of an epoch, if the chance among those that reach it is wanted.
+    reaching: int | None = None
 
 
 def plan_point(index: int, job: Job, runs: int, brief: bool, by: float | None, stop: Stop) -> Point:
@@ -117,6 +123,10 @@ def _margin(predicted: Prediction) -> float:
     return math.log((predicted.escape_chance_high or 1) / predicted.escape_chance_low) / 2
 
 
+def _stored(predicted: float | None) -> float | None:
+    return predicted and float(f"{predicted:.5g}")
+
+
 def predicted_fields(predicted: Prediction | None) -> Row:
     columns = (
         *PREDICTED_COLUMNS,
@@ -134,7 +144,7 @@ def predicted_fields(predicted: Prediction | None) -> Row:
     values["trapped"] = sum(each.held for each in predicted.peaks)
     return (
         fields
-        | {f"predicted_{name}": value and float(f"{value:.5g}") for name, value in values.items()}
+        | {f"predicted_{name}": _stored(value) for name, value in values.items()}
         | {
             "predicted_method": predicted.method,
             "predicted_log10_mean": round(predicted.log10_mean, 4) if has_mean(predicted) else None,
@@ -168,22 +178,36 @@ def point_row(point: Point, summary: Summary, version: int, t_escape: Array | No
         "by": point.by,
         **dict(zip(MEASURED_CHANCE_COLUMNS, map(significant, measured), strict=True)),
     }
+    row |= _reaching_fields(point, summary)
     return {name: row[name] for name in SWEEP_FORMATS[version]}
 
 
-def predicted_row(index: int, job: Job, by: float | None, version: int, stop: Stop) -> Row:
-    return point_row(plan_point(index, job, 0, False, by, stop), Summary(0, 0), version)
+def _reaching_fields(point: Point, summary: Summary) -> Row:
+    measured = measured_among(summary.epochs, point.reaching) if point.reaching else UNKNOWN
+    predicted = predicted_among(point.prediction, point.reaching) if point.reaching else UNKNOWN
+    values = *map(significant, measured), *map(_stored, predicted)
+    return dict(zip((*REACHING_COLUMNS, *PREDICTED_REACHING_COLUMNS), values, strict=True)) | {
+        "reaching": point.reaching
+    }
+
+
+def predicted_row(
+    index: int, job: Job, by: float | None, reaching: int | None, version: int, stop: Stop
+) -> Row:
+    point = replace(plan_point(index, job, 0, False, by, stop), reaching=reaching)
+    return point_row(point, Summary(0, 0), version)
+
+
+def prediction_in(rows: Iterable[Row]) -> Row:
+    """That of the first to have one, without what it says of a time or an epoch that was asked about."""
+    names = *PREDICTED_COLUMNS, "predicted_low", "predicted_high", "predicted_median", *PREDICTED_FATE_COLUMNS
+    return next(({name: row.get(name) for name in names} for row in rows if row["predicted_method"]), {})
 
 
 def summary_row(index: int, job: Job, summary: Summary) -> Row:
     """A row with no theory and no prediction."""
     measured = {name: getattr(summary, name) for name in (*SUMMARY_COLUMNS, *FATE_COLUMNS)}
-    return (
-        dict.fromkeys(SWEEP_FORMATS[6 if job.model.changes else 2])
-        | {"point": index}
-        | job_fields(job)
-        | measured
-    )
+    return dict.fromkeys(SWEEP_FORMATS[6]) | {"point": index} | job_fields(job) | measured
 
 
 def parsed_row(fields: dict[str, str]) -> Row:

@@ -1,6 +1,8 @@
 """Read back a file of ours, be it a run log or a sweep, also after a spreadsheet has had it."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,7 @@ from sim.ensembles.streams import replay_warning
 from sim.errors import InputError
 from sim.notation import exact_text, plain_name
 from sim.reading.cells import Numbers, bare, is_missing, truth
-from sim.reading.sheet import Sheet, open_sheet
+from sim.reading.sheet import Sheet, joined_sheets
 from sim.reading.text import located
 from sim.records.formats import (
     ASKING_SWEEP_FORMAT,
@@ -35,12 +37,35 @@ _COUNTS = ("point", "runs", "escaped", "format_version", "stream_version")
 
 
 def read_results(path: Path, notify: Callable[[str], None]) -> list[Runs] | Sweeper:
-    with open_sheet(
+    sheets = joined_sheets(
         path, lambda title: column_named(title) or _NAMES.get(plain_name(title)), MAX_LOG_BYTES
-    ) as sheet:
-        if "run" in sheet.columns or "point" not in sheet.columns:
-            return ensembles_in(path, sheet.only(lambda name: column_named(name) is not None), notify)
-        return _sweep_in(path, sheet, notify)
+    )
+    first = next(sheets)
+
+    def of_one_kind() -> Iterator[Sheet]:
+        for sheet in itertools.chain([first], sheets):
+            if _is_sweep(sheet) != _is_sweep(first):
+                raise located(
+                    path, sheet.header_line, "a run log and a sweep are joined: give them as two files"
+                )
+            yield sheet
+
+    if not _is_sweep(first):
+        logs = (sheet.only(lambda name: column_named(name) is not None) for sheet in of_one_kind())
+        return ensembles_in(path, logs, notify)
+    if not (found := [point for sheet in of_one_kind() for point in _points_in(path, sheet, notify)]):
+        raise located(path, first.header_line, "no points follow the header")
+    try:
+        sweeper = _sweeper(found, ["sweep", "--table", str(path)])
+    except InputError as error:
+        raise located(path, first.header_line, error) from None
+    if origin := points_origin_text(sweeper.finished.values()):
+        notify(f"{path}: {replay_warning(origin)}")
+    return sweeper
+
+
+def _is_sweep(sheet: Sheet) -> bool:
+    return "point" in sheet.columns and "run" not in sheet.columns
 
 
 def _value(name: str, cell: str, numbers: Numbers) -> object:
@@ -52,14 +77,14 @@ def _value(name: str, cell: str, numbers: Numbers) -> object:
         return bare(cell) if name == "route" else bare(cell).casefold()
     if name in _TRUTHS:
         return truth(name, cell)
-    if name == "extinct":
+    if name in ("extinct", "reaching"):
         return int(numbers.number(name, cell))
     if (number := numbers.number(name, cell)) < 0 and name != "predicted_log10_mean":
         raise InputError(f"{name} is negative")
     return number
 
 
-def _sweep_in(path: Path, sheet: Sheet, notify: Callable[[str], None]) -> Sweeper:
+def _points_in(path: Path, sheet: Sheet, notify: Callable[[str], None]) -> list[tuple[Job, Row]]:
     if missing := [name for name in SWEEP_FORMATS[1] if name not in sheet.columns]:
         raise located(path, sheet.header_line, f"a sweep file needs the columns {', '.join(missing)}")
     found: list[tuple[Job, Row]] = []
@@ -75,15 +100,20 @@ def _sweep_in(path: Path, sheet: Sheet, notify: Callable[[str], None]) -> Sweepe
             found.append(_point_in(named, sheet.numbers))
         except InputError as error:
             raise located(path, line, error) from None
-    if not found:
-        raise located(path, sheet.header_line, "no points follow the header")
-    try:
-        sweeper = _sweeper(found, ["sweep", "--table", str(path)])
-    except InputError as error:
-        raise located(path, sheet.header_line, error) from None
-    if origin := points_origin_text(sweeper.finished.values()):
-        notify(f"{path}: {replay_warning(origin)}")
-    return sweeper
+    return found
+
+
+def as_one_sweep(sweepers: Iterable[Sweeper]) -> Sweeper:
+    """Raises InputError if they ask different kinds of question."""
+    return _sweeper([point for each in sweepers for point in _stored_points(each)], [])
+
+
+def _stored_points(sweeper: Sweeper) -> list[tuple[Job, Row]]:
+    blank = dict.fromkeys(_NAMES.values())
+    return [
+        (replace(sweeper.job(row["point"]), max_time=row["max_time"]), blank | row | {"point": 0})
+        for row in sweeper.rows()
+    ]
 
 
 def sweep_of(rows: Iterable[Mapping[str, Any]]) -> Sweeper:
@@ -100,14 +130,19 @@ def sweep_of(rows: Iterable[Mapping[str, Any]]) -> Sweeper:
 
 def at_times(sweeper: Sweeper, times: Sequence[float]) -> Sweeper:
     """Its rows for these times. A file has no escape times, so the chance by any other is only predicted."""
-    found, rows = [], sweeper.rows()
+    if sweeper.plan.reaching:
+        raise InputError(
+            "this sweep has the chance of ever escaping among those that reach an epoch: leave out --by"
+        )
+    rows: list[Row] = [row | {"reaching": None} for row in sweeper.rows()]
+    found = []
     for by in times:
         if own := [row for row in rows if row.get("by") == by]:
             found += [(sweeper.job(row["point"]), row) for row in own]
             continue
         for row in (each for each in rows if each.get("by") == rows[0].get("by")):
             job = sweeper.job(row["point"])
-            found.append((job, predicted_row(0, job, by, max(SWEEP_FORMATS), never)))
+            found.append((job, predicted_row(0, job, by, None, max(SWEEP_FORMATS), never)))
     return _sweeper([(job, row | {"point": 0}) for job, row in found], list(sweeper.command))
 
 
@@ -129,17 +164,20 @@ def _sweeper(found: list[tuple[Job, Row]], command: list[str]) -> Sweeper:
     horizons = tuple(row["by"] for _, row in found if row["by"] is not None)
     if len(horizons) not in (0, len(found)):
         raise InputError("by is empty in some rows only")
-    runs = max(row["runs"] for _, row in found)
+    if len(epochs := {row["reaching"] for _, row in found}) > 1:
+        raise InputError("reaching differs between the rows")
+    runs, reaching = max(row["runs"] for _, row in found), epochs.pop()
     runs = runs if found[0][1]["format_version"] >= ASKING_SWEEP_FORMAT else max(runs, 1)
-    version = sweep_format(points, asks=bool(horizons) or not runs)
+    version = sweep_format(points, asks=bool(horizons) or not runs, reaching=reaching)
     filled = (
         row | job_fields(job, SWEEP_FORMATS[version]) | {"point": index, "format_version": version}
         for index, (job, row) in enumerate(found)
     )
     rows: list[Row] = [{name: row[name] for name in SWEEP_FORMATS[version]} for row in filled]
-    plan = SweepPlan(points, runs, seeds[0], seeds=seeds, horizons=horizons)
+    plan = SweepPlan(points, runs, seeds[0], seeds=seeds, horizons=horizons, reaching=reaching)
     command = [*command, "--runs", str(plan.runs)]
     command += ["--by", exact_text(horizons[0])] if len(set(horizons)) == 1 else []
+    command += ["--reaching", str(reaching)] if reaching else []
     # A table's engines are not read, and `auto` may take another than the sweep was given.
     if (
         any(job.engine != auto_engine(job.params) for job, _ in found)

@@ -14,6 +14,7 @@ from sim.ensembles.pool import Pool
 from sim.ensembles.runs import waits_of
 from sim.errors import InputError
 from sim.model.parameters import Params, epoch_values
+from sim.prediction.reaching import checked_reaching
 from sim.records.formats import sweep_format
 from sim.records.table import MAX_POINTS
 from sim.sweeps.maps import coarse_first
@@ -78,16 +79,18 @@ class SweepPlan:
     seeds: tuple[int | None, ...] = ()
     # The time by which each point's chance of escape is wanted, if any is.
     horizons: tuple[float, ...] = ()
+    # The number of an epoch, if the chance among those that reach it is wanted.
+    reaching: int | None = None
 
     def __post_init__(self) -> None:
         for index in range(len(self.points)):  # Refuses a bad combination now, and not when its turn comes.
-            self.job(index)
+            checked_reaching(self.job(index).params, self.reaching, self.horizons)
         if (latest := max(self.horizons, default=0)) and self.runs:
             check_horizon(latest, self.max_time)
 
     @property
     def asks(self) -> bool:
-        return bool(self.horizons) or not self.runs
+        return bool(self.horizons or self.reaching) or not self.runs
 
     @property
     def work(self) -> int:
@@ -100,9 +103,9 @@ class SweepPlan:
     @cached_property
     def row_format(self) -> int:
         """Rows have the prediction's interval even where the file has no columns for it."""
-        return (
-            self.version if self.version and self.version > 2 else sweep_format(self.points, asks=self.asks)
-        )
+        if self.version and self.version > 2:
+            return self.version
+        return sweep_format(self.points, asks=self.asks, reaching=self.reaching)
 
     def job(self, index: int) -> Job:
         params, own = self.points[index], self.seeds[index] if self.seeds else None
@@ -114,7 +117,8 @@ class SweepPlan:
         return brief_runs(self.job(index), self.runs) if self.brief and self.runs else self.runs
 
     def point(self, index: int, stop: Stop = never) -> Point:
-        return plan_point(index, self.job(index), self.runs, self.brief, self.by(index), stop)
+        point = plan_point(index, self.job(index), self.runs, self.brief, self.by(index), stop)
+        return replace(point, reaching=self.reaching)
 
 
 class Sweeper:
@@ -145,7 +149,7 @@ class Sweeper:
 
     def _predict(self, pool: Pool, stop: Stop) -> bool:
         plan, batch = self.plan, list(itertools.islice(self._unplanned, _BATCH * max(pool.workers, 1)))
-        calls = [(index, plan.job(index), plan.by(index), plan.row_format) for index in batch]
+        calls = [(index, plan.job(index), plan.by(index), plan.reaching, plan.row_format) for index in batch]
         rows = (pool.spread if len(plan.points) > _FEW_POINTS else pool.map)(predicted_row, calls, stop)
         self.finished = self.finished | dict(zip(batch, rows, strict=True))
         for _ in batch:

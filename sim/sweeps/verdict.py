@@ -14,6 +14,7 @@ from sim.model.parameters import Params, value_of
 from sim.model.specs import value_text
 from sim.notation import UP, rounded_text, with_error
 from sim.sweeps.amounts import amount_of, as_judged, best_chance, log10_time, median_margin
+from sim.sweeps.maps import range_text
 from sim.sweeps.points import Row, mean_error, median_of, trapped_share
 from sim.sweeps.ranges import is_sweepable
 
@@ -114,9 +115,9 @@ def _by_chances(name: str, rows: Sequence[Row]) -> str:
     if most[1] <= start[2]:
         return f"no other {name} makes escape clearly likelier than {at_start}"
     # Of those that are as good as certain, or as each other, the first.
-    best, most = next(each for each in known if each[1][0] >= most[0] * 0.999)
+    (best, most), *as_good = (each for each in known if each[1][0] >= most[0] * 0.999)
     against = rounded_text(start[0], 2) if start[1] else f"at most {rounded_text(start[2], 2, UP)}"
-    place = f"{name} ≈ {rounded_text(best[name], 3)}"
+    place = _places(name, [best, as_good[-1][0]]) if as_good else f"{name} ≈ {rounded_text(best[name], 3)}"
     return f"likeliest at {place}, with {rounded_text(most[0], 2)} against {against} at {at_start}"
 
 
@@ -134,8 +135,7 @@ def _by_medians(name: str, rows: Sequence[Row]) -> str:
 
 
 def _places(name: str, rows: Sequence[Row]) -> str:
-    ends = dict.fromkeys(rounded_text(row[name], 3) for row in (rows[0], rows[-1]))
-    return f"{name} = {' to '.join(ends)}"
+    return f"{name} = {range_text([row[name] for row in rows])}"
 
 
 def _traps(name: str, rows: Sequence[Row]) -> str:

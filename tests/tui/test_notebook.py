@@ -42,6 +42,14 @@ def test_each_chart_is_a_matplotlib_figure(make, options, title):
     assert title in titles(tui.figure(make(), **options))
 
 
+def test_a_saved_figure_keeps_its_text_and_has_no_type_3_font():
+    figure = tui.figure(SMALL, "fitness")
+    figure.savefig("f.pdf")
+    figure.savefig("f.svg")
+    assert b"/Type3" not in Path("f.pdf").read_bytes() and b"/CIDFontType2" in Path("f.pdf").read_bytes()
+    assert "<text" in Path("f.svg").read_text()
+
+
 def test_what_has_no_chart_is_refused():
     with pytest.raises(InputError, match="needs parameters"):
         tui.figure("runs.csv")

@@ -15,6 +15,7 @@ from textual.theme import Theme
 
 from sim.errors import InputError
 from sim.model.parameters import SPECS
+from sim.model.reading import landscape_files
 from sim.sweeps.sweeper import Sweeper
 from tui.app.exporter import Exporter
 from tui.app.keys import KeyQueue, declared_keys, key
@@ -90,7 +91,10 @@ class TunnelApp(App[None], inherit_bindings=False):
         # A launch that only looked at the offer to resume must not push that session aside.
         self.worth_saving = True
         self.first_sweep: Sweeper | None = None
-        self.keys, self.exporter = KeyQueue(self), Exporter(self.post_message)
+        self.keys = KeyQueue(self)
+        self.exporter = Exporter(
+            self.post_message, lambda: landscape_files(each.job.params for each in bench.history.ensembles)
+        )
         self._artist, self._status = Latest("artist", bench.fail), Status(bench)
         self._pace, self._stale, self._ready_to_paint = Pace(fps), True, False
         self._arrived: object = None

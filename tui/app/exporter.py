@@ -1,6 +1,6 @@
 """The dialogue of an export: what, where, whether to overwrite, and what came of it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 
@@ -8,6 +8,7 @@ from textual.message import Message
 
 from sim.ensembles.runs import Runs
 from sim.errors import Cancelled, InputError, cause_of
+from sim.records.destinations import check_not_read
 from sim.records.output import FileExists
 from sim.types import Stop
 from tui.app.messages import Ask, Tell, Write
@@ -40,8 +41,9 @@ def log_choices(history: History, post: Post) -> list[Choice]:
 
 
 class Exporter:
-    def __init__(self, post: Post) -> None:
-        self._post = post
+    def __init__(self, post: Post, sources: Callable[[], Iterable[str]]) -> None:
+        """`sources` gives the files that are being read."""
+        self._post, self._sources = post, sources
         self.writer = Latest("export", self._tell_failure)
         # Printed when the app ends, where they can be copied without a frame around them.
         self.receipts: list[str] = []
@@ -64,6 +66,8 @@ class Exporter:
                 raise InputError(f"cannot make sense of this path: {cause}") from None
             if not typed:
                 raise InputError("type the name of a file")
+            for file in export.files(path):
+                check_not_read(file, self._sources())
             self._write(export, typed, path, remark, force=False)
 
         self._post(Ask(partial(PathPrompt, "Write to", text, "A file's name or path.", accept, error)))

@@ -16,7 +16,7 @@ from sim.prediction.estimate import foreseen
 from sim.prediction.shared.result import Prediction, as_tabulated
 from sim.questions.chances import curve_times, measured_chances, predicted_chances, predicted_curve
 from sim.sweeps.amounts import amount_of
-from sim.sweeps.points import summary_row
+from sim.sweeps.points import prediction_in, summary_row
 from sim.times import Clock
 from tui.charts.chances import ChanceCurve, chance_chart, chance_sweep_chart
 from tui.charts.escape_times import Sample, escape_charts, survival_chart
@@ -63,7 +63,7 @@ def sample_charts(
 
 def _set_in(params: Params, names: Sequence[str]) -> list[str]:
     values = comparable(params)
-    return [name for name in names if values[name] is not None]
+    return [name for name in names if values.get(name) is not None]
 
 
 def ensemble_charts(
@@ -82,7 +82,10 @@ def ensemble_charts(
         if each.times is not None
     ]
     if len(samples) < len(groups) or (len(groups) > MOST_CURVES and not times):
-        rows = [summary_row(index, each.job, each.summary) for index, each in enumerate(groups)]
+        rows = [
+            summary_row(index, each.job, each.summary) | prediction_in(each.rows)
+            for index, each in enumerate(groups)
+        ]
         if amount_of(rows) == "chance":
             return [chance_sweep_chart("Chance of escape", sets, rows, clock)], record
         return [sweep_chart("Mean escape time", sets, rows, for_print=True)], record

@@ -1,9 +1,11 @@
 """Which charts and sentences a sweep gets."""
 
+import re
 from collections.abc import Sequence
 
 from sim.model.differences import differing
-from sim.model.parameters import Params
+from sim.model.parameters import SPECS, Params
+from sim.model.unused import unused
 from sim.sweeps.amounts import amount_of
 from sim.sweeps.maps import Map, grid_of, map_verdict, ratio_grid
 from sim.sweeps.points import Row
@@ -13,7 +15,7 @@ from tui.charts.chances import chance_sweep_chart
 from tui.charts.maps import map_chart
 from tui.charts.sweep import MOST_CURVES, sweep_chart
 from tui.plot.chart import Chart
-from tui.wording import params_text
+from tui.wording import among_text, params_text
 
 _MOST_MAPS = 4
 
@@ -28,7 +30,9 @@ def maps_of(points: Sequence[Params], rows: Sequence[Row], ratio: bool = False) 
 
 def _about(rows: Sequence[Row], clock: Clock) -> str:
     by = rows[0].get("by") if rows else None
-    return "" if by is None else f"by {clock.horizon_text(by)}"
+    if by is None:
+        return among_text(rows[0].get("reaching")).strip() if rows else ""
+    return f"by {clock.horizon_text(by)}"
 
 
 def _labelled(label: str, sentence: str) -> list[str]:
@@ -37,6 +41,8 @@ def _labelled(label: str, sentence: str) -> list[str]:
 
 def verdicts(points: Sequence[Params], rows: Sequence[Row], clock: Clock, ratio: bool = False) -> list[str]:
     """One for each map, or for each curve, that has all its rows."""
+    if idle := [name for name in differing(points) if all(name in unused(each) for each in points)]:
+        return [f"{unused(points[0])[idle[0]]}. So this sweep says nothing of it"]
     if maps := maps_of(points, rows, ratio):
         return [each for found in maps for each in _labelled(_about(found.rows, clock), map_verdict(found))]
     (name, curves), known, found = curves_in(points, rows), {row["point"]: row for row in rows}, []
@@ -52,6 +58,9 @@ def verdicts(points: Sequence[Params], rows: Sequence[Row], clock: Clock, ratio:
 
 
 def _capitalised(sentence: str) -> str:
+    """Unless it begins with a parameter's name."""
+    if re.split(r"[ =]", sentence)[0] in SPECS:
+        return sentence
     return sentence[0].upper() + sentence[1:]
 
 

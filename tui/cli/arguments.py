@@ -3,12 +3,23 @@
 import argparse
 import itertools
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
 from sim.errors import InputError, quoted
-from sim.model.parameters import OF_CHANGE, PAPERS_NAMES, SPECS, Params, given, layered, parameter_named
+from sim.model.parameters import (
+    DEFAULTS,
+    OF_CHANGE,
+    PAPERS_NAMES,
+    REPLACED_BY_LANDSCAPE,
+    SPECS,
+    Params,
+    checked,
+    given,
+    layered,
+    parameter_named,
+)
 from sim.model.presets import PRESETS
 from sim.model.specs import Value, value_text
 from sim.notation import plain_name
@@ -74,6 +85,18 @@ def _file(text: str) -> Path:
     return Path(text).absolute() if text != "-" and Path(text) == Path("-") else Path(text)
 
 
+class _Once(argparse.Action):
+    """The last value of a flag holds, and a warning names any that it replaces."""
+
+    def __call__(self, parser: Any, namespace: Any, value: Any, flag: str | None = None) -> None:
+        earlier = vars(namespace).setdefault("_flagged", {})
+        if earlier.get(self.dest, value) != value:
+            joined = ": join epochs with ;" if self.dest == "epochs" else ""
+            warn(f"{flag} is given twice, so {quoted(str(earlier[self.dest]))} is not used{joined}")
+        earlier[self.dest] = value
+        setattr(namespace, self.dest, value)
+
+
 class _Parser(argparse.ArgumentParser):
     def __init__(
         self, command: str, description: str, examples: list[str], before_examples: str = ""
@@ -99,6 +122,10 @@ class _Parser(argparse.ArgumentParser):
             if word.startswith("--") and (flag := word.partition("=")[0]) not in flags:
                 self.error(f"unknown flag {quoted(flag)}{did_you_mean(flag, flags)}")
         return super().parse_args(args, namespace)
+
+    def add_argument_group(self, *arguments: Any, **options: Any) -> Any:
+        self.register("action", None, _Once)
+        return super().add_argument_group(*arguments, **options)
 
     def _check_value(self, action: argparse.Action, value: Any) -> None:
         if action.choices is not None and value not in action.choices:
@@ -162,6 +189,9 @@ def _add_questions(parser: _Parser, command: str) -> None:
         metavar="20min",
         help="lets times be typed and shown in h, d or y, as in --by 70y",
     )
+    if command in ("sweep", "predict"):
+        about = "sweep, solve or rank by the chance of escape among the populations that reach this epoch"
+        group.add_argument("--reaching", metavar="EPOCH", help=about)
     if command in ("sweep", "show"):
         group.add_argument("--ratio", action="store_true", help="map the ratio to r = 0: where r helps")
     if command == "predict":
@@ -280,11 +310,27 @@ def parsers() -> dict[str, argparse.ArgumentParser]:
 def parse(argv: Sequence[str]) -> argparse.Namespace:
     """It adds `clock`, and `horizons` with the times of `--by`. Those and `max_time` are in generations."""
     arguments = _parsed(argv)
-    arguments.clock = clock = clock_of(getattr(arguments, "generation_time", None))
-    arguments.horizons = clock.horizons(arguments.by, warn) if getattr(arguments, "by", None) else []
+    arguments.clock = clock = clock_of(getattr(arguments, "generation_time", None), warn)
+    arguments.horizons = clock.horizons(arguments.by) if getattr(arguments, "by", None) else []
     if hasattr(arguments, "max_time"):
         arguments.max_time = clock.generations("max-time", arguments.max_time)
+    for reason in _idle_flags(arguments):
+        warn(reason)
     return arguments
+
+
+def _idle_flags(arguments: argparse.Namespace) -> Iterator[str]:
+    typed = vars(arguments).get("_flagged", {})
+    has_no_runs = arguments.command == "sweep" and str(arguments.runs).strip() == "0"
+    reasons = {
+        "trajectory_runs": "trajectories" not in typed and "there is no --trajectories",
+        "workers": "scheduler" in typed and "the scheduler has its own",
+        "precision": "solve" in typed and "--solve has a fixed effort, which --seconds sets",
+        "max_time": has_no_runs and "--runs 0 makes no runs",
+        "engine": has_no_runs and typed.get("engine") != "auto" and "--runs 0 only predicts",
+    }
+    for name in (name for name in typed if reasons.get(name)):
+        yield f"--{name.replace('_', '-')} is not used, since {reasons[name]}"
 
 
 def _parsed(argv: Sequence[str]) -> argparse.Namespace:
@@ -298,14 +344,18 @@ def _parsed(argv: Sequence[str]) -> argparse.Namespace:
     return _app_parser().parse_args(argv, argparse.Namespace(command="open_app"))
 
 
+def flagged(arguments: argparse.Namespace) -> list[str]:
+    """The parameters that are given as flags."""
+    return [name for name in SPECS if getattr(arguments, name) is not None]
+
+
 def chosen_values(arguments: argparse.Namespace) -> dict[str, Value]:
     """Each is checked alone, since a sweep may still add what they need to go together."""
-    flags = {
-        name: spec.check(value)
-        for name, spec in SPECS.items()
-        if (value := getattr(arguments, name)) is not None
-    }
-    config = read_config(arguments.config) if arguments.config else {}
+    flags = {name: checked(name, getattr(arguments, name), arguments.clock) for name in flagged(arguments)}
+    config = read_config(arguments.config, arguments.clock) if arguments.config else {}
+    for name in REPLACED_BY_LANDSCAPE if flags.get("landscape") else ():
+        if config.get(name, DEFAULTS[name]) != DEFAULTS[name]:
+            warn(f"{name} in {arguments.config} is not used, since the landscape takes its place")
     return layered(given(PRESETS[arguments.preset].params) if arguments.preset else {}, config, flags)
 
 

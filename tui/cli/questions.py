@@ -6,15 +6,17 @@ from collections.abc import Sequence
 
 from sim.model.compiled import model_of
 from sim.model.parameters import Params, value_of
+from sim.model.unused import unused
 from sim.notation import exact_text, interval_text, rounded_text, with_error
 from sim.questions.chances import CHANCE_COLUMNS, ChanceRow
+from sim.questions.quantity import Quantity
 from sim.questions.sensitivity import Elasticity
 from sim.questions.solving import Solved
 from sim.records.output import Output, row_text
 from sim.records.run_log import logged_fields, resume_text, significant
 from sim.times import Clock
 from tui.cli.report import plain, print_facts
-from tui.wording import chance_words, params_text, with_reading
+from tui.wording import among_text, chance_words, params_text, with_reading
 
 
 def chance_fields(rows: Sequence[ChanceRow]) -> dict[str, object]:
@@ -50,13 +52,14 @@ def _digits(value: float, low: float, high: float) -> int:
     return min(max(math.ceil(1.3 - math.log10(width or 1e-9)), 2), 6)
 
 
-def print_solved(params: Params, found: Solved, by: float | None, goal: float, clock: Clock) -> None:
+def print_solved(quantity: Quantity, found: Solved, goal: float, clock: Clock) -> None:
+    params, by = quantity.params, quantity.by
     others = re.sub(
         rf"(?<!\S){re.escape(found.name)}=[^\s;']+ ?(?=([^']*'[^']*')*[^']*$)", "", params_text(params)
     )
     wanted = f"a mean{' given escape' * model_of(params).schedule.is_mortal} of {clock.horizon_text(goal)}"
     if by == math.inf:
-        wanted = f"a chance of escape of {exact_text(goal)}"
+        wanted = f"a chance of escape of {exact_text(goal)}{among_text(quantity.reaching)}"
     elif by is not None:
         wanted = f"a chance of {exact_text(goal)} by {clock.horizon_text(by)}"
     facts = [
@@ -77,11 +80,15 @@ def print_solved(params: Params, found: Solved, by: float | None, goal: float, c
         print(plain(f"{heading}\nNo {found.name} gives {wanted}. {found.reach_text(by is not None, clock)}"))
 
 
-def print_sensitivity(params: Params, found: dict[str, Elasticity], amount: str) -> None:
+def print_sensitivity(
+    params: Params, found: dict[str, Elasticity], amount: str, reaching: int | None
+) -> None:
     facts = []
     for name, each in found.items():
         if each.value is None or each.high is None:
             facts.append((name, "–", "no prediction nearby"))
+        elif name in unused(params):
+            facts.append((name, "0", "as it is not used"))
         elif not value_of(params, name):
             facts.append((name, "0", "as it is 0, which no factor changes"))
         else:
@@ -90,4 +97,4 @@ def print_sensitivity(params: Params, found: dict[str, Elasticity], amount: str)
             is_clear = abs(each.value) > each.high - each.value
             text = with_error(each.value, max(each.high - each.value, 1e-3), is_bound=True)
             facts.append((name, text, change if is_clear else "no clear effect"))
-    print_facts(f"sensitivity, d ln({amount})/d ln(value), ± its 95% interval", facts)
+    print_facts(f"sensitivity, d ln({amount})/d ln(value){among_text(reaching)}, ± its 95% interval", facts)

@@ -12,7 +12,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 
 from sim.engines.job import Job, make_job
-from sim.ensembles.peaks import Peak, chance_text, chief
+from sim.ensembles.peaks import SKEWED, Peak, chance_text, chief
 from sim.ensembles.routes import Share
 from sim.ensembles.runs import Summary, escape_chance_text, given_escape_text, mean_text
 from sim.ensembles.streams import stream_words
@@ -20,7 +20,6 @@ from sim.model.cautions import cautions
 from sim.model.parameters import Params
 from sim.model.reading import reading_of, spelt_route
 from sim.notation import DOWN, NEAREST, exact_text, rounded_text
-from sim.prediction.shared.result import SKEWED
 from sim.records.formats import FATE_COLUMNS
 from sim.times import Clock
 from tui.look import Look, terminal_is_ascii
@@ -79,7 +78,11 @@ def summary_fields(job: Job, summary: Summary, streams: Sequence[int]) -> dict[s
     about |= {"engine_error": job.sampler.error._asdict(), "stream_versions": list(streams)}
     if (abandoned := summary.abandoned).runs:
         about["abandoned"] = abandoned._asdict()
-    ways = {name: getattr(summary, name) for name in ("routes", "targets", "waiting") if job.model.has_routes}
+    ways = {
+        name: getattr(summary, name)
+        for name in ("routes", "targets", "waiting", "routes_so_far")
+        if job.model.has_routes
+    }
     about |= {name: [_share_fields(job.params, each) for each in shares] for name, shares in ways.items()}
     if job.model.changes:
         about |= {name: getattr(summary, name) for name in (*FATE_COLUMNS, "stalled")}
@@ -119,12 +122,22 @@ def timed(generations: float | None, clock: Clock, words: str = "", side: str = 
 
 
 def _fate_facts(summary: Summary, clock: Clock) -> list[Fact]:
-    if summary.escape_chance is None:
-        return [("escape chance", escape_chance_text(summary), "only bounds, since runs were censored")]
     meaning = "± standard error" if summary.escape_chance_se else "at 95%; `predict` goes further"
-    time = timed(summary.mean_given_escape, clock, "generations, ± standard error")
+    if summary.escape_chance is None:
+        meaning = "only bounds, since runs were censored"
     facts = [("escape chance", escape_chance_text(summary), meaning)]
-    return facts + ([("mean given escape", given_escape_text(summary), time)] if summary.escaped else [])
+    facts += [
+        (
+            f"  if it reaches epoch {each.epoch}",
+            escape_chance_text(each),
+            f"of {each.runs:,} runs; {each.extinct:,} die out",
+        )
+        for each in summary.epochs[1:]
+    ]
+    if summary.mean_given_escape is not None:
+        time = timed(summary.mean_given_escape, clock, "generations, ± standard error")
+        facts.append(("mean given escape", given_escape_text(summary), time))
+    return facts
 
 
 def print_summary(
@@ -168,22 +181,20 @@ def print_summary(
         ("engine", engine_text(job.engine), older and f"{'partly ' * (len(streams) > 1)}from {older}"),
     ]
     print_facts(with_reading(params_text(job.params), [job.params]), [*facts, ("seed", str(job.seed), "")])
-    if job.model.schedule.is_mortal and len(summary.epochs) > 1:
-        listed = [
-            (
-                f"epoch {each.epoch}",
-                escape_chance_text(each),
-                f"of {each.runs:,} runs; {each.extinct:,} die out",
-            )
-            for each in summary.epochs[1:]
-        ]
-        print_facts("the chance of escape among those that reach", listed)
-    for heading, shares in ("routes", summary.routes[:_ROUTES]), ("targets reached", summary.targets):
-        if len(shares) > (heading != "routes"):
+    for heading, shares, least in (
+        ("routes, as shares of the escapes", summary.routes[:_ROUTES], 1),
+        ("targets reached, as shares of the escapes", summary.targets, 2),
+        (
+            "routes so far of those that have not escaped, as shares of all",
+            summary.routes_so_far[:_ROUTES],
+            1,
+        ),
+    ):
+        if len(shares) >= least:
             listed = [
                 (route_text(each.name), share_text(each), _in_file(job.params, each.name)) for each in shares
             ]
-            print_facts(f"{heading}, as shares of the escapes ± standard error", listed)
+            print_facts(f"{heading} ± standard error", listed)
     print_waiting(job.params, job.max_time, {each.name: share_text(each) for each in summary.waiting})
 
 

@@ -10,10 +10,10 @@ from tui.plot.chart import Chart, Heat
 from tui.plot.ticks import bar_ticks
 
 _MOST_TICKS = 8
-_MARKERS = {"×": "x", "?": "$?$", "<": "v"}
+_MARKERS = {"×": "x", "<": "v"}
 
 
-def draw_heat(axes: Any, chart: Chart, typeset: Callable[[str], str]) -> None:
+def draw_heat(axes: Any, chart: Chart, typeset: Callable[[str], str], outline: Callable[[str], Any]) -> None:
     heat = chart.heat
     assert heat is not None and chart.x is not None and chart.y is not None
     # Both ramps hold up in grey and for colour-blind readers.
@@ -30,12 +30,12 @@ def draw_heat(axes: Any, chart: Chart, typeset: Callable[[str], str]) -> None:
         target.set_ticks([each + 0.5 for each in places], [typeset(labels[each]) for each in places])
         target.set_label_text(axis.name or axis.label)
     axes.set_facecolor("#dddddd")
-    _draw_overlays(axes, heat)
+    _draw_overlays(axes, heat, outline)
     if axes.get_legend_handles_labels()[0]:
         axes.legend(frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=3)
 
 
-def _draw_overlays(axes: Any, heat: Heat) -> None:
+def _draw_overlays(axes: Any, heat: Heat, outline: Callable[[str], Any]) -> None:
     from_behind = {"color": "white", "linewidth": 2.6}
     if heat.inside is not None and len(border := _border(heat.inside)):
         axes.plot(*border.T, **from_behind)
@@ -51,9 +51,10 @@ def _draw_overlays(axes: Any, heat: Heat) -> None:
                 columns,
                 rows,
                 linestyle="none",
-                marker=_MARKERS[glyph],
+                marker=_MARKERS.get(glyph) or outline(glyph),
                 color="#555555",
-                markersize=4,
+                markersize=4 if glyph in _MARKERS else 7,
+                markeredgewidth=1 if glyph in _MARKERS else 0,
                 label=meaning,
             )
 

@@ -41,9 +41,11 @@ _COLOURS = {
 }  # fmt: skip
 _DASHES = {"paper": (0, (5, 2)), "pinned": (0, (5, 1, 1, 1))}
 _MARKERS = {"●": "o", "○": "o", "◇": "D", "▲": "^", "×": "x", "∙": "."}
+# Journals refuse Type 3 fonts, and an SVG's text should stay text.
+_FONTS: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}
 _STYLE = {
     "font.size": 9, "axes.spines.top": False, "axes.spines.right": False, "text.parse_math": False,
-    "pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "tunnel-tui", "legend.fontsize": 8,
+    **_FONTS, "svg.hashsalt": "tunnel-tui", "legend.fontsize": 8,
 }  # fmt: skip
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _WIDTH, _PANEL_HEIGHT, _DPI = 6.7, 2.9, 300
@@ -80,7 +82,19 @@ def figure_of(charts: Sequence[Chart], record: str) -> Any:
         figure.savefig(file := io.BytesIO(), format="png", dpi=_SCREEN_DPI)
         return file.getvalue()
 
-    figure._repr_png_ = as_png
+    def savefig(*arguments: Any, **options: Any) -> None:
+        """matplotlib decides on fonts only as it saves. A user's own choice of them stands."""
+        import matplotlib
+
+        ours = {
+            name: value
+            for name, value in _FONTS.items()
+            if matplotlib.rcParams[name] == matplotlib.rcParamsDefault[name]
+        }
+        with matplotlib.rc_context(ours):
+            type(figure).savefig(figure, *arguments, **options)
+
+    figure._repr_png_, figure.savefig = as_png, savefig
     return figure
 
 
@@ -139,7 +153,7 @@ def _figure(charts: Sequence[Chart], record: str) -> Any:
     panels = list(zip(figure.subplots(len(charts), squeeze=False).flat, charts, strict=True))
     for axes, chart in panels:
         if chart.heat:
-            draw_heat(axes, chart, _typeset)
+            draw_heat(axes, chart, _typeset, _outline)
         else:
             (_state if chart.is_finding else _draw)(axes, chart)
     layout.execute(figure)  # A title begins where its axes do, which the layout decides.
@@ -148,6 +162,14 @@ def _figure(charts: Sequence[Chart], record: str) -> Any:
         _fit(axes.set_title("", loc="left", fontsize=10), letter + printable(chart.title))
     _fit(figure.supxlabel("", x=0.01, ha="left", fontsize=6.5, color="#444444"), " · ".join(parts))
     return figure
+
+
+def _outline(glyph: str) -> Any:
+    """As a marker. `$?$` would need mathematical text, which is off so that users' text stays text."""
+    from matplotlib import path, textpath
+
+    outline = textpath.TextPath((0, 0), glyph)
+    return path.Path(outline.vertices - outline.get_extents().get_points().mean(axis=0), outline.codes)
 
 
 def _missing_characters(figure: Any) -> str:

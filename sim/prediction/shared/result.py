@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sim.ensembles.peaks import Peak, peaks_sentence
+from sim.ensembles.peaks import SKEWED, Peak, peaks_sentence
 from sim.errors import InputError, quoted
 from sim.model.parameters import Params
 from sim.notation import UP, interval_text, margin_text, power_text, rounded_text
@@ -30,8 +30,6 @@ GOOD_MEAN, GOOD_LAW = 0.04, 0.03
 _ROUGH, _SCATTERED = 0.3, 3
 # A normal law that is wider by the share δ is δ/4 away from it.
 SPREAD_PER_LAW = 4
-# A mean of this many medians is no longer typical.
-SKEWED = 4
 # From this chance of escape on, the time says more.
 ALL_BUT_SURE = 0.99
 _QUANTILES = (0.01, 0.05, 0.25, 0.75, 0.95, 0.99)

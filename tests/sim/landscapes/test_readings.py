@@ -19,6 +19,7 @@ from sim.model.cautions import cautions
 from sim.model.compiled import target_text, valley_of
 from sim.model.reading import reading_of
 from sim.records.table import read_table
+from sim.times import Clock
 
 VALLEY = (1, 0.7, 0.8, 1.5)
 
@@ -50,6 +51,9 @@ READ = {
     "C3,this lab,VF,1.5,37C",
     "names with a title": "variant,code,w / T-1,ML,1 / T-2,VL,0.7 / T-3,MF,0.8 / T-4,VF,1.5",
     "words": "x,y,w / mut,mut,1.5 / wt,wt,1 / mut,wt,0.7 / wt,mut,0.8",
+    "yes and no": "x,y,w / yes,yes,1.5 / yes,no,0.7 / no,yes,0.8 / no,no,1",
+    "two pairs of words": "x,y,viable,w / On,1,yes,1.5 / On,0,no,0.7 / Off,1,yes,0.8 / Off,0,yes,1",
+    "Y and N": "x,y,w / Y,Y,1.5 / Y,N,0.7 / N,Y,0.8 / N,N,1",
     "WT among digits": "genotype,w / 11,1.5 / 10,0.7 / WT,1 / 01,0.8",
     "numbered": "genotype,w / 0,1 / 1,0.8 / 2,0.7 / 3,1.5",
     "a constant condition": "x,drug,y,w / 0,0,0,1 / 1,0,0,0.7 / 0,0,1,0.8 / 1,0,1,1.5",
@@ -59,6 +63,21 @@ READ = {
 @pytest.mark.parametrize("form", READ)
 def test_what_has_one_reading_is_read(form):
     assert opened(READ[form]).landscape.values == VALLEY
+
+
+def test_selection_coefficients_are_asked_about_and_added_to_one():
+    text = "genotype,selection coefficient / 00,0.01 / 01,-1 / 10,0.03 / 11,0.06"
+    with pytest.raises(Unsettled, match=r"1\+s") as asked:
+        opened(text)
+    assert asked.value.question.answers[0].value == "1+s"
+    assert valley_of(opened(text, fitness_scale="1 + s")).fitness == pytest.approx([1.01, 1.03, 0, 1.06])
+    with pytest.raises(InputError, match="above -1"):
+        opened(text.replace("-1", "-2"), fitness_scale="1+s")
+
+
+def test_a_first_row_that_is_all_resistant_is_doubted():
+    (doubt,) = cautions(opened("x,y,w / R,R,0.95 / R,S,0.7 / S,R,0.8 / S,S,1.5"))
+    assert "the first row, RR, and not all S" in doubt
 
 
 LONG = "x,y,drug,w / 0,0,0,1 / 1,0,0,0.7 / 0,1,0,0.8 / 1,1,0,1.5 / 0,0,1,2 / 1,0,1,3 / 0,1,1,4 / 1,1,1,5"
@@ -71,6 +90,11 @@ ASKED = {
         {"where": {"host": "a b"}},
     ),
     "replicates": (REPEATED, "--replicates mean", {"replicates": "mean"}),
+    "across, with doses": (
+        ",0,1,2,3,dose / 0,0.4,0.5,0.45,1.1,8 / 1,1,0.8,0.7,1.5,0",
+        "--layout across",
+        {"layout": "across", "fitness_column": "0"},
+    ),
     "across": ("drug,g00,g10,g01,g11 / low,1,0.7,0.8,1.5", "--layout across", {"layout": "across"}),
     "across, with remarks": (
         "00,10,01,11,drug,by / 1,0.7,0.8,1.5,low,me",
@@ -254,7 +278,7 @@ def workbook(rows, saved=None, calculated=False, **cells):
 @pytest.mark.parametrize("saved", [None, 0])
 def test_a_formula_that_was_never_calculated_is_refused_by_its_cell(saved):
     with pytest.raises(InputError, match="sd in cell B3 is a formula"):
-        read_table(workbook([("N", "sd"), (100, 0.01), (100, "=B2*2")], saved), {}, print)
+        read_table(workbook([("N", "sd"), (100, 0.01), (100, "=B2*2")], saved), {}, Clock())
     rows = [("genotype", "time", "fitness"), *((f"{g:02b}", 30 + g, f"=30/B{g + 2}") for g in range(4))]
     with pytest.raises(InputError, match="cell C2 is a formula"):
         Params(landscape=workbook(rows, saved))
@@ -263,10 +287,10 @@ def test_a_formula_that_was_never_calculated_is_refused_by_its_cell(saved):
 @pytest.mark.parametrize(("saved", "calculated"), [(0, True), (0.02, False)])
 def test_a_formulas_saved_value_is_read(saved, calculated):
     path = workbook([("N", "sd"), (100, "=A2*0")], saved, calculated)
-    assert read_table(path, {}, print)[0] == [Params(N=100, sd=saved)]
+    assert read_table(path, {}, Clock())[0] == [Params(N=100, sd=saved)]
 
 
 @pytest.mark.parametrize("cells", [{"D3": "look"}, {"XFD1048576": "end"}, {"C2": "=A2*B2"}])
 def test_a_cell_beside_the_table_does_no_harm(cells):
     path = workbook([("N", "r"), (100, 0), (200, 0)], **cells)
-    assert read_table(path, {}, print)[0] == [Params(N=100, r=0), Params(N=200, r=0)]
+    assert read_table(path, {}, Clock())[0] == [Params(N=100, r=0), Params(N=200, r=0)]

@@ -26,14 +26,14 @@ from sim.times import Clock, clock_of
     ],
 )
 def test_times_are_read_as_they_are_typed(typed, times):
-    assert clock_of("20min").horizons(typed, pytest.fail) == times
+    assert clock_of("20min", pytest.fail).horizons(typed) == times
 
 
 def test_a_list_that_looks_like_thousands_is_not_guessed_in_silence(cli):
     found = cli("predict --N 30 --mu 0.01 --by 365,730 --json")
     assert found.json["by"] == 365_730 and "for a list, write '365, 730'" in found.err
     with pytest.raises(InputError, match="list or have thousands"):
-        Clock().horizons("1,000,20", pytest.fail)
+        Clock(None, pytest.fail).horizons("1,000,20")
 
 
 @pytest.mark.parametrize(

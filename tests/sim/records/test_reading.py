@@ -11,6 +11,7 @@ import sim
 from sim import InputError, Params
 from sim.records.config import config_text, read_config
 from sim.records.table import read_table
+from sim.times import Clock
 from tests.helpers import SAMPLES
 
 LOG = (SAMPLES / "runs-v1.csv").read_text()
@@ -62,7 +63,7 @@ def saved(content, name="file.csv"):
 
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_of_a_table(form):
-    assert read_table(saved(FORMS[form](TABLE)), {}, lambda notice: None) == (POINTS, [])
+    assert read_table(saved(FORMS[form](TABLE)), {}, Clock()) == (POINTS, [])
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -87,7 +88,7 @@ def test_doubts_are_voiced():
     with pytest.warns(UserWarning, match="may have rounded"):
         sim.read_log(saved(LOG.replace(",0.0001,", ",0.000101,")))
     notices = []
-    read_table(saved("r,colour\n0.1,red\n"), {}, notices.append)
+    read_table(saved("r,colour\n0.1,red\n"), {}, Clock(None, notices.append))
     assert "colour" in notices[0]
 
 
@@ -114,7 +115,7 @@ def test_doubts_are_voiced():
 )
 def test_a_bad_table(content, message):
     with pytest.raises(InputError, match=f"file.csv.*{message}"):
-        read_table(saved(content), {}, lambda notice: None)
+        read_table(saved(content), {}, Clock())
 
 
 @pytest.mark.parametrize(
@@ -140,7 +141,7 @@ def test_a_file_past_the_limit_is_refused_unread():
     with open("huge.csv", "wb") as file:
         file.truncate(21_000_000)
     with pytest.raises(InputError, match="limit of 20 MB"):
-        read_table(Path("huge.csv"), {}, print)
+        read_table(Path("huge.csv"), {}, Clock())
 
 
 @pytest.mark.parametrize(
@@ -202,7 +203,7 @@ def test_a_bad_config(content, message):
     ],
 )
 def test_tables_from_numpy_and_r(text, name, values):
-    assert [getattr(each, name) for each in read_table(saved(text), {}, print)[0]] == values
+    assert [getattr(each, name) for each in read_table(saved(text), {}, Clock())[0]] == values
 
 
 @pytest.mark.parametrize(
@@ -219,7 +220,7 @@ def test_tables_from_numpy_and_r(text, name, values):
 )
 def test_a_table_that_could_be_misread_is_refused(text, words):
     with pytest.raises(InputError, match=words):
-        read_table(saved(text), {}, print)
+        read_table(saved(text), {}, Clock())
 
 
 def _as_r_writes(frame, separator):

@@ -1,5 +1,7 @@
 """Populations that change, in the app."""
 
+from pathlib import Path
+
 import numpy as np
 
 import sim
@@ -46,3 +48,33 @@ async def test_a_sweep_an_export_and_the_next_session_keep_the_outcomes():
     assert np.array_equal(sim.read_log("runs.csv")[0].outcome, outcomes) and "extinct" in outcomes
     async with using("--resume") as user:
         assert np.array_equal(user.bench.ensemble.runs.outcome, outcomes)
+
+
+@synchronous
+async def test_typed_lengths_have_units_and_a_sweep_may_count_only_those_that_reach_an_epoch():
+    async with using("--N 200 --mu 1e-2 --r 0 --runs 50 --seed 7 --generation-time 5h", (120, 40)) as user:
+        await user.press("E")
+        await user.enter("growth=-0.2 generations=4d; growth=0.01;")
+        await user.until(lambda: user.params.epochs)
+        assert [dict(each) for each in user.params.epochs] == [
+            {"growth": -0.2, "generations": 19},
+            {"growth": 0.01},
+        ]
+        await user.press("v", "ctrl+u")
+        await user.enter("mu=0.01,0.02")
+        await user.press("G")
+        await user.sees("among those that reach epoch 2")
+        await user.sees(r"if in epoch 2 +0\.\d+")
+
+
+@synchronous
+async def test_an_export_does_not_replace_the_landscape():
+    Path("w.csv").write_text(table := "genotype,w\n00,1\n10,0.9\n01,0.9\n11,1.2\n")
+    async with using("--model wf --landscape w.csv --r 0 --N 100 --mu 1e-2 --runs 20") as user:
+        await user.sees(DONE)
+        await user.press("e", "enter")
+        await user.sees("Write to")
+        await user.press("ctrl+u")
+        await user.enter("w.csv")
+        await user.sees("(?s)this job.*reads")
+    assert Path("w.csv").read_text() == table

@@ -19,6 +19,7 @@ from tui.charts.maps import map_chart
 from tui.look import Look
 from tui.plot import heat
 from tui.plot.drawing import draw
+from tui.plot.picture import figure_of
 
 
 @pytest.fixture(scope="module")
@@ -36,6 +37,36 @@ def test_recombination_helps_where_the_predictions_say_so(found):
     assert map_verdict(found).startswith(
         "recombination helps at N = 1000 to 10000, most at N = 1000, r = 0.04"
     )
+
+
+def map_of(log10_means):
+    """Over N and mu, each ±2%. None has no answer."""
+    rows = sim.sweep(sim.Params(model="wf"), {"N": [2, 3, 4], "mu": [0.01, 0.02, 0.03]}, 0, seed=1)
+    for row, value in zip(rows, log10_means, strict=True):
+        mean = value and 10**value
+        row |= {"predicted_log10_mean": value, "predicted_mean": mean, "predicted_method": value and "grid"}
+        row |= {"predicted_low": mean and mean / 1.02, "predicted_high": mean and mean * 1.02}
+    sweeper = sweep_of(rows)
+    return Map(grid_of(sweeper.plan.points), sweeper.rows())
+
+
+@pytest.mark.parametrize(
+    ("log10_means", "verdict"),
+    [
+        ([3, 3, 3, 3, 2, 3, 3, 3, 3], "fastest at N = 3, mu = 0.02"),
+        ([3, 3, 3, 3, 2, 2.001, 3, 3, 3], "fastest at 2 cells that tie, within N = 3, mu = 0.02 to 0.03"),
+        ([3, 3, 3, 3, 2.999, 3, 3, 3, None], "no cell is clearly faster than the others"),
+    ],
+)
+def test_cells_that_tie_are_not_ranked(log10_means, verdict):
+    assert map_verdict(map_of(log10_means)) == verdict
+
+
+def test_a_cell_without_an_answer_is_marked_by_one_question_mark():
+    figure = figure_of([map_chart("", map_of([3] * 8 + [None]))], "")
+    (marked,) = (line for line in figure.axes[0].lines if line.get_label() == "no answer")
+    width, height = marked.get_marker().get_extents().size
+    assert width < 0.7 * height
 
 
 @pytest.mark.parametrize("look", [Look(), Look(colour=False), Look(ascii=True, sixteen_colours=True)])

@@ -173,3 +173,21 @@ def test_a_tables_and_a_logs_own_columns_may_share_an_options_name(cli):
     cli("run --model wf --runs 2 --sd-b 1 --out log.csv")
     pandas.read_csv("log.csv").assign(replicates=3, key="mine").to_csv("more.csv")
     assert sim.read_log("more.csv")[0].params == sim.Params(model="wf", sd_b=1)
+
+
+def test_censored_runs_tell_the_routes_that_they_have_taken(cli):
+    flags = "run --model wf --N 1000 --mu 1e-3 --r 0 --max-time 200 --runs 50 --seed 1 --landscape"
+    words = flags, "abc=1,Abc=1.2,aBc=0,abC=0,ABc=0,AbC=0,aBC=0,ABC=1.3"
+    assert [(each["name"], each["share"]) for each in cli(*words, "--json").json["routes_so_far"]] == [
+        ("abc>Abc", 1)
+    ]
+    assert "routes so far" in cli(*words).out
+
+
+def test_a_peak_that_most_only_pass_through_has_its_median_stay(cli):
+    """aBC mostly arises from abC before Abc has displaced that. The others wait for three mutations."""
+    flags = "predict --model wf --N 1e8 --mu 1e-8 --r 0 --method jump --seed 1 --seconds 1 --target aBC"
+    words = flags, "--landscape", "abc=1,Abc=1.1,aBc=0.5,abC=1.095,ABc=0.5,AbC=1,aBC=1.12,ABC=0.5"
+    (peak,) = cli(*words, "--json").json["peaks"]
+    assert 500 < peak["median_stay"] < 1500 and peak["mean_stay"] > 1e11
+    assert "half of them leave within" in (shown := cli(*words).out) and "median stay" in shown

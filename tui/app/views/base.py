@@ -12,10 +12,11 @@ from sim.engines.job import make_job
 from sim.engines.samplers import engines_for
 from sim.ensembles.streams import foreign_text, replay_warning
 from sim.model.compiled import model_of
-from sim.model.parameters import SPECS, Params, current
+from sim.model.parameters import SPECS, Params, checked, current
 from sim.model.presets import PRESETS
 from sim.model.specs import Spec, short_text
 from sim.notation import checked_number, exact_text
+from sim.times import Clock
 from sim.types import Stop
 from tui.app.exporter import log_choices
 from tui.app.keys import key
@@ -114,6 +115,14 @@ class View(Horizontal, can_focus=True):
     @property
     def params(self) -> Params:
         return self.bench.job.params
+
+    @property
+    def telling_clock(self) -> Clock:
+        """For what has just been typed."""
+        return replace(self.bench.clock, notify=self._tell)
+
+    def _tell(self, message: str) -> None:
+        self.post_message(Tell(message))
 
     @property
     def selected(self) -> str | None:
@@ -272,9 +281,12 @@ class View(Horizontal, can_focus=True):
             current(self.params, spec.name),
         )
         text = "" if value is None else short_text(value)
-        self.prompt(
-            spec.label, text, hint, lambda text: self._edit(edited(self.bench.job.params, {spec.name: text}))
-        )
+
+        def accept(typed: str) -> None:
+            value = checked(spec.name, typed, self.telling_clock)
+            self._edit(edited(self.bench.job.params, {spec.name: value}))
+
+        self.prompt(spec.label, text, hint, accept)
 
     def action_all_parameters(self) -> None:
         self.preferences.all_parameters = shown = not self.preferences.all_parameters

@@ -116,10 +116,16 @@ class PointsView(View):
 
 
 def _fate_lines(row: Row, width: int, look: Look) -> list[cells.Row]:
-    summary = row_summary(row)
+    summary, reaching = row_summary(row), []
+    if epoch := row.get("reaching"):
+        reaching = [
+            (f"if in epoch {epoch}", chance_words(row, "reaching_")[0] if row["runs"] else "", "bold points"),
+            ("  predicted", chance_words(row, "predicted_reaching_")[0], "bold predicted"),
+        ]
     facts = [
         ("escape chance", escape_chance_text(summary) if row["runs"] else "", "bold points"),
         ("  predicted", chance_words(row, "predicted_escape_")[0], "bold predicted"),
+        *reaching,
         ("mean if so", given_escape_text(summary) if row["runs"] else "", "bold points"),
         ("  predicted", given_escape_words(row, "predicted_"), "bold predicted"),
     ]

@@ -9,6 +9,7 @@ from functools import cache
 from sim.errors import InputError
 from sim.model.parameters import SPECS, Params, current, value_of
 from sim.notation import exact_text, rounded_text
+from sim.prediction.reaching import checked_reaching
 from sim.sweeps.amounts import amount_of
 from sim.sweeps.axes import grid, parse_axis, with_no_recombination
 from sim.sweeps.maps import Grid, Map, grid_of, ratio_grid
@@ -26,7 +27,7 @@ from tui.look import Look
 from tui.plot.cells import Drawing
 from tui.plot.chart import Chart
 from tui.session.editing import offered
-from tui.wording import job_flags
+from tui.wording import among_text, job_flags
 
 _RUNS = 1000
 _MOST_POINTS, _MOST_CELLS = 200, 2500
@@ -47,12 +48,14 @@ class SweepView(PointsView):
         key("down,j", "↓", "select(1)", "Sweep the parameter below, or move down the map"),
         key("m", "m", "map", "A map over two parameters, or a curve over one", "map", hint=True),
         key("b", "b", "ratio", "On a map: the ratio to r = 0, or the values", "ratio", hint=True),
+        key("G", "G", "reaching", "Count all populations, or only those that reach an epoch", "given epoch"),
         key("z", "z", "widen", "Fit the axis to the data, or take in every curve", "wider axis", hint=True),
     ]
     titles = ("Sweep",)
     # One or two, each with its range if that was typed.
     _swept: tuple[tuple[str, str | None], ...] = (("r", None),)
     _grid: Grid | None = None
+    _reaching: int | None = None
     _log, _wide, _ratio = True, False, False
     # One from the history or from a file, which is shown as it is.
     reopened: Sweeper | None = None
@@ -93,9 +96,8 @@ class SweepView(PointsView):
         )
 
     def _points(self) -> list[Params]:
-        return grid(
-            self.bench.job.params, with_no_recombination(self._axes) if len(self._swept) > 1 else self._axes
-        )
+        axes = [parse_axis(each, self.bench.clock) for each in self._axes]
+        return grid(self.bench.job.params, with_no_recombination(axes) if len(axes) > 1 else axes)
 
     def enter(self, strictly: bool = False) -> None:
         job, by = self.bench.job, self.preferences.horizon
@@ -121,11 +123,26 @@ class SweepView(PointsView):
         engine = "auto" if "loci" in self.varied else self.bench.engine_for(job.params)
         runs, max_time = (0 if len(self._swept) > 1 else _RUNS), None if by else job.max_time
         command = ["sweep", *(word for axis in self._axes for word in ("--vary", axis))]
-        command += job_flags(job.params, engine, job.seed, max_time, None if runs else 0)
+        command += job_flags(job.params, engine, job.seed, max_time, None if runs else 0, self.varied)
+        command += (
+            ["--generation-time", f"{exact_text(seconds)}s"] if (seconds := self.bench.clock.seconds) else []
+        )
         command += ["--ratio"] if "r" in self.varied and not runs else []
+        if by or (self._reaching or 0) > len(job.params.epochs or ()):
+            self._reaching = None
+        command += ["--reaching", str(self._reaching)] if self._reaching else []
         listed, horizons = at_horizons(points, [by] if by else [])
         self.start(
-            SweepPlan(listed, runs, job.seed, engine, max_time, brief=True, horizons=horizons),
+            SweepPlan(
+                listed,
+                runs,
+                job.seed,
+                engine,
+                max_time,
+                brief=True,
+                horizons=horizons,
+                reaching=self._reaching,
+            ),
             command + (["--by", exact_text(by)] if by else []),
         )
         self.cursor = min(
@@ -182,13 +199,19 @@ class SweepView(PointsView):
         ratio_grid(self.sweeper.plan.points)
         self._ratio = not self._ratio
 
+    def action_reaching(self) -> None:
+        params, epoch = self.bench.job.params, (self._reaching or 1) + 1
+        checked_reaching(params, 1, self.preferences.horizon)
+        self._reaching = epoch if epoch <= len(params.epochs) else None
+        self._sweep(*self._swept)
+
     def action_scale(self) -> None:
         self._log = not self._log
 
     def type_range(self) -> None:
         def accept(text: str) -> None:
             texts = re.split(r"[\s;]+(?=[^\s=,:;]+\s*=)", text if "=" in text else f"{self.selected}={text}")
-            axes = [parse_axis(each) for each in texts]
+            axes = [parse_axis(each, self.telling_clock) for each in texts]
             names = [each for each in offered(self.bench.job.params, everything=True) if is_sweepable(each)]
             sizes = [len(values) for _, values in axes]
             if (
@@ -227,7 +250,9 @@ class SweepView(PointsView):
             if cells is not None:
                 return map_chart(map_title(shown(cells), clock, ratio), shown(cells), ratio, cursor)
             if by is not None or amount_of(rows()) == "chance":
-                when = "of escape" if by is None else f"by {clock.horizon_text(by)}"
+                when = (
+                    f"of escape{among_text(plan.reaching)}" if by is None else f"by {clock.horizon_text(by)}"
+                )
                 return chance_sweep_chart(
                     f"Sweep · chance {when} {against}", points, rows(), clock, log, cursor
                 )

@@ -296,6 +296,6 @@ def _whereabouts(prediction: Prediction | None, runs: Runs | None, width: int, c
     if prediction and len(prediction.peaks) > 1:
         for peak in prediction.peaks[:_LISTED]:
             yield f"{chance_text(peak.chance)} meet {peak.genotype}, {stay_text(peak, clock)}"
-    routes = runs.summary.routes[:_LISTED] if runs else ()
+    routes = (runs.summary.routes or runs.summary.routes_so_far)[:_LISTED] if runs else ()
     for route, text in zip(routes, route_texts([each.name for each in routes], width - 1), strict=True):
-        yield f"{share_text(route)} {text}"
+        yield f"{share_text(route)} {text}{'' if runs and runs.summary.routes else ' so far'}"

@@ -4,13 +4,15 @@ import contextlib
 import signal
 import threading
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from sim.ensembles.cluster import connect, open_pool
 from sim.ensembles.pool import Pool
 from sim.errors import InputError
-from sim.records.destinations import stream_of
+from sim.model.parameters import Params
+from sim.model.reading import landscape_files
+from sim.records.destinations import check_not_read, stream_of
 from sim.records.output import Output
 from tui.cli.report import say
 
@@ -25,6 +27,14 @@ def chosen_pool(arguments: Namespace) -> Iterator[Pool]:
         if pool.workers == 0:
             say("note", "the scheduler has no workers yet; waiting for some")
         yield pool
+
+
+def check_inputs_kept(arguments: Namespace, sets: Iterable[Params]) -> None:
+    given = vars(arguments)
+    # A sweep's file may be its own table, and is not replaced by being finished.
+    named = [given.get("config"), None if given.get("resume") else given.get("table")]
+    for path in filter(None, map(given.get, ("out", "trajectories", "plot"))):
+        check_not_read(path, [*landscape_files(sets), *filter(None, named)])
 
 
 @contextlib.contextmanager

@@ -10,6 +10,7 @@ from sim.model.parameters import SPECS
 from sim.notation import checked_count, checked_number
 from sim.sweeps.reader import read_results
 from sim.sweeps.sweeper import Sweeper
+from sim.times import Clock
 from tui.app import runtime, terminal
 from tui.app.app import TunnelApp
 from tui.cli.arguments import chosen_params
@@ -61,7 +62,7 @@ def build_app(arguments: Namespace) -> TunnelApp:
         app.worth_saving = bool(given)
     elif arguments.resume:
         store.messages.append("There is no saved session that is not in use, so this is a new one.")
-    app.bench.clock = arguments.clock
+    app.bench.clock = Clock(arguments.clock.seconds)
     app.preferences.horizon = next(filter(None, arguments.horizons), app.preferences.horizon)
     if arguments.engine != "auto":
         app.bench.engine = arguments.engine

@@ -15,6 +15,7 @@ from sim.errors import InputError
 from sim.model.cautions import cautions
 from sim.model.parameters import Params
 from sim.notation import DOWN, OUTWARD, margin_text, rounded_text
+from sim.prediction.reaching import checked_reaching, predicted_among
 from sim.prediction.shared.cost import measured_log10_seconds, nominal_log10_seconds
 from sim.prediction.shared.result import (
     ALL_BUT_SURE,
@@ -29,11 +30,12 @@ from sim.questions.chances import ChanceRow, asked_prediction, predicted_curve
 from sim.questions.quantity import Quantity, effort_for
 from sim.questions.sensitivity import elasticities, of_interest
 from sim.questions.solving import asked_horizon, checked_goal, solved
+from sim.records.formats import REACHING_COLUMNS
 from sim.times import Clock
 from tui.charts.chances import ChanceCurve, chance_chart
 from tui.charts.ensembles import prediction_charts
 from tui.cli.arguments import chosen_params
-from tui.cli.commands.common import chosen_output, chosen_pool
+from tui.cli.commands.common import check_inputs_kept, chosen_output, chosen_pool
 from tui.cli.pictures import write_plot
 from tui.cli.questions import (
     chance_facts,
@@ -57,7 +59,6 @@ from tui.cli.report import (
     warn_about,
 )
 from tui.wording import (
-    chance_cell,
     chance_words,
     duration_text,
     engine_text,
@@ -137,8 +138,13 @@ def _law_facts(found: Prediction, clock: Clock) -> list[Fact]:
     return facts
 
 
-def _fate_facts(found: Prediction, clock: Clock) -> list[Fact]:
+def _fate_facts(found: Prediction, clock: Clock, reaching: int | None) -> list[Fact]:
     facts = [("escape chance", *chance_words(vars(found), "escape_"))]
+    for each in found.by_epoch[1:]:
+        if each.escape_chance is not None and (each.reached < ALL_BUT_SURE or each.epoch == reaching):
+            chance, interval = chance_words(vars(each), "escape_")
+            meaning = "; ".join(filter(None, [interval, f"{chance_text(each.reached)} reach it"]))
+            facts.append((f"  if it reaches epoch {each.epoch}", chance, meaning))
     if has_mean(given := given_escape(found)):
         meaning = timed(given.mean, clock, "generations")
         facts.append(("mean given escape", given_escape_words(vars(found)), meaning))
@@ -146,14 +152,10 @@ def _fate_facts(found: Prediction, clock: Clock) -> list[Fact]:
     return facts
 
 
-def _print_epochs(found: Prediction) -> None:
-    listed = [
-        (f"epoch {each.epoch}", chance_cell(vars(each), "escape_"), f"{chance_text(each.reached)} reach it")
-        for each in found.by_epoch[1:]
-        if each.escape_chance is not None and each.reached < ALL_BUT_SURE
-    ]
-    if listed and not has_mean(found):
-        print_facts("the chance of escape among those that reach", listed)
+def _reaching_fields(found: Prediction, reaching: int | None) -> dict[str, object]:
+    if reaching is None:
+        return {}
+    return {"reaching": reaching} | dict(zip(REACHING_COLUMNS, predicted_among(found, reaching), strict=True))
 
 
 def _fields(params: Params, found: Prediction) -> dict[str, object]:
@@ -184,7 +186,7 @@ def _aside(work: Callable[..., Result], *values: Any, **options: Any) -> Result:
 
 def _quantity(arguments: Namespace, job: Job) -> Quantity:
     by = asked_horizon(job.params, next(iter(arguments.horizons), None), arguments.chance)
-    return Quantity(job.params, by, job.seed, effort_for(arguments.seconds))
+    return Quantity(job.params, by, job.seed, effort_for(arguments.seconds)).among(arguments.reaching)
 
 
 def _solve(arguments: Namespace, job: Job) -> None:
@@ -196,10 +198,11 @@ def _solve(arguments: Namespace, job: Job) -> None:
     if arguments.json:
         asked = {"mean": goal} if quantity.by is None else {"by": quantity.by, "chance": goal}
         asked = {"escape_chance": goal} if quantity.by == math.inf else asked
+        asked = {"reaching": quantity.reaching, "reaching_chance": goal} if quantity.reaching else asked
         about = {"goal": asked, "seed": job.seed, "warnings": [*cautions(job.params), *warnings]}
         print_json(solved_fields(found) | about | reading_fields(job.params))
         return
-    print_solved(job.params, found, quantity.by, goal, clock)
+    print_solved(quantity, found, goal, clock)
     for warning in warnings:
         warn(warning)
 
@@ -207,6 +210,8 @@ def _solve(arguments: Namespace, job: Job) -> None:
 def execute(arguments: Namespace) -> None:
     job, times = make_job(chosen_params(arguments), arguments.engine, arguments.seed), arguments.horizons
     _check_question(arguments)
+    reaching = checked_reaching(job.params, arguments.reaching, times)
+    check_inputs_kept(arguments, [job.params])
     warn_about([job.params], arguments.engine)
     if arguments.solve is not None:
         _solve(arguments, job)
@@ -237,11 +242,13 @@ def execute(arguments: Namespace) -> None:
             if ranked
             else {}
         )
-        print_json(_fields(job.params, found) | chance_fields(chances) | more)
+        print_json(
+            _fields(job.params, found) | chance_fields(chances) | _reaching_fields(found, reaching) | more
+        )
     else:
-        _print(job, found, chances, arguments.clock)
+        _print(job, found, chances, arguments.clock, reaching)
         if ranked:
-            print_sensitivity(job.params, ranked, amount)
+            print_sensitivity(job.params, ranked, amount, reaching)
     if arguments.plot:
         parts = [params_text(job.params), f"predicted {prediction_text(found)}"]
         if "seed" in found.details:
@@ -254,11 +261,11 @@ def execute(arguments: Namespace) -> None:
         write_plot(arguments, charts, with_reading(" · ".join(parts), [job.params], " · "))
 
 
-def _print(job: Job, found: Prediction, chances: list[ChanceRow], clock: Clock) -> None:
+def _print(job: Job, found: Prediction, chances: list[ChanceRow], clock: Clock, reaching: int | None) -> None:
     mean, law = _mean_facts(found, clock), _law_facts(found, clock)
     facts = [("method", found.method, _METHODS[found.method])]
     times = law + mean if is_skewed(found) else mean + law
-    facts += times if found.escape_chance is None or has_mean(found) else _fate_facts(found, clock)
+    facts += times if found.escape_chance is None or has_mean(found) else _fate_facts(found, clock, reaching)
     facts += chance_facts(chances, clock)
     if "seed" in found.details:
         facts.append(("seed", str(job.seed), engine_text(found.details["engine"])))
@@ -277,7 +284,6 @@ def _print(job: Job, found: Prediction, chances: list[ChanceRow], clock: Clock) 
             ("one direct run", duration_text(direct), f"roughly, on one core: {engine_text(job.engine)}")
         )
     print_facts(f"{with_reading(params_text(job.params), [job.params])}\n{found.crossing}", facts)
-    _print_epochs(found)
     print_peaks(job.params, found.peaks, clock)
     print_waiting(job.params, found.by, {name: chance_text(share) for name, share in found.waiting.items()})
     for warning in found.warnings:

@@ -33,7 +33,13 @@ from sim.types import Array
 from tui.charts.ensembles import sample_charts
 from tui.charts.samples import Sample
 from tui.cli.arguments import chosen_params
-from tui.cli.commands.common import chosen_output, chosen_pool, interruption, say_interrupted
+from tui.cli.commands.common import (
+    check_inputs_kept,
+    chosen_output,
+    chosen_pool,
+    interruption,
+    say_interrupted,
+)
 from tui.cli.pictures import write_plot
 from tui.cli.questions import chance_facts, chance_fields
 from tui.cli.report import (
@@ -57,6 +63,7 @@ def execute(arguments: Namespace) -> int:
     params = chosen_params(arguments)
     asked = make_job(params, arguments.engine, arguments.seed, arguments.max_time)
     check_horizon(max(arguments.horizons, default=0), asked.max_time)  # Both before any file is touched.
+    check_inputs_kept(arguments, [params])
     warn_about([params], arguments.engine)
     runs = checked_count("runs", arguments.runs or 1000, 1, MAX_RUNS)
     traced = min(runs, checked_count("trajectory-runs", arguments.trajectory_runs or runs, 1, MAX_RUNS))

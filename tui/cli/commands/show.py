@@ -1,5 +1,6 @@
 """`tunnel-tui show`."""
 
+import contextlib
 import math
 from argparse import Namespace
 from collections.abc import Sequence
@@ -16,9 +17,10 @@ from sim.model.parameters import changed
 from sim.notation import rounded_text, with_error
 from sim.questions.chances import ChanceRow, measured_chances
 from sim.records.run_log import logged_fields
+from sim.sweeps.amounts import as_judged
 from sim.sweeps.maps import ratio_grid
-from sim.sweeps.points import row_summary
-from sim.sweeps.reader import at_times, read_results
+from sim.sweeps.points import Row, prediction_in, row_summary
+from sim.sweeps.reader import as_one_sweep, at_times, read_results
 from sim.sweeps.sweeper import Sweeper
 from sim.times import Clock
 from tui.charts.ensembles import ensemble_charts
@@ -31,6 +33,7 @@ from tui.wording import (
     engine_error_texts,
     ratio_error_text,
     ratio_text,
+    row_prediction_text,
     setting_text,
     shared_text,
     with_reading,
@@ -39,11 +42,8 @@ from tui.wording import (
 
 
 def execute(arguments: Namespace) -> None:
-    files, times, clock = (
-        [read_results(path, warn) for path in arguments.files],
-        arguments.horizons,
-        arguments.clock,
-    )
+    files = [read_results(path, warn) for path in arguments.files]
+    times, clock = arguments.horizons, arguments.clock
     results = [result for each in files for result in _results(each)]
     groups = _told_apart(pooled(results))
     if len(files) == 1 and isinstance(sweeper := files[0], Sweeper):
@@ -51,6 +51,9 @@ def execute(arguments: Namespace) -> None:
         if is_whole or times:
             _show_sweep(arguments, sweeper)
             return
+    if not arguments.json and (joined := _joined(files)):
+        _show_sweep(arguments, joined)
+        return
     if arguments.ratio or (times and any(each.times is None for each in groups)):
         flag = "--ratio needs" if arguments.ratio else "--by needs run logs, or"
         raise InputError(f"{flag} one sweep file alone")
@@ -68,6 +71,14 @@ def execute(arguments: Namespace) -> None:
         _print_table(groups, times, clock)
     if arguments.plot:
         write_plot(arguments, *ensemble_charts(groups, times, clock))
+
+
+def _joined(files: Sequence[list[Runs] | Sweeper]) -> Sweeper | None:
+    """Sweeps that all ask for the same kind of chance, or only predict, have nothing to pool."""
+    sweepers = [each for each in files if isinstance(each, Sweeper) and each.plan.asks]
+    with contextlib.suppress(InputError):
+        return as_one_sweep(sweepers) if len(sweepers) == len(files) else None
+    return None
 
 
 def _show_sweep(arguments: Namespace, sweeper: Sweeper) -> None:
@@ -92,7 +103,7 @@ def _chances(group: Pooled, times: Sequence[float]) -> list[ChanceRow]:
 def _results(file: list[Runs] | Sweeper) -> list[Result]:
     if isinstance(file, Sweeper):
         jobs = ((replace(file.job(row["point"]), max_time=row["max_time"]), row) for row in file.rows())
-        return [Result(job, row_summary(row), (row["stream_version"],)) for job, row in jobs]
+        return [Result(job, row_summary(row), (row["stream_version"],), row=row) for job, row in jobs]
     return list(map(result_of, file))
 
 
@@ -114,7 +125,38 @@ def _told_apart(groups: list[Pooled]) -> list[Pooled]:
 
 def _fields(group: Pooled) -> dict[str, object]:
     seeds = {"seed": group.seeds[0] if len(group.seeds) == 1 else None, "seeds": group.seeds}
-    return summary_fields(group.job, group.summary, group.streams) | logged_fields(group.job.params) | seeds
+    fields = summary_fields(group.job, group.summary, group.streams) | logged_fields(group.job.params) | seeds
+    return (
+        fields
+        | prediction_in(group.rows)
+        | ({"rows": list(group.rows)} if any(map(_asks, group.rows)) else {})
+    )
+
+
+def _asks(row: Row) -> bool:
+    return row.get("by") is not None or bool(row.get("reaching"))
+
+
+def _predicted_cell(group: Pooled) -> str:
+    if not (row := prediction_in(group.rows)):
+        return ""
+    if group.job.model.schedule.is_mortal:
+        return f"chance {chance_cell(row, 'predicted_escape_')}"
+    return row_prediction_text(row)
+
+
+def _asked_cell(group: Pooled, clock: Clock) -> str:
+    """What its sweeps were asked, as measured, or else as predicted."""
+    cells = []
+    for row in filter(_asks, group.rows):
+        asked = (
+            f"if it reaches epoch {row['reaching']}"
+            if row.get("reaching")
+            else f"by {clock.horizon_text(row['by'])}"
+        )
+        source = "" if row["runs"] else "predicted "
+        cells.append(f"{asked}: {source}{chance_cell(as_judged(row), source.replace(' ', '_'))}")
+    return "; ".join(cells)
 
 
 def _seeds_cell(group: Pooled) -> str:
@@ -143,11 +185,16 @@ def _print_table(groups: Sequence[Pooled], times: Sequence[float], clock: Clock)
     results = (
         ("extinct", "escape chance", "mean given escape") if is_mortal else ("mean", "ratio", "std", "median")
     )
-    for title in (*varied, *limits, "escaped", *results, *asked, "engine", "seeds"):
+    of_sweeps = {
+        "predicted": list(map(_predicted_cell, groups)),
+        "chance": [_asked_cell(each, clock) for each in groups],
+    }
+    of_sweeps = {title: cells for title, cells in of_sweeps.items() if any(cells)}
+    for title in (*varied, *limits, "escaped", *results, *asked, *of_sweeps, "engine", "seeds"):
         table.add_column(title, justify="right", overflow="fold")
-    for each in groups:
+    for place, each in enumerate(groups):
         summary, values = each.summary, comparable(each.job.params) | {"max_time": each.job.max_time}
-        cells = [setting_text(name, values[name]) for name in (*varied, *limits)]
+        cells = [setting_text(name, values.get(name)) for name in (*varied, *limits)]
         cells += [f"{summary.escaped}/{summary.runs}"]
         if not is_mortal:
             cells += [mean_text(summary), _ratio_text(each, first)]
@@ -159,6 +206,7 @@ def _print_table(groups: Sequence[Pooled], times: Sequence[float], clock: Clock)
         cells += [
             *([clock.text(summary.mean or summary.mean_given_escape)] if clock.seconds else []),
             *map(chance_cell, _chances(each, times)),
+            *(column[place] for column in of_sweeps.values()),
             with_streams(each.job.engine, each.streams),
             _seeds_cell(each),
         ]
@@ -169,5 +217,6 @@ def _print_table(groups: Sequence[Pooled], times: Sequence[float], clock: Clock)
     engines = ratio_error_text(first.job.engine, (each.job.engine for each in groups[1:]))
     notes = ["times in generations", "± standard error"]
     notes += [] if is_mortal else [f"ratio to the first mean{engines}"]
+    notes += ["predictions with 95% intervals"] if of_sweeps else []
     for line in "; ".join(notes), *engine_error_texts(each.job.engine for each in groups):
         print(plain(line))

@@ -15,12 +15,13 @@ from sim.ensembles.runs import given_escape_text, mean_text
 from sim.ensembles.streams import resume_warning
 from sim.model.cautions import cautions
 from sim.model.differences import comparable, differing
-from sim.model.parameters import Params
+from sim.model.parameters import SPECS, Params
 from sim.notation import checked_count, rounded_text
 from sim.prediction.comparison import theory
+from sim.prediction.reaching import checked_reaching, may_die_before
 from sim.records.table import read_table
 from sim.sweeps.amounts import amount_of, log10_amount
-from sim.sweeps.axes import grid, with_no_recombination
+from sim.sweeps.axes import grid, parse_axis, with_no_recombination
 from sim.sweeps.file import SweepFile
 from sim.sweeps.maps import ratio_grid
 from sim.sweeps.points import (
@@ -37,8 +38,14 @@ from sim.times import Clock
 from tui.charts.maps import map_chart
 from tui.charts.sweep import sweep_record
 from tui.charts.sweep_results import map_title, maps_of, pictured, verdicts
-from tui.cli.arguments import chosen_values
-from tui.cli.commands.common import chosen_output, chosen_pool, interruption, say_interrupted
+from tui.cli.arguments import chosen_values, flagged
+from tui.cli.commands.common import (
+    check_inputs_kept,
+    chosen_output,
+    chosen_pool,
+    interruption,
+    say_interrupted,
+)
 from tui.cli.pictures import framed, print_charts, write_plot
 from tui.cli.report import INTERRUPTED, plain, print_json, progress, reading_fields, show, warn, warn_about
 from tui.plot.chart import Chart
@@ -57,17 +64,24 @@ from tui.wording import (
 _MAP_LINES = 12, 30
 
 
+def _chosen_points(arguments: Namespace) -> tuple[list[Params], list[int | None]]:
+    base = chosen_values(arguments)
+    if arguments.table:
+        return read_table(arguments.table, base, arguments.clock, flagged(arguments))
+    axes = [parse_axis(each, arguments.clock) for each in arguments.vary]
+    for name in filter(dict(axes).__contains__, flagged(arguments)):
+        warn(f"{SPECS[name].flag} is not used, since --vary takes its place")
+    return grid(base, with_no_recombination(axes) if arguments.ratio else axes, warn), []
+
+
 def execute(arguments: Namespace) -> int:
-    base, axes = chosen_values(arguments), arguments.vary
-    axes = with_no_recombination(axes) if axes and arguments.ratio else axes
-    points, seeds = (
-        read_table(arguments.table, base, warn) if arguments.table else (grid(base, axes, warn), [])
-    )
+    points, seeds = _chosen_points(arguments)
     if arguments.ratio:
         ratio_grid(points)
     if arguments.seed and seeds and None not in seeds:
         warn("the table gives every row its seed, so --seed is not used")
     warn_about(points, arguments.engine)
+    check_inputs_kept(arguments, points)
     for slow in filter(None, (too_slow_for_moran(make_job(each, arguments.engine)) for each in points)):
         warn(f"at some points, {slow}")
         break
@@ -135,6 +149,7 @@ def sweep(
     plan = SweepPlan(
         tuple(points), runs, 0, arguments.engine, checked_max_time(arguments.max_time),
         brief=is_sweep and arguments.runs is None, seeds=tuple(seeds), horizons=horizons,
+        reaching=checked_reaching(points[0], getattr(arguments, "reaching", None)),
     )  # fmt: skip
     with (
         chosen_pool(arguments) as pool,
@@ -142,7 +157,7 @@ def sweep(
         interruption() as interrupted,
         progress(max(runs, 1) * len(points), maps_so_far) as update,
     ):
-        file = SweepFile(output, points, bool(horizons) or not runs) if output else None
+        file = SweepFile(output, plan) if output else None
         # The file records the first row's seed as the sweep's, so rows without one must follow from that.
         first = str(seeds[0]) if seeds and seeds[0] is not None else None
         plan = replace(plan, seed=checked_seed(arguments.seed or first or (file and file.seed)))
@@ -166,14 +181,21 @@ def sweep(
         return sweeper
 
 
-def _fate_columns(has_runs: bool) -> dict[str, Callable[[Row], str]]:
+def _fate_columns(has_runs: bool, reaching: int | None) -> dict[str, Callable[[Row], str]]:
+    among = f"if it reaches epoch {reaching}"
     columns: dict[str, Callable[[Row], str]] = {
         "escaped": lambda row: f"{row['escaped']}/{row['runs']}",
         "extinct": lambda row: str(row["extinct"]),
         "predicted chance": lambda row: chance_cell(row, "predicted_escape_"),
-        "mean given escape": lambda row: given_escape_text(row_summary(row)),
-        "predicted mean": lambda row: given_escape_words(row, "predicted_"),
     }
+    if reaching:
+        columns[among] = lambda row: chance_cell(row, "reaching_")
+        columns[f"predicted {'if so' if has_runs else among}"] = lambda row: chance_cell(
+            row, "predicted_reaching_"
+        )
+    else:
+        columns["mean given escape"] = lambda row: given_escape_text(row_summary(row))
+        columns["predicted mean"] = lambda row: given_escape_words(row, "predicted_")
     return {title: cell for title, cell in columns.items() if has_runs or title.startswith("predicted")}
 
 
@@ -185,7 +207,7 @@ def _result_columns(rows: Sequence[Row], clock: Clock) -> dict[str, Callable[[Ro
     """By their titles."""
     has_runs, columns = any(row["runs"] for row in rows), dict[str, Callable[[Row], str]]()
     if any(map(changes, rows)) and rows[0]["by"] is None:
-        return _fate_columns(has_runs)
+        return _fate_columns(has_runs, rows[0].get("reaching"))
     if (amount := amount_of(rows)) == "chance":
         columns["by"] = lambda row: clock.horizon_text(row["by"])
         columns |= {"chance": chance_cell} if has_runs else {}
@@ -211,7 +233,7 @@ def _notes(rows: Sequence[Row]) -> list[str]:
     if any(map(changes, rows)) and rows[0]["by"] is None:
         measured = ["± standard error"] if any(row["runs"] for row in rows) else []
         return [
-            "means of those that escape, in generations",
+            "chances of escape" if rows[0].get("reaching") else "means of those that escape, in generations",
             *measured,
             "predictions (approximate) with 95% intervals",
         ]
@@ -240,6 +262,10 @@ def print_rows(arguments: Namespace, points: Sequence[Params], rows: Sequence[Ro
         print_charts(arguments, [chart], height)
     for sentence in verdicts(points, rows, arguments.clock, getattr(arguments, "ratio", False)):
         print(plain(sentence))
+    if rows and not (rows[0].get("by") or rows[0].get("reaching")) and (last := may_die_before(points[0])):
+        print(
+            f"Chances count populations that die out before epoch {last}: --reaching {last} leaves them out."
+        )
     is_cut = (
         row["chance"] is None if row.get("by") else row_summary(row).censored and not trapped_share(row)
         for row in rows
