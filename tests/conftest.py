@@ -60,8 +60,8 @@ class Result(NamedTuple):
         return json.loads(self.out)
 
     def refused(self, *words):
-        """Exit 2, and one line that holds these words."""
-        lines = self.err.splitlines()
+        """Exit 2, and after any warnings one line that holds these words."""
+        lines = list(itertools.dropwhile(lambda line: ": warning: " in line, self.err.splitlines()))
         return self.status == 2 and len(lines) == 1 and all(word in lines[0] for word in words)
 
 

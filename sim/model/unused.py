@@ -38,7 +38,9 @@ def _in_epochs(params: Params) -> dict[str, str]:
             reasons[name] = f"every epoch sets its own: change {instead}"
     if "N" in reasons and params.size is None and _start_size_matters(params):
         del reasons["N"]
-    if "fitness_column" in reasons and params.target is None:
+    if "fitness_column" in reasons and params.landscape == epochs[0].landscape:  # As it would be anyway.
+        del reasons["fitness_column"]
+    elif "fitness_column" in reasons and params.target is None:
         reasons["fitness_column"] += ". It only chooses the target"
     for index, epoch in enumerate(epochs):
         if "mu" in epoch and "mu_loci" in epoch:

@@ -171,3 +171,10 @@ def test_a_second_mutation_on_a_costly_one_that_has_drifted_up_is_not_left_out()
     values = {"N": 120, "mu": 3.21e-5, "back_mu": 4.8e-5, "sd": 0.0517, "sb": 0, "r": 0.5}
     found = sim.predict(Params(model="wf", growth=1000, **values), by=1.9e8, seconds=1, seed=1)
     assert found.chance_low < 0.5 < found.chance_high and found.mean_given_escape is None
+
+
+def test_a_chance_below_the_range_of_a_float_is_only_a_bound():
+    found = sim.predict(Params(model="wf", loci=3, mu=2e-4, sd=1, r=0.12, growth=1000), seconds=1, seed=0)
+    assert (found.escape_chance_low, found.mean_given_escape) == (0, None) and "chance of escape" in repr(
+        found
+    )

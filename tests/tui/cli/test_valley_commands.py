@@ -176,8 +176,8 @@ def test_a_tables_and_a_logs_own_columns_may_share_an_options_name(cli):
 
 
 def test_censored_runs_tell_the_routes_that_they_have_taken(cli):
-    flags = "run --model wf --N 1000 --mu 1e-3 --r 0 --max-time 200 --runs 50 --seed 1 --landscape"
-    words = flags, "abc=1,Abc=1.2,aBc=0,abC=0,ABc=0,AbC=0,aBC=0,ABC=1.3"
+    flags = "run --model wf --N 1000 --mu 1e-4 --r 0 --max-time 400 --runs 50 --seed 1 --landscape"
+    words = flags, "abc=1,Abc=1.2,aBc=0,abC=0,ABc=0,AbC=0,aBC=0,ABC=1.21"
     assert [(each["name"], each["share"]) for each in cli(*words, "--json").json["routes_so_far"]] == [
         ("abc>Abc", 1)
     ]

@@ -182,6 +182,7 @@ class RareStart:
         means = [self._means(each.course) for each in strata]
         fixing = [self._fixing(each) for each in strata]
         totals = np.array([each.sum() + drifting.sum() for each, drifting in zip(means, fixing, strict=True)])
+        totals[totals < 1e-300] = 0  # Smaller ones would lose their digits on the way.
         chances, shares = -np.expm1(-totals), np.array([each.share for each in strata])
         own = [None if with_survivors else self._own_survival(each) for each in strata]
         self._check_rare_paths(strata, own, ends)
