@@ -247,6 +247,13 @@ def test_a_wait_is_not_set_by_partners_that_have_died_out():
     assert (found.mean, found.std) == (approx(7.67e7, rel=0.06), approx(7.2e7, rel=0.1))
 
 
+def test_many_genotypes_that_each_settle_a_little_are_followed_in_short_steps():
+    """The target leads from a share of 5% on, while the other 63 genotypes decline."""
+    params = Params(model="wf", loci=6, N=10**10, mu=2e-4, sd=0, sb=0.0014, r=0)
+    exact = sim.simulate(params, 4, seed=1, engine="exact").summary.mean
+    assert jumped(params, 4).summary.mean == approx(exact, rel=0.005)
+
+
 def test_whole_generations_overshoot_a_threshold_of_a_few():
     params = Params(model="wf", N=10**6, mu=1e-12, landscape=[1, 0, 1, 0], target="Ab", r=0, threshold=1e-5)
     counts = np.arange(1, 10)

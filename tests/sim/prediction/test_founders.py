@@ -178,3 +178,9 @@ def test_a_chance_below_the_range_of_a_float_is_only_a_bound():
     assert (found.escape_chance_low, found.mean_given_escape) == (0, None) and "chance of escape" in repr(
         found
     )
+
+
+def test_a_nearly_neutral_target_drifts_to_its_threshold_by_kimuras_chance():
+    values = {"model": "wf", "N": 145, "mu": 3.8e-8, "r": 0, "landscape": [1, 0.989, 1.004, 1.009]}
+    found = sim.predict(Params(**values, growth=1000), seconds=1, seed=1)
+    assert found.mean_given_escape == approx(sim.predict(Params(**values), "grid").mean, rel=0.06)

@@ -155,3 +155,9 @@ def test_what_cannot_be_vouched_for_is_refused():
 def test_a_trap_is_named_where_exact_runs_would_never_end():
     found = sim.predict(Params(model="wf", loci=3, N=10**9, mu=1e-5, r=0.5), seed=1)
     assert found.mean is None and [(each.genotype, each.held) for each in found.peaks] == [("abc", 1)]
+
+
+def test_splitting_steps_back_where_its_levels_lead_along_the_slower_way():
+    """They follow aB to its fixation, which takes 5e15. AB drifts up a thousand times sooner."""
+    params = Params(N=160, mu=4.08e-7, mu_b=1.71e-5, sd=0.185, sb=0.00199, r=0.14, threshold=1)
+    assert sim.predict(params, seconds=3, seed=212_001).low < 1e12

@@ -94,7 +94,8 @@ def _beyond_branching(
         crowd = setting.phases.escape[int(step[at.PHASE])]
         if crowd < at.LOW_THRESHOLD:
             # Kimura's chance to get there, with the boundary that whole generations overshoot.
-            top = overshot(crowd, crowd * offspring) if crowd > 1.0 else 1.0
+            others = 1.0 - crowd / setting.phases.N[int(step[at.PHASE])]
+            top = overshot(crowd, crowd * offspring * others) if crowd > 1.0 else 1.0
             pull = min(max(-2.0 * log(offspring + 1e-300), -700.0 / top), 700.0 / top)
             least = exprel(pull) / (top * exprel(pull * top))
     mark = 1.0 / crowd if crowd > 0.0 else 0.0

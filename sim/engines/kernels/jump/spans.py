@@ -128,7 +128,7 @@ def _while_alone(ground: Ground, work: Array, genotype: int, leader: int) -> flo
 @called
 def sort_units(ground: Ground, work: Array, notes: Array, leader: int, unlinked: bool) -> float:
     """Into held and free ones. Returns the longest step that they allow."""
-    longest, changes = FOR_EVER, 0.0
+    longest, changes, small_changes, settling = FOR_EVER, 0.0, 0.0, 0.0
     for genotype in range(len(ground.weights)):
         count, growth = work[at.UNIT_COUNT, genotype], work[at.UNIT_GROWTH, genotype]
         noise, top = work[at.NOISE, genotype] + 1e-30, ceiling(ground, genotype)
@@ -161,6 +161,10 @@ def sort_units(ground: Ground, work: Array, notes: Array, leader: int, unlinked:
             # A genotype that settles at its balance changes by no more than change/|a|.
             if change > -growth * _CHANGE * ground.N and change > 0.0:
                 changes = max(changes, change) if unlinked else changes + change
+            elif change > 0.0 and not unlinked:
+                small_changes, settling = small_changes + change, settling - change / growth
+    # Many that each settle a little may still move the population far.
+    changes += small_changes if settling > _CHANGE * ground.N else 0.0
     allowed = _CHANGE if work[at.COUNT, leader] > _CONTESTED * ground.N else _CLOSE_CHANGE
     return min(longest, allowed * ground.N / changes) if changes > 0.0 else longest
 

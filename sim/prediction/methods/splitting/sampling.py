@@ -59,6 +59,8 @@ _REPLICATE_VARIANCE, _VARIANCE_OF_STARTS, _FEWEST_TRIALS = 0.15, 0.05, 128
 _SETTLING_CYCLES, _ROUND, _FIRST_STAGE, _SPARE = 3, 8, 24, 1.2
 # Replicates that are worth fewer give no interval.
 _LEAST_WORTH = 4
+# It has missed a way if its whole interval lies so many powers of ten above that of another method.
+_MISSED_WAY = 0.3
 # Leaping's error is taken to grow by its usual one with each such height of the barrier. No check holds this.
 _LEAP_HEIGHT = 3
 # Each replicate has its own range of run numbers, which float64 must hold exactly.
@@ -300,7 +302,11 @@ def _answers(question: Question, budget: Budget, known: Prediction | None) -> It
             if _worth(replicates) < _LEAST_WORTH:
                 wanted = max(wanted, 2 * len(replicates))
                 continue
-            yield (best := _combined(job, interfaces, replicates, law))
+            best = _combined(job, interfaces, replicates, law)
+            # Levels that lead along one way cannot show a likelier one, which another method may know of.
+            if known is not None and best.log10_low > known.log10_high + _MISSED_WAY:
+                raise NotApplicable(f"splitting has missed a quicker way: use method {known.method}")
+            yield best
             # To stop at the first narrow interval would favour samples that understate their spread.
             if len(replicates) >= wanted and best.details["precision"] > precision:
                 wanted = math.ceil(_SPARE * len(replicates) * (best.details["precision"] / precision) ** 2)
