@@ -16,10 +16,10 @@ from sim.analytic.refined import refined_law
 from sim.engines.job import MAX_RUNS, Job, checked_max_time, checked_seed, make_job
 from sim.ensembles.cluster import open_pool
 from sim.ensembles.ensemble import Ensemble
-from sim.ensembles.runs import Runs, abandoned_of, waits_of, ways_of
+from sim.ensembles.runs import Runs, abandoned_of, unreached_warning, waits_of, ways_of
 from sim.ensembles.trajectory import Trajectory, whole_trajectory
 from sim.errors import InputError, either, quoted
-from sim.model.cautions import cautions
+from sim.model.cautions import cautions, cautions_among
 from sim.model.parameters import Params
 from sim.model.presets import PRESETS
 from sim.notation import checked_count
@@ -45,6 +45,8 @@ Times: TypeAlias = float | str | Iterable[float | str]
 
 def _caution(*jobs: Job) -> None:
     for caution in dict.fromkeys(each for job in jobs for each in (*cautions(job.params), *job.doubts)):
+        _warn(caution)
+    for caution in cautions_among([job.params for job in jobs]):
         _warn(caution)
 
 
@@ -82,6 +84,8 @@ def simulate(
     found = ensemble.runs
     if job.model.has_routes and (unseen := unseen_warning(params, waits_of(found), ways_of(found))):
         _warn(unseen)
+    if params.epochs and (unreached := unreached_warning(found.summary)):
+        _warn(unreached)
     return found
 
 

@@ -96,6 +96,13 @@ class Summary:
         return f"<{self.escaped:,} of {self.runs:,} runs escaped: mean {_whole_mean_text(self)}, {rest}>"
 
 
+def unreached_warning(summary: Summary) -> str | None:
+    for each in summary.epochs:
+        if summary.runs and not each.runs:
+            return f"no run reached epoch {each.epoch}, so its values had no effect on these"
+    return None
+
+
 def _whole_mean_text(summary: Summary) -> str:
     own = summary.engine_error.time
     return mean_text(summary) + (f" (the engine may add {percent_text(own)})" if own else "")

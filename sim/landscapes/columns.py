@@ -8,7 +8,7 @@ from sim.errors import InputError
 from sim.landscapes.key import Key
 from sim.landscapes.landscape import Column, says_log, title_words
 from sim.landscapes.questions import Answer, Question
-from sim.landscapes.rows import FLAG_TITLE, GENOTYPE_TITLE, Table, listed
+from sim.landscapes.rows import CONDITION_TITLE, FLAG_TITLE, GENOTYPE_TITLE, Table, listed
 from sim.landscapes.spellings import Spelling, holds_numbers, is_condition
 from sim.notation import plain_name
 from sim.reading.cells import Numbers, is_missing, is_unsaved
@@ -97,7 +97,19 @@ def column_of(
     values = (
         mean(measured[each].values()) if measured.get(each) else None for each in range(2 ** len(key.loci))
     )
-    return Column(at + 1, table.titles[at], tuple(values), fault)
+    says_percent = bool(re.search(r"%|per.?cent", table.titles[at].casefold()))
+    is_in_percent = says_percent and not any("%" in cell for cell in table.columns[at])
+    return Column(at + 1, table.titles[at], tuple(values), fault, is_in_percent=is_in_percent)
+
+
+def mixed_condition(table: Table, genotypes: list[int | None]) -> str | None:
+    """Such as `drug=CTX`, from a column of conditions that differ among one genotype's rows."""
+    for title, cells in zip(table.titles, table.columns, strict=True):
+        pairs = {pair for pair in zip(genotypes, cells, strict=True) if pair[0] is not None}
+        is_replicate = re.search("block|plate|day", title.casefold())
+        if CONDITION_TITLE.search(title_words(title)) and not is_replicate and len(pairs) > len(dict(pairs)):
+            return f"{title}={cells[0]}"
+    return None
 
 
 def _listed_twice(
@@ -124,5 +136,6 @@ def _listed_twice(
                 remedy += f", or --genotype-column {loci} if it is a locus"
                 answers.append(Answer("genotype_column", loci, f"take {name} for a locus"))
             return Question(cause, remedy, tuple(answers))
-    other = Answer("where", "column=value", "take only some rows", is_example=True)
-    return Question(cause, f"{remedy}, or choose rows with --where COLUMN=VALUE", (*answers, other))
+    example = mixed_condition(table, genotypes) or "COLUMN=VALUE"
+    other = Answer("where", example, "take only some rows", is_example=True)
+    return Question(cause, f"{remedy}, or choose rows with --where {example}", (*answers, other))

@@ -23,12 +23,15 @@ from sim.reading.cells import is_missing
 SCALES = {
     "relative": "the numbers are fitnesses, growth rates or MICs",
     "1+s": "selection coefficients s: fitness is 1 + s",
+    "1-s": "costs s: fitness is 1 − s",
     "ln": "their natural logarithms",
     "log10": "their logarithms to base 10",
     "log2": "their logarithms to base 2, such as MIC doublings",
     "inverse": "fitness is 1/value, as for doubling times",
 }
 LOG_SCALES = ("ln", "log10", "log2")
+# Those whose values are differences from a fitness of 1, with their signs.
+_SIGNS = {"1+s": 1, "1-s": -1}
 # A value for each genotype, and None for a missing one.
 Values = tuple[float | None, ...]
 
@@ -37,7 +40,7 @@ _SAYS_LESS_IS_FITTER = re.compile(
     r"(?<![a-z])(death|mortality|kill|decay|cost|burden|lag(?![a-z])|(doubling|generation|division).?time)"
 )
 _SAYS_SELECTION = re.compile(
-    r"(?<![a-z])sel(ection|ective)?.?(coef|advantage|rate)|^(s|selection)$|^s ?[(\[]"
+    r"(?<![a-z])sel(ection|ective)?.?(coef|advantage|rate)|^(s|selection)$|^s[ _]?([(\[]|hat|est)"
 )
 _FURTHEST_LOG = 230
 
@@ -59,6 +62,8 @@ class Column(NamedTuple):
     fault: Question | None = None
     # Whether it may be a fitness, and is not an error, a count or a label.
     candidate: bool = True
+    # Whether its title says per cent, and its cells do not.
+    is_in_percent: bool = False
 
     def __str__(self) -> str:
         return column_text(self.number, self.title)
@@ -111,7 +116,7 @@ class Landscape:
     @property
     def fittest(self) -> list[int]:
         known = [value for value in self.values if value is not None]
-        best = min(known) if self.scale == "inverse" else max(known)
+        best = min(known) if self.scale in ("inverse", "1-s") else max(known)
         return [genotype for genotype, value in enumerate(self.values) if value == best]
 
     @property
@@ -140,6 +145,8 @@ class Landscape:
             return found[0]
         offered = found or self.candidates or self.columns
         remedy = f"give --fitness-column, one of {', '.join(map(str, offered))}"
+        if wanted is not None and not found and self.options.where:
+            remedy += ". Epochs need a column for each condition, and cannot choose rows"
         for damaged in [each for each in offered if each.fault and not each.fault.answers][:1]:
             remedy += f"; but column {damaged.number} cannot be read: {damaged.fault}"
         answers = (Answer("fitness_column", self.name_of(each), each.title) for each in offered)
@@ -155,19 +162,19 @@ class Landscape:
         scales = [*LOG_SCALES, "1+s", "relative", "inverse"]
         if says_log(column.title):
             cause = "its name says log"
-        elif _SAYS_SELECTION.search(title_words(column.title)):
-            cause, scales = "its name says selection coefficient", ["1+s", "ln", "relative"]
-        elif any(value and value < 0 for value in column.values):
-            cause, scales = "it has negative values", scales[:-2]
-        elif column.values[0] == 0 and not self.is_typed:
-            cause, scales = "its wild type has 0, as in logarithms", scales[:-1]
         elif _SAYS_LESS_IS_FITTER.search(title_words(column.title)):
-            cause, scales = "its name says that less is fitter", ["inverse", "relative"]
+            cause, scales = "its name says that less is fitter", ["inverse", "1-s", "relative"]
+        elif _SAYS_SELECTION.search(title_words(column.title)):
+            cause, scales = "its name says selection coefficient", ["1+s", "1-s", "ln", "relative"]
+        elif any(value and value < 0 for value in column.values):
+            cause, scales = "it has negative values", [*LOG_SCALES, *_SIGNS]
+        elif column.values[0] == 0 and not self.is_typed:
+            cause, scales = "its wild type has 0, as in logarithms", [*LOG_SCALES, *_SIGNS, "relative"]
         else:
             cause, scales = "", list(SCALES)
         answers = tuple(Answer("fitness_scale", each, SCALES[each]) for each in scales)
         listed = ", ".join(scales).replace("inverse", "inverse (fitness is 1/value)")
-        listed = listed.replace("1+s", "1+s (fitness is 1 + s)")
+        listed = listed.replace("1+s", "1+s (fitness is 1 + s)").replace("1-s", "1-s (for costs)")
         return Question(
             cause and f"{self._place(column)}: {cause}", f"so give --fitness-scale: {listed}", answers
         )
@@ -182,6 +189,8 @@ class Landscape:
         if scale is None and (question := self.scale_question(column)).cause:
             raise Unsettled(question)
         values, scale = column.values, scale or "relative"
+        if column.is_in_percent and scale in _SIGNS:
+            values = tuple(value and float(f"{value / 100:.15g}") for value in values)
         if self.implies_wild:
             values = (_neutral(scale), *values[1:])
         known = [value for value in values if value is not None]
@@ -191,9 +200,11 @@ class Landscape:
                 f"{self._place(column)}: relative fitnesses {cause}; "
                 "is --fitness-scale ln, log10, log2 or 1+s?"
             )
-        if scale == "1+s" and (min(known) < -1 or max(known) == -1):
+        if scale in _SIGNS and (
+            min(gains := [_SIGNS[scale] * each for each in known]) < -1 or max(gains) == -1
+        ):
             raise InputError(
-                f"{self._place(column)}: the scale 1+s needs values above -1, not {min(known):g}"
+                f"{self._place(column)}: on the scale {scale} a fitness would be {1 + min(gains):g}"
             )
         if scale == "inverse" and min(known) <= 0:
             raise InputError(
@@ -216,7 +227,7 @@ class Landscape:
 
 def _neutral(scale: str) -> float:
     """The value whose fitness is 1."""
-    return 0.0 if scale in (*LOG_SCALES, "1+s") else 1.0
+    return 0.0 if scale in (*LOG_SCALES, *_SIGNS) else 1.0
 
 
 def column_meant(word: str | None, landscape: Landscape | None) -> str | None:
@@ -237,11 +248,11 @@ def fitnesses(landscape: Landscape, strength: float) -> tuple[float, ...]:
     context, found = decimal.Context(prec=30), []
     unit = {"log10": context.ln(10), "log2": context.ln(2), "inverse": -1}.get(landscape.scale, 1)
     for value in landscape.values:
-        if value is None or (landscape.scale, value) in (("relative", 0), ("1+s", -1)):
+        if value is None or (landscape.scale, value) in (("relative", 0), ("1+s", -1), ("1-s", 1)):
             found.append(0.0)
             continue
         number = decimal.Decimal(repr(value))
-        number = context.add(number, 1) if landscape.scale == "1+s" else number
+        number = context.fma(number, _SIGNS[landscape.scale], 1) if landscape.scale in _SIGNS else number
         log = context.multiply(number if landscape.scale in LOG_SCALES else context.ln(number), unit)  # type: ignore[arg-type]
         log = context.multiply(log, decimal.Decimal(repr(strength)))
         if log.copy_abs() > _FURTHEST_LOG:

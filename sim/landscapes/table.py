@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from sim.errors import quoted
 from sim.landscapes import part as parts
-from sim.landscapes.columns import column_of, neutral_rows, value_columns
+from sim.landscapes.columns import column_of, mixed_condition, neutral_rows, value_columns
 from sim.landscapes.landscape import Column, Landscape
 from sim.landscapes.questions import Answer, Options, Question, column_text, unsettled
 from sim.landscapes.rows import GENOTYPE_TITLE, NoGenotypes, Table, is_marked_wild
@@ -59,8 +59,12 @@ def landscape_of(whole: Table, options: Options, default_mark: str | None) -> La
     ]
     if told_value:
         columns = [_with_wild_value(table, each, told_value) for each in columns]
+    doubts = [wild.doubt]
+    if options.replicates == "mean" and (condition := mixed_condition(table, genotypes)):
+        doubts.append(f"in {table.name} the mean is over different conditions: --where {condition} takes one")
+    doubt = "; ".join(filter(None, doubts))
     found = Landscape(
-        table.name, options=options, columns=tuple(columns), key=key, wild_by=wild.by, doubt=wild.doubt
+        table.name, options=options, columns=tuple(columns), key=key, wild_by=wild.by, doubt=doubt
     )
     if spelling.none and 0 not in genotypes and not told_value and not any(wild.symbols):
         return _without_wild_row(found, table, spelling)

@@ -131,6 +131,8 @@ def _first_row(table: Table, spelling: Spelling, neutral_rows: Sequence[int]) ->
     leads = rows != sorted(rows) and (first in by_order or distances == sorted(distances))
     usual = _USUAL_LETTERS.get("".join(sorted({symbol for row in rows for symbol in row})))
     if usual and set(first) != {usual} and first not in neutral:
+        if len(set(first)) > 1 or (usual,) * len(first) in neutral:
+            raise _either(table, spelling, {(usual,) * len(first): "its letters", first: "the first row"})
         doubt = f"the wild type is taken to be the first row, {spelling.text(first)}, and not all {usual}"
         return WildType(first, "the first row", f"in {table.name} {doubt}: --wild-type names it")
     if leads or first in neutral:

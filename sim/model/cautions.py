@@ -1,12 +1,13 @@
 """What users should hear about a parameter set: values without effect, and defaults that decide much."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from sim.genotypes import genotype_name, parse_shares
 from sim.landscapes.rows import listed
-from sim.model.compiled import model_of, valley_of
+from sim.model.compiled import model_of, target_text, valley_of
 from sim.model.parameters import DEFAULTS, Params, epoch_values, given, is_forced_to_all_genotypes, stated
 from sim.model.unused import unused
 from sim.notation import exact_text, rounded_text
@@ -14,6 +15,8 @@ from sim.notation import exact_text, rounded_text
 BORROWED_R = f"r is the paper's {DEFAULTS['r']}, which suits few organisms: set r, to 0 for one without sex"
 # No mutant has so many times its ancestor's offspring.
 _IMPLAUSIBLE = 20
+# Values below this may be selection coefficients.
+_LEAST_PLAUSIBLE = 0.25
 
 
 def cautions(params: Params) -> list[str]:
@@ -34,6 +37,14 @@ def cautions(params: Params) -> list[str]:
     return found
 
 
+def cautions_among(sets: Sequence[Params]) -> list[str]:
+    """Of points that are compared."""
+    by_default = [each for each in sets if each.landscape and each.target is None]
+    if len(targets := list(dict.fromkeys(map(target_text, by_default)))) < 2:
+        return []
+    return [f"the points have different targets, each its own fittest ({listed(targets)}): --target sets one"]
+
+
 def _of_start(params: Params) -> Iterator[str]:
     counts, first = valley_of(params).start, model_of(params).schedule.phases[0]
     shares = parse_shares(params.start, params.loci) if params.start else {}
@@ -47,7 +58,14 @@ def _of_start(params: Params) -> Iterator[str]:
 
 
 def _of_ends(params: Params) -> Iterator[str]:
-    for number, phase in enumerate(model_of(params).schedule.phases, 1):
+    phases = model_of(params).schedule.phases
+    for number, (before, phase) in enumerate(itertools.pairwise(phases), 2):
+        if (before.growth or 0) > 0 and phase.growth is None and phase.N > before.N:
+            yield (
+                f"epoch {number} is no dilution: it sets the size to {exact_text(phase.N)}, "
+                f"above the ceiling of {exact_text(before.N)} before it"
+            )
+    for number, phase in enumerate(phases, 1):
         begins_above = number == 1 and phase.valley.start.sum() >= phase.until_size
         shrinks = 0 <= phase.offspring * phase.valley.weights[phase.valley.origin] < 1
         if begins_above or (shrinks and phase.until_size < phase.N):
@@ -66,7 +84,10 @@ def _of_table(params: Params) -> Iterator[str]:
         yield f"the start, {start}, has fitness 0: any viable mutant takes over"
     if "r" not in stated(params):
         yield BORROWED_R
-    if (fitness := valley.fitness).max() > _IMPLAUSIBLE * fitness[valley.origin] > 0:
+    fitness = valley.fitness
+    if landscape.scale == "relative" and _LEAST_PLAUSIBLE > fitness.max() > 2 * fitness[valley.origin] > 0:
+        yield "the values are all near 0: if they are selection coefficients, give --fitness-scale 1+s"
+    elif fitness.max() > _IMPLAUSIBLE * fitness[valley.origin] > 0:
         spread = rounded_text(float(fitness.max()) / float(fitness[fitness > 0].min()), 2)
         yield (
             f"fitness spans a {spread}-fold range, as raw MICs do: "

@@ -46,6 +46,7 @@ def shared(sets: Sequence[Params]) -> list[str]:
     values, varied = [comparable(each) for each in sets], differing(sets)
     return [
         name
-        for name in as_typed(sets[0])
+        for name in SPECS
+        if name in as_typed(sets[0]) or name == "back_mu"
         if name not in varied and (name == "epochs" or len({each[name] for each in values} - {None}) < 2)
     ]

@@ -180,7 +180,8 @@ def _epoch(entries: Sequence[tuple[Any, Any]], specs: Mapping[str, Spec]) -> Epo
         if title == "landscape" and isinstance(value, str) and is_written_out(value):  # As a log has it.
             landscape = as_landscape(value)
         elif (name := _own_name(str(title))) is None:
-            raise InputError(f"it cannot set {quoted(title)}, only {either(list(specs))}")
+            others = "give the other parameters apart, and in a config above the first [[epochs]]"
+            raise InputError(f"it cannot set {quoted(title)}, only {either(list(specs))}: {others}")
         elif name in values:
             raise InputError(f"{name} is given twice")
         elif name == "generations":

@@ -126,7 +126,7 @@ class Params:
         compare=False, convert=as_words, unset="the only one", is_users_word=True,
     )  # fmt: skip
     fitness_scale: str | None = _declare(
-        None, "scale", "what the landscape's numbers are", "relative, 1+s, ln, log10, log2 or inverse",
+        None, "scale", "what the landscape's numbers are", "relative, 1+s, 1-s, ln, log10, log2 or inverse",
         compare=False, choices=tuple(SCALES), unset="not given",
     )  # fmt: skip
     strength: float = _declare(
@@ -354,8 +354,10 @@ def _check_valley(params: Params) -> None:
         raise InputError(f"mu must be at least 1e-30 in any valley but the paper's, not {params.mu}")
     valley, schedule = valley_of(params), model_of(params).schedule
     if valley.start[valley.target].sum() >= schedule.phases[0].escape:
+        wild = params.landscape and not params.start and params.landscape.key.spelt(0)
         raise StartsAtTarget(
             f"the start is at the target, {target_text(params)}, already: give another --start or --target"
+            + (f", or --wild-type if that is not {wild}" if wild else "")
         )
     if not any(each.valley.is_reachable for each in schedule.phases):
         raise InputError(

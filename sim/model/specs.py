@@ -10,7 +10,7 @@ from sim.notation import checked_number, exact_text, plain_name
 from sim.reading.cells import Numbers, bare, is_missing, truth
 
 Value = Any
-_CHOICE_ALIASES = {"wrightfisher": "wf"}
+_CHOICE_ALIASES = {"wrightfisher": "wf", "1s": "1-s", "1−s": "1-s"}
 
 
 @dataclass(frozen=True)

@@ -154,9 +154,10 @@ class Output:
         first = next(lines, b"")
         # A packed file with no whole member is ours only if it was cut within its header.
         if not header.encode().startswith(first) or (not first and self._size > len(header)):
-            raise InputError(
-                f"cannot resume {self.writing_to}: it is not such a file, or was saved by another program"
-            )
+            cause = "it is not such a file, or was saved by another program"
+            if first.endswith(b"\n") and b"format_version" in first and first[:12] == header[:12].encode():
+                cause = "it has other columns, so it was begun with other flags, or saved by another program"
+            raise InputError(f"cannot resume {self.writing_to}: {cause}")
         yield from (line for line in lines if line.endswith(b"\n"))
 
     def keep(self, size: int) -> None:

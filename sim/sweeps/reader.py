@@ -163,9 +163,9 @@ def _sweeper(found: list[tuple[Job, Row]], command: list[str]) -> Sweeper:
     points, seeds = tuple(job.params for job, _ in found), tuple(job.seed for job, _ in found)
     horizons = tuple(row["by"] for _, row in found if row["by"] is not None)
     if len(horizons) not in (0, len(found)):
-        raise InputError("by is empty in some rows only")
+        raise InputError("by is empty in some rows only: give each sweep as a file of its own")
     if len(epochs := {row["reaching"] for _, row in found}) > 1:
-        raise InputError("reaching differs between the rows")
+        raise InputError("reaching differs between the rows: give each sweep as a file of its own")
     runs, reaching = max(row["runs"] for _, row in found), epochs.pop()
     runs = runs if found[0][1]["format_version"] >= ASKING_SWEEP_FORMAT else max(runs, 1)
     version = sweep_format(points, asks=bool(horizons) or not runs, reaching=reaching)

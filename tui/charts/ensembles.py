@@ -12,6 +12,7 @@ from sim.ensembles.streams import stream_words
 from sim.model.compiled import model_of
 from sim.model.differences import comparable, differing
 from sim.model.parameters import Params
+from sim.model.specs import value_text
 from sim.prediction.estimate import foreseen
 from sim.prediction.shared.result import Prediction, as_tabulated
 from sim.questions.chances import curve_times, measured_chances, predicted_chances, predicted_curve
@@ -97,6 +98,12 @@ def ensemble_charts(
         or differences_text(each.job, other.job)
         for each, other in zip(groups, [*groups[1:], groups[0]], strict=True)
     ]
+    for name in "max_time", "engine":
+        if len(set(labels)) < len(labels) and len({getattr(each.job, name) for each in groups}) > 1:
+            labels = [
+                f"{label} {name}={value_text(getattr(each.job, name))}"
+                for label, each in zip(labels, groups, strict=True)
+            ]
     if len({each.streams for each in groups}) > 1 and older:
         labels = [
             f"{label} {with_streams(each.job.engine, each.streams)}".strip()

@@ -196,9 +196,9 @@ def r_marks(points: Sequence[Params], rows: Sequence[Row], x: Axis) -> list[Mark
 def sweep_record(points: Sequence[Params], rows: Sequence[Row]) -> str:
     """What the points have in common."""
     engines = sorted({engine_error_text(row["engine"]) for row in rows if row["runs"]})
-    if rows and not engines:
+    if not all(row["runs"] for row in rows):
         methods = ", ".join(sorted({row["predicted_method"] for row in rows} - {None}))
-        engines = [f"predicted by {methods}" + ("" if methods == "chain" else " (approximate)")]
+        engines += [f"predicted by {methods}" + ("" if methods == "chain" else " (approximate)")]
     counts = sorted({row["runs"] for row in rows if row["mean"]} or {row["runs"] for row in rows})
     about = [f"unfinished, {len(rows)} of {len(points)} points"] if len(rows) < len(points) else []
     if rows:

@@ -4,6 +4,8 @@ import math
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from sim.model.compiled import model_of
 from sim.model.parameters import Params, value_of
 from sim.model.unused import unused
@@ -93,7 +95,8 @@ def print_sensitivity(
             facts.append((name, "0", "as it is 0, which no factor changes"))
         else:
             factor = rounded_text(1.1 ** min(max(each.value, -3000), 3000), 3)
-            change = f"10% more: about {factor} times the {amount}"
+            more = "further below 0" if np.min(value_of(params, name)) < 0 else "more"
+            change = f"10% {more}: about {factor} times the {amount}"
             is_clear = abs(each.value) > each.high - each.value
             text = with_error(each.value, max(each.high - each.value, 1e-3), is_bound=True)
             facts.append((name, text, change if is_clear else "no clear effect"))

@@ -16,7 +16,7 @@ from sim.ensembles.peaks import SKEWED, Peak, chance_text, chief
 from sim.ensembles.routes import Share
 from sim.ensembles.runs import Summary, escape_chance_text, given_escape_text, mean_text
 from sim.ensembles.streams import stream_words
-from sim.model.cautions import cautions
+from sim.model.cautions import cautions, cautions_among
 from sim.model.parameters import Params
 from sim.model.reading import reading_of, spelt_route
 from sim.notation import DOWN, NEAREST, exact_text, rounded_text
@@ -112,7 +112,9 @@ def _in_file(params: Params, route: str) -> str:
 
 def warn_about(sets: Sequence[Params], engine: str = "auto") -> None:
     doubts = (each for params in sets if engine != "auto" for each in make_job(params, engine).doubts)
-    for caution in dict.fromkeys([*(each for params in sets for each in cautions(params)), *doubts]):
+    for caution in dict.fromkeys(
+        [*(each for params in sets for each in cautions(params)), *cautions_among(sets), *doubts]
+    ):
         warn(caution)
 
 

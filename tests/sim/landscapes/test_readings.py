@@ -71,13 +71,34 @@ def test_selection_coefficients_are_asked_about_and_added_to_one():
         opened(text)
     assert asked.value.question.answers[0].value == "1+s"
     assert valley_of(opened(text, fitness_scale="1 + s")).fitness == pytest.approx([1.01, 1.03, 0, 1.06])
-    with pytest.raises(InputError, match="above -1"):
+    with pytest.raises(InputError, match="would be -1"):
         opened(text.replace("-1", "-2"), fitness_scale="1+s")
+
+
+def test_costs_are_taken_from_one_and_a_title_may_say_per_cent():
+    text = "genotype,cost (%) / 00,0 / 01,3 / 10,5 / 11,-10"
+    with pytest.raises(Unsettled, match=r"less is fitter.*1-s"):
+        opened(text)
+    params = opened(text, fitness_scale="1-s")
+    assert valley_of(params).fitness == pytest.approx([1, 0.95, 0.97, 1.1]) and target_text(params) == "AB"
+
+
+def test_a_mean_over_drugs_is_not_taken_in_silence():
+    rows = itertools.product(["00", "01", "10", "11"], ["CTX", "AMP"], [1, 2])
+    text = " / ".join(
+        ["genotype,drug,rep,w", *(f"{g},{drug},{rep},{1 + k / 10}" for k, (g, drug, rep) in enumerate(rows))]
+    )
+    with pytest.raises(Unsettled, match="--where drug=CTX"):
+        opened(text)
+    assert "--where drug=CTX" in cautions(opened(text, replicates="mean"))[0]
+    assert not cautions(opened(text, replicates="mean", where="drug=AMP"))
 
 
 def test_a_first_row_that_is_all_resistant_is_doubted():
     (doubt,) = cautions(opened("x,y,w / R,R,0.95 / R,S,0.7 / S,R,0.8 / S,S,1.5"))
     assert "the first row, RR, and not all S" in doubt
+    with pytest.raises(Unsettled, match="may be SS"):
+        opened("x,y,w / R,S,0.95 / S,R,0.97 / S,S,1 / R,R,1.2")
 
 
 LONG = "x,y,drug,w / 0,0,0,1 / 1,0,0,0.7 / 0,1,0,0.8 / 1,1,0,1.5 / 0,0,1,2 / 1,0,1,3 / 0,1,1,4 / 1,1,1,5"

@@ -152,6 +152,10 @@ def test_no_preset_and_no_printed_command_has_anything_to_warn_of(cli):
         ("sweep --runs 0 --model wf --N 10 --max-time 5 --vary r=0", "--max-time is not used"),
         ("sweep --runs 0 --model wf --vary N=2,500", "the 2 values 2, 500"),
         ("sweep --runs 0 --model wf --N 10 --vary sb=0,05", "the 2 values 0, 5"),
+        ("theory --preset passage --N 1e6", "epoch 2 is no dilution"),
+        ("run --runs 2 --model wf --epochs generations=1e6;sb=0.5", "no run reached epoch 2"),
+        ("theory --landscape ab=0.01,Ab=0.02,aB=0.03,AB=0.06", "--fitness-scale 1+s"),
+        (f"sweep {TABLE} --runs 1 --vary fitness_column=drug,4", "different targets"),
         (f"theory {TABLE} --fitness-column drug --mu 1e-2 --mu-b 1e-7", "back_mu is 0.01 at every locus"),
     ],
 )

@@ -265,7 +265,11 @@ def _print(job: Job, found: Prediction, chances: list[ChanceRow], clock: Clock, 
     mean, law = _mean_facts(found, clock), _law_facts(found, clock)
     facts = [("method", found.method, _METHODS[found.method])]
     times = law + mean if is_skewed(found) else mean + law
-    facts += times if found.escape_chance is None or has_mean(found) else _fate_facts(found, clock, reaching)
+    facts += (
+        times
+        if found.escape_chance is None or (has_mean(found) and not reaching)
+        else _fate_facts(found, clock, reaching)
+    )
     facts += chance_facts(chances, clock)
     if "seed" in found.details:
         facts.append(("seed", str(job.seed), engine_text(found.details["engine"])))

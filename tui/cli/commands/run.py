@@ -14,7 +14,7 @@ from sim.ensembles.ensemble import Ensemble
 from sim.ensembles.outcomes import Abandoned, Ways
 from sim.ensembles.peaks import Peak, peaks_sentence, time_on
 from sim.ensembles.pool import Pool
-from sim.ensembles.runs import abandoned_of, summarise, waits_of, ways_of
+from sim.ensembles.runs import abandoned_of, summarise, unreached_warning, waits_of, ways_of
 from sim.ensembles.streams import Foreign, foreign_text, numbers_text, resume_warning, streams_of, within
 from sim.ensembles.trajectory import whole_trajectory
 from sim.errors import Cancelled, InputError
@@ -106,8 +106,8 @@ def execute(arguments: Namespace) -> int:
         print_peaks(params, peaks, clock)
         if sentence := peaks_sentence(params, peaks, sum(map(time_on, peaks))):
             print(plain(sentence))
-    if unseen := unseen_warning(params, times, routes):
-        warn(unseen)
+    for warning in filter(None, [unseen_warning(params, times, routes), unreached_warning(summary)]):
+        warn(warning)
     if arguments.plot and not interrupted.is_set():
         sample = Sample(params, times, job.max_time, abandoned=abandoned)
         charts = sample_charts(sample, summary.routes, arguments.horizons, clock)

@@ -262,7 +262,8 @@ def print_rows(arguments: Namespace, points: Sequence[Params], rows: Sequence[Ro
         print_charts(arguments, [chart], height)
     for sentence in verdicts(points, rows, arguments.clock, getattr(arguments, "ratio", False)):
         print(plain(sentence))
-    if rows and not (rows[0].get("by") or rows[0].get("reaching")) and (last := may_die_before(points[0])):
+    is_overall = rows and amount_of(rows) == "chance" and not (rows[0].get("by") or rows[0].get("reaching"))
+    if is_overall and (last := may_die_before(points[0])):
         print(
             f"Chances count populations that die out before epoch {last}: --reaching {last} leaves them out."
         )
