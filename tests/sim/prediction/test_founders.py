@@ -180,7 +180,30 @@ def test_a_chance_below_the_range_of_a_float_is_only_a_bound():
     )
 
 
-def test_a_nearly_neutral_target_drifts_to_its_threshold_by_kimuras_chance():
-    values = {"model": "wf", "N": 145, "mu": 3.8e-8, "r": 0, "landscape": [1, 0.989, 1.004, 1.009]}
+@pytest.mark.parametrize("landscape", [[1, 0.989, 1.004, 1.009], [1, 1, 1, 1 + 1e-6]])
+def test_a_nearly_neutral_target_drifts_to_its_threshold_by_kimuras_chance(landscape):
+    values = {"model": "wf", "N": 145, "mu": 3.8e-8, "r": 0, "landscape": landscape}
     found = sim.predict(Params(**values, growth=1000), seconds=1, seed=1)
-    assert found.mean_given_escape == approx(sim.predict(Params(**values), "grid").mean, rel=0.06)
+    assert found.mean_given_escape == approx(sim.predict(Params(**values), "grid").mean, rel=0.03)
+
+
+def test_a_sweep_that_is_not_run_leaves_the_early_chances_open():
+    """AB arises during aB's slow sweep."""
+    values = {
+        "N": 7_750_000_000,
+        "mu": 1e-12,
+        "back_mu": 0,
+        "r": 0,
+        "landscape": [1, 1.00004, 0.9994, 1.00163],
+    }
+    truth = sim.predict(Params(model="wf", **values), "grid", by=6e5).chance
+    found = sim.predict(Params(model="wf", growth=1000, **values), by=6e5, seconds=1, seed=1)
+    assert found.chance_low < truth < found.chance_high
+
+
+def test_escapes_that_are_no_likelier_than_those_of_the_held_have_no_mean():
+    values = {"N": 124_000, "mu": 3.84e-10, "sd": 9.29e-4, "sb": 8.68e-4, "r": 5.04e-4, "back_mu": 3.84e-10}
+    found = sim.predict(
+        Params(model="wf", loci=3, target="aBc ABC", growth=1000, **values), seconds=1, seed=1
+    )
+    assert "held for good" in found.crossing and found.mean_given_escape is None

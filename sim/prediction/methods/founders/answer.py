@@ -15,6 +15,7 @@ from sim.genotypes import genotype_name
 from sim.notation import rounded_text
 from sim.prediction.methods.branching.unseen import unseen_peaks
 from sim.prediction.methods.founders.edges import HELD, UNKNOWN
+from sim.prediction.methods.founders.rests import HARDLY_EVER
 from sim.prediction.methods.founders.stages import UNSEEN, Sampling
 from sim.prediction.methods.founders.start import Sample
 from sim.prediction.methods.founders.walk import Times, Walk
@@ -42,6 +43,8 @@ class _Chances:
     margin: float
     unseen: float
     walk: Walk
+    # The generations by which a time may be off.
+    shift: float
 
     def at(self, t: float) -> Chance:
         chance, low, high = self.ever
@@ -49,7 +52,9 @@ class _Chances:
         if self.times is None:
             return 0.0, 0.0, min(high + unknown, 1.0)
         times, (solved, solved_error) = self.times, self.walk.solved_by(t)
-        each = times.each_by(np.array([t]))[0] * ~times.is_solved
+        each, sooner, later = times.each_by(t + self.shift * np.array([0, -1, 1]))
+        below, above = float(times.weights @ (each - sooner)), float(times.weights @ (later - each))
+        each = each * ~times.is_solved
         walked = float(times.weights @ each)
         share = min(walked + solved / chance, 1.0)
         spread = math.sqrt(float(times.weights @ (each - walked) ** 2) / self.runs)
@@ -62,8 +67,8 @@ class _Chances:
         half += UNSEEN / self.runs * reach * is_early
         return (
             chance * share,
-            low * max(share - half, 0),
-            min(min(high * min(share + half, 1) + self.unseen, high) + unknown, 1.0),
+            low * max(share - math.hypot(half, below), 0),
+            min(min(high * min(share + math.hypot(half, above), 1) + self.unseen, high) + unknown, 1.0),
         )
 
 
@@ -78,7 +83,7 @@ def _interval(chance: float, error: float, unseen: float, unknown: float) -> Cha
     )
 
 
-def _law(times: Times, mean: float, runs: int, margin: float) -> Law:
+def _law(times: Times, mean: float, runs: int, margin: float, shift: float) -> Law:
     knots = times.knots()
     each = times.each_by(knots)
     shares = each @ times.weights
@@ -88,6 +93,8 @@ def _law(times: Times, mean: float, runs: int, margin: float) -> Law:
     )
     law = smoothed(law, (_SMOOTHING * np.append(0, errors) + 1e-4)[: len(law.times)])
     error = 2.72 * float(errors.max()) + margin / math.e * times.has_rates
+    if shift:
+        error = math.hypot(error, float((times.each_by(knots + shift) @ times.weights - shares).max()))
     return replace(law, error=min(error + UNSEEN / runs, 1))
 
 
@@ -197,9 +204,10 @@ def answer(job: Job, stages: Sampling) -> Prediction:
         if not walk.graph.rests:
             noise = max(noise, 1.96 * times.spread(solution.mean) / math.sqrt(runs))
         margin = math.hypot(noise if math.isfinite(noise) else 3.0, margin) + UNSEEN / runs
-        own_law = _law(times, solution.mean, runs, margin)
+        own_law = _law(times, solution.mean, runs, margin, stages.unrun_time)
         law = _among_all(own_law, solution.mean, chance)
-        if not unknown:
+        # Escapes that are no likelier than those of the held have no mean worth giving.
+        if not unknown and chance > solution.held * HARDLY_EVER * solution.mean:
             longest, spread = float(times.rests.max()), times.spread(solution.mean) * solution.mean
             met = {genotype_name(resident, job.params.loci) for _, resident in samples.rests}
             missed = unseen_peaks(job.params, runs, met, longest)
@@ -221,7 +229,7 @@ def answer(job: Job, stages: Sampling) -> Prediction:
         escape_chance_low=ever[1], escape_chance_high=ever[2], mean_given_escape=means[0],
         mean_given_escape_low=means[1], mean_given_escape_high=means[2],
         by_epoch=_by_epoch(walk, start, ever), _given=None if is_sure else given,
-        _sampled=_Chances(seen, times, runs, margin, 0 if start.has_founders else unseen, walk),
+        _sampled=_Chances(seen, times, runs, margin, 0 if start.has_founders else unseen, walk, stages.unrun_time),
     )  # fmt: skip
 
 

@@ -39,7 +39,7 @@ MOST_LOAD, _MOST_DYING = 0.08, 1e-5
 # What is below this share of the ways out is left out.
 _NEGLIGIBLE = 0.01
 # A population is also held for good if a bound on its rate of leaving is below this.
-_HARDLY_EVER = 1e-20
+HARDLY_EVER = 1e-20
 # The relative error of a rate, where nothing is known to add to it.
 _LEAST_MARGIN = 0.01
 # Plain runs are not taken for an error above this.
@@ -167,11 +167,13 @@ class Rest:
         strength, gain = np.clip(self._strength, 1e-9, 700), self._worth - 2 * self._Ne * self._growth[0]
         area = scipy.special.expi(strength) - np.euler_gamma - np.log(strength)
         more = np.where(strength < 700, np.maximum(area / scipy.special.exprel(strength) - 1, 0), 0)
-        tunnelling, shares = (
-            (self._inflow * self._worth)[self._singles],
-            more * np.clip(gain / strength, 0, 1),
-        )
-        return float(tunnelling @ shares[self._singles] / (tunnelling.sum() or 1))
+        shares = (more * np.clip(gain / strength, 0, 1))[self._singles]
+        return float(self._tunnelling @ shares / ((self._inflow * self._worth)[self._singles].sum() or 1))
+
+    @property
+    def _tunnelling(self) -> Array:
+        """The single mutants' rates of success. A target's value is its own."""
+        return (self._inflow * self._worth * (self._descent.setting.target == 0))[self._singles]
 
     @property
     def rate(self) -> float:
@@ -204,6 +206,13 @@ class Rest:
     @property
     def _lag(self) -> float:
         return self._pilot[0]
+
+    @property
+    def unrun_time(self) -> float:
+        """The mean length of the fixations that are not run. Other mutants could have come during them."""
+        fixing = np.flatnonzero(self._fixing)
+        durations = self._drift.durations(np.zeros(len(fixing), np.int64), fixing)
+        return (self.rate * self._pilot[2] + float(self._fixing[fixing] @ durations)) / (self.leaving or 1)
 
     @cached_property
     def is_quiet(self) -> bool:
@@ -238,7 +247,6 @@ class Rest:
         # A spine is slower than the first success of a nearly neutral lineage.
         overlap, neutrality = self.rate * self._lag, self._lag * self._worth[self._singles].max() / self._Ne
         partly = self._crowding + overlap * min(float(neutrality), 1)
-        # Other mutants could have come during a sweep that is not run.
         unrun = self.rate * self._pilot[2]
         return (
             _LEAST_MARGIN
@@ -258,11 +266,8 @@ class Rest:
         """
         if self._descent.setting.phases.escape.min() >= at.LOW_THRESHOLD or not self.leaving:
             return 0.0
-        tunnelling = (self._inflow * self._worth)[self._singles] * ~self._descent.setting.target[
-            self._singles
-        ].astype(bool)
         neutrality = np.clip(self._worth / np.maximum(self._strength, 1e-9), 0, 0.5)[self._singles]
-        share = float(tunnelling @ neutrality / (tunnelling.sum() or 1))
+        share = float(self._tunnelling @ neutrality / (self._tunnelling.sum() or 1))
         return share * abs(
             math.log(float(found.weights[found.ends != UNKNOWN].sum()) / self.leaving + 1e-300)
         )
@@ -300,7 +305,7 @@ class Rest:
 
     def sampled(self, count: int) -> Edges:
         trials, resident, course = self._trials, self._descent.resident, self._course
-        if self._doubt < _HARDLY_EVER and self.leaving < max(self._doubt, NEVER):
+        if self._doubt < HARDLY_EVER and self.leaving < max(self._doubt, NEVER):
             return in_each_batch(1, HELD)
         found, random = in_each_batch(self._doubt, UNKNOWN), trials.work.random
         if self.rate > NEVER:

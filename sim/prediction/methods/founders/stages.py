@@ -234,6 +234,12 @@ class Sampling:
         return {place[1]: self._margin(place) for place in self._on if not self._ends(place)}
 
     @property
+    def unrun_time(self) -> float:
+        """By how much a time may be off, whatever its length."""
+        chief = (self._rests[index].on(resident) for kind, index, resident in self._chief if kind == "rest")
+        return math.fsum(rest.unrun_time for rest in chief if rest)
+
+    @property
     def samples(self) -> Samples:
         rests = {place: own.edges for place, own in self._on.items()}
         for place, edges in rests.items():
