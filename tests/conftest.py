@@ -1,6 +1,7 @@
 import itertools
 import json
 import os
+import random
 import subprocess
 import sys
 from typing import NamedTuple
@@ -21,9 +22,9 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 def pytest_sessionstart(session):
     """Parallel workers would each compile every kernel, and time out behind one another."""
     if getattr(session.config.option, "numprocesses", None) and "PYTEST_XDIST_WORKER" not in os.environ:
-        command = [sys.executable, "-m", "tests.helpers.warm"]
-        for half in [subprocess.Popen([*command, each], cwd=session.config.rootpath) for each in "01"]:
-            half.wait()
+        subprocess.run(
+            [sys.executable, "-m", "tui", "compile"], cwd=session.config.rootpath, capture_output=True
+        )
 
 
 @pytest.fixture(autouse=True)
@@ -34,6 +35,12 @@ def private_folders(tmp_path, monkeypatch):
     monkeypatch.setenv("TERM", "xterm-256color")
     monkeypatch.delenv("NO_COLOR", raising=False)
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def seeded_seeds(monkeypatch):
+    """Jobs without a seed get new ones, but the same in every run of a test."""
+    monkeypatch.setattr("secrets.randbelow", random.Random(1).randrange)
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -5,6 +5,8 @@ import re
 import shlex
 from pathlib import Path
 
+import pytest
+
 import sim
 from sim.engines.samplers import ENGINE_ERRORS, ENGINES
 from sim.model.presets import PRESETS
@@ -46,6 +48,7 @@ def test_every_command_in_the_docs_parses():
     assert len([parse(shlex.split(command)) for command in commands]) > 10
 
 
+@pytest.mark.long
 def test_the_api_example_runs():
     names = {}
     exec(re.search(r"(?s)```python\n(.*?)```", PAGES["api"])[1], names)
@@ -73,6 +76,7 @@ def test_the_worked_example_gives_what_it_says(cli):
     assert f"{said} the route is {route['name'].replace('>', '→')}:" in PAGES["valleys"]
 
 
+@pytest.mark.long
 def test_the_tutorial_gives_what_it_says(cli):
     page = PAGES["tutorial"]
     Path("virus.toml").write_text(re.search(r"(?s)```toml\n(.*?)```", page)[1])

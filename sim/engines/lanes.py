@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from sim.engines.budget import Budget
 from sim.engines.job import Job
 from sim.engines.kernels import layout as at
+from sim.engines.kernels import sources  # noqa: F401  Now, before an upgrade can replace the files.
 from sim.engines.kernels.jump import layout as jump
 from sim.engines.phases import crossovers_in, phases_of
 from sim.engines.states import ByClass, ByEpoch, ByGenotype, ByMergedGenotype, States, route_columns

@@ -2,19 +2,21 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, Self
 
 from sim.engines.budget import Budget, OutOfWork
 from sim.ensembles.cores import usable_cores
 from sim.ensembles.ensemble import Ensemble
 from sim.ensembles.processes import Processes
+from sim.errors import Cancelled
 from sim.notation import checked_count
 from sim.types import Stop
 
 MAX_WORKERS = 1024
-# Each takes up to 300 MB.
+# Each takes up to 300 MB, and the one that compiles a kernel for all more.
 _MOST_PROCESSES = 16
+_POLL_SECONDS = 0.1
 
 
 def _within(seconds: float, function: Callable[..., Any], call: tuple[Any, ...], stop: Stop) -> Any:
@@ -23,6 +25,24 @@ def _within(seconds: float, function: Callable[..., Any], call: tuple[Any, ...],
         return function(*call, budget, stop), budget
     except OutOfWork:
         return None, budget
+
+
+def in_threads(
+    count: int, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]], stop: Stop
+) -> list[Any]:
+    """As `Pool.map`. Work that cannot look at `stop`, such as compiling, is left to end by itself."""
+    abandoned, threads = threading.Event(), ThreadPoolExecutor(count)
+    try:
+        futures = [threads.submit(function, *call, lambda: abandoned.is_set() or stop()) for call in calls]
+        for future in futures:
+            while not wait([future], _POLL_SECONDS).done:
+                if stop():
+                    raise Cancelled
+            future.result()
+        return [each.result() for each in futures]
+    finally:
+        abandoned.set()
+        threads.shutdown(wait=False, cancel_futures=True)
 
 
 class Pool:
@@ -145,15 +165,7 @@ class ThreadPool(Pool):
                     self._changed.notify_all()
 
     def map(self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]], stop: Stop) -> list[Any]:
-        abandoned = threading.Event()
-        threads = ThreadPoolExecutor(self.workers)
-        try:
-            return list(
-                threads.map(lambda call: function(*call, lambda: abandoned.is_set() or stop()), calls)
-            )
-        finally:
-            abandoned.set()
-            threads.shutdown(wait=False, cancel_futures=True)
+        return in_threads(self.workers, function, calls, stop)
 
     def spread(self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]], stop: Stop) -> list[Any]:
         def in_a_process(call: tuple[Any, ...], stop: Stop) -> Any:

@@ -1,5 +1,6 @@
 """A sweep under way: its points are planned one by one, and all of them simulated side by side."""
 
+import contextlib
 import hashlib
 import itertools
 from collections import deque
@@ -10,9 +11,9 @@ from functools import cached_property
 from sim.engines.job import MAX_SEED, Job, check_horizon, make_job
 from sim.engines.samplers import engine_before_jump, stepwise_engine
 from sim.ensembles.ensemble import Ensemble
-from sim.ensembles.pool import Pool
+from sim.ensembles.pool import Pool, in_threads
 from sim.ensembles.runs import waits_of
-from sim.errors import InputError
+from sim.errors import Cancelled, InputError
 from sim.model.parameters import Params, epoch_values
 from sim.prediction.reaching import checked_reaching
 from sim.records.formats import sweep_format
@@ -177,13 +178,14 @@ class Sweeper:
         self._unplanned.popleft()
         return True
 
-    def steps(self, pool: Pool) -> Iterator[None]:
-        """Work until it is complete, with a pause for the caller every tenth of a second or so."""
-        while not self.complete:
-            planned = self.advance(pool)
-            pool.work_on(self.ensembles)
-            yield
-            pool.wait(0 if planned else 0.1)
+    def steps(self, pool: Pool, stop: Stop = never) -> Iterator[None]:
+        """Work until it is complete or stopped, with a pause for the caller every tenth of a second or so."""
+        with contextlib.suppress(Cancelled):
+            while not self.complete and not stop():
+                (planned,) = in_threads(1, self.advance, [(pool,)], stop)
+                pool.work_on(self.ensembles)
+                yield
+                pool.wait(0 if planned else 0.1)
 
     def job(self, index: int) -> Job:
         job, row = self.plan.job(index), self.finished.get(index)

@@ -18,6 +18,7 @@ PARTS = {
     "pause": scale.pausing,
     "csv": scale.long_logs,
     "commands": scale.commands,
+    "cold": app.cold,
     "launch": app.launch,
     "keys": app.keys,
     "link": app.link,

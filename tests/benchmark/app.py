@@ -8,9 +8,12 @@ import re
 import statistics
 import tempfile
 import time
+from unittest import mock
 
 import psutil
 
+from sim.model.presets import PRESETS
+from tests.benchmark.scale import measured
 from tests.helpers.terminal import DOWN, LEFT, PROGRAM, RIGHT, UP, Terminal
 
 FIRST_RESULTS = r"Escape times · [1-9]"
@@ -44,6 +47,28 @@ def launch():
                 yield (
                     f"{flags or 'defaults'}, {kind}: first frame {frame:.2f} s, first results {results:.1f} s"
                 )
+
+
+_REAL_RATES = "--loci 4 --N 1e7 --mu 1e-8 --r 0.01 --sd 1e-3"
+_FIRST_COMMANDS = [
+    f"run {_REAL_RATES} --model wf --runs 5",
+    f"predict {_REAL_RATES} --seconds 1",
+    "run --loci 4 --N 1000 --mu 1e-2 --runs 5",
+    "predict --preset rescue",
+    "predict --preset trapped --method splitting --precision 1",
+    "sweep --preset rescue --vary mu=1e-6:1e-5:4 --vary sb=0.3:0.4:4 --runs 0",
+    *(f"run --preset {name} --runs 5 --max-time 1000" for name in PRESETS),
+]
+
+
+def cold():
+    """Each with an empty cache, and then again. A ratio is of the cold time to that of `run --runs 5`."""
+    unit = None
+    for command in "run --runs 5", *_FIRST_COMMANDS:
+        with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
+            (first, peak), (second, _) = (measured(f"{command} --seed 1") for _ in range(2))
+        unit = unit or first
+        yield f"{command}: {first:.1f} s, {first / unit:.1f}x, {peak:.0f} MB; warm {second:.1f} s"
 
 
 def _latency(terminal, key, expected):

@@ -134,6 +134,7 @@ def test_the_quota_of_either_version_of_cgroups(tmp_path, groups, files, cores):
     assert min(quotas(tmp_path), default=None) == cores
 
 
+@pytest.mark.long
 def test_a_disabled_jit_is_named(monkeypatch):
     monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
     failed = subprocess.run(

@@ -5,8 +5,13 @@ import gc
 import sys
 import threading
 import time
+from collections.abc import Callable
 
-_TRIM_SECONDS = 20.0
+from sim.ensembles.processes import Processes
+from sim.prediction.preparing import is_prepared, prepare_in_the_background
+from sim.types import never
+
+_TRIM_SECONDS, _IDLE_SECONDS = 20.0, 1.0
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 # numpy asks for huge pages from this size on, which a heap would keep. A lower limit slows the predictions.
 _LARGE_BYTES = 4 << 20
@@ -25,6 +30,20 @@ def keep_keys_quick() -> None:
             gc.freeze()
 
     gc.callbacks.append(freeze_imports)
+
+
+def prepare_when_idle(is_idle: Callable[[], bool]) -> None:
+    """The other kernels, in a process that ends with this one."""
+
+    def prepare() -> None:
+        while not is_idle():
+            time.sleep(_IDLE_SECONDS)
+        if not is_prepared():
+            processes = Processes()
+            processes.attempt(prepare_in_the_background, (), never)
+            processes.close()
+
+    threading.Thread(target=prepare, name="preparing", daemon=True).start()
 
 
 def keep_memory_level() -> None:

@@ -67,6 +67,7 @@ _COMMANDS = {
     ),
     "figure": ("redraw one of the paper's figures", ["2", "3 --out figure3.csv"]),
     "show": ("summarise run logs and sweep files", ["runs.csv", "seed-*.csv", "sweep.csv --plot sweep.pdf"]),
+    "compile": ("compile all the simulation code now, so that no first use waits", [""]),
     "completion": ("print the script that lets a shell complete commands and flags", ["bash", "zsh"]),
 }
 _APP_EXAMPLES = ["", "--N 1e7 --r 0.05", "--preset fig3", "--open runs.csv", "--resume", "run --help"]
@@ -244,6 +245,10 @@ def _app_parser() -> _Parser:
 
 def _command_parser(command: str) -> _Parser:
     does, examples = _COMMANDS[command]
+    if command == "compile":
+        parser = _Parser(command, f"{does.capitalize()}.", examples)
+        parser.add_argument("--workers", metavar="W", help="1 takes less memory (default: up to 2)")
+        return parser
     if command == "completion":
         parser = _Parser(
             command,

@@ -5,13 +5,17 @@ import importlib
 import os
 import sys
 from collections.abc import Sequence
+from functools import cache, partial
 from typing import NoReturn
 
 from sim.errors import InputError
+from sim.notices import listener
 from sim.records.destinations import stream_of
 from tui.cli.arguments import parse
 from tui.cli.pictures import check_plot
-from tui.cli.report import BAD_INPUT, INTERRUPTED, PIPE_CLOSED, say
+from tui.cli.report import BAD_INPUT, INTERRUPTED, PIPE_CLOSED, say, warn
+
+_COMPILING = "compiling, as this is the first such use of this version on this kind of CPU"
 
 
 def execute(argv: Sequence[str]) -> int:
@@ -45,6 +49,8 @@ def main() -> NoReturn:
         if getattr(sys, name) is None:
             setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115
         getattr(sys, name).reconfigure(errors="replace")
+    listener.compiling = cache(partial(say, "note", _COMPILING))
+    listener.warning = warn
     status = execute(sys.argv[1:])
     with contextlib.suppress(OSError):
         sys.stdout.flush()

@@ -1,4 +1,4 @@
-"""The jit decorators, and a cache that cannot serve stale or foreign code.
+"""The jit decorators.
 
 Outside `fused` there is no fastmath: plain IEEE arithmetic gives the same bits in a vector lane as in
 scalar code, and on every CPU.
@@ -12,109 +12,102 @@ finds a count, but not the count. The bounds are tested, not proved;
 test_a_cpu_without_avx_or_fma_gives_the_same_bits compares whole runs.
 """
 
-import hashlib
-import tempfile
+import contextlib
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar
 
-import llvmlite.binding as llvm
 import numba
-import platformdirs
-from numba.extending import register_jitable
+from numba.core.compiler import Compiler
+from numba.extending import models, register_jitable, register_model
 
+from sim.engines.kernels.sources import check_unchanged
+from sim.engines.kernels.store import keep_on_disk
 from sim.errors import InputError
-from sim.folders import user_folder
 from sim.model import rates
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels never allocate, so they need no reference counting.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "fastmath": False, "no_cfunc_wrapper": True}
-# A change in one of these packages leaves the other kernels' cached code valid.
-_CALLED_BY_NO_OTHER = {"jump", "descent"}
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "_nrt": False,
+    "fastmath": False,
+    "no_cfunc_wrapper": True,
+}
+# The last numba whose results by the shortcuts were compared with the plain ones.
+NEWEST_TRIED = 0, 68
+
+
+def _helper(function: Function, **options: Any) -> Function:
+    check_unchanged(function.__code__.co_filename)
+    return register_jitable(**_OPTIONS | options)(function)
 
 
 def inlined(function: Function) -> Function:
     """Make a function callable from kernels, inlined so that the loop around it can be vectorised."""
-    return register_jitable(forceinline=True, **_OPTIONS)(function)
+    return _helper(function, forceinline=True)
 
 
 def fused(function: Function) -> Function:
     """`inlined`, with fused multiply-add where the CPU has it. Only for code that carries an error bound."""
-    return register_jitable(forceinline=True, **{**_OPTIONS, "fastmath": {"contract"}})(function)
+    return _helper(function, forceinline=True, fastmath={"contract"})
 
 
 def called(function: Function) -> Function:
     """Make a function callable from kernels, without forcing it inline."""
-    return register_jitable(**_OPTIONS)(function)
+    return _helper(function, forceinline=False)
 
 
 for _rate in (rates.fitness_of, rates.moran_rates3, rates.moran_rates4, rates.wf_map3, rates.wf_map4):
     inlined(_rate)
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, has_vectors: bool = True) -> Function:
     """Compile an entry point that releases the GIL, cached on disk where that is possible."""
     if numba.config.DISABLE_JIT:
         raise InputError("the simulation kernels exist only as compiled code: unset NUMBA_DISABLE_JIT")
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    directory = _cache_directory(Path(function.__code__.co_filename).parent.name)
-    if directory is not None:
-        users_setting, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(directory)
-        try:
-            compiled.enable_caching()
-            compiled._cache = _ForgivingCache(compiled._cache)
-        except RuntimeError:
-            pass  # Numba found no place for the cache; compiling on each launch still works.
-        finally:
-            numba.config.CACHE_DIR = users_setting
+    pipeline = _Compiler if has_vectors else _ScalarCompiler
+    compiled = numba.njit(nogil=True, pipeline_class=pipeline, **_OPTIONS)(function)
+    keep_on_disk(compiled)
     return compiled
 
 
-class _ForgivingCache:
-    """A damaged cache file or a full disk costs a compilation, not the job."""
+class _Compiler(Compiler):
+    """By the shortcuts, unless this version of numba does not allow them."""
 
-    def __init__(self, cache: Any) -> None:
-        self._cache = cache
+    has_vectors = True
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._cache, name)
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self._arguments = arguments
 
-    def load_overload(self, *arguments: Any) -> Any:
-        try:
-            return self._cache.load_overload(*arguments)
-        except Exception:  # Unpickling a damaged file can raise anything.
-            return None
+    def compile_extra(self, function: Any) -> Any:
+        with contextlib.suppress(Exception):
+            if numba.version_info.short <= NEWEST_TRIED:
+                from sim.engines.kernels.shortcuts import shortcuts
 
-    def save_overload(self, *arguments: Any) -> None:
-        try:
-            self._cache.flush()  # Each kernel has one signature, so a damaged index can simply go.
-            self._cache.save_overload(*arguments)
-        except OSError:
-            pass
+                with shortcuts(self.state.targetctx, self.has_vectors):
+                    return super().compile_extra(function)
+        return Compiler(*self._arguments).compile_extra(function)
 
 
-@cache
-def _cache_directory(package: str = "") -> Path | None:
-    """A folder for this source and CPU: numba notices neither a changed callee nor a shared home."""
-    here = Path(__file__).parent
-    digest, unused = hashlib.sha256(), _CALLED_BY_NO_OTHER - {package}
-    model_files = "rates.py", "valley.py", *(["lineages.py"] if package in _CALLED_BY_NO_OTHER else [])
-    for source in [
-        *sorted(each for each in here.rglob("*.py") if each.parent.name not in unused),
-        *(here.parents[1] / "model" / name for name in model_files),
-    ]:
-        digest.update(source.read_bytes())
-    digest.update(f"{numba.__version__} {llvm.get_host_cpu_name()} {numba.config.CPU_NAME}".encode())
-    digest.update(numba.core.codegen.get_host_cpu_features().encode())
-    if (root := user_folder("NUMBA_CACHE_DIR", lambda: platformdirs.user_cache_dir("tunnel-tui"))) is None:
-        return None
-    directory = Path(root, "kernels-" + digest.hexdigest()[:16])
-    try:
-        directory.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=directory).close()
-    except OSError:
-        return None
-    return directory
+class _ScalarCompiler(_Compiler):
+    has_vectors = False
+
+
+class _PassedWhole(models.TupleModel):
+    """numba would take a setting apart at each call and rebuild it, which is a third of all the code."""
+
+    def get_argument_type(self) -> Any:
+        return self.get_value_type()
+
+    def as_argument(self, builder: Any, value: Any) -> Any:
+        return value
+
+    from_argument = as_argument
+
+
+@register_model(numba.types.NamedTuple)
+def _model_of(manager: Any, kind: Any) -> Any:
+    is_ours = kind.instance_class.__module__.startswith("sim.")
+    return (_PassedWhole if is_ours else models.TupleModel)(manager, kind)

@@ -181,6 +181,7 @@ extreme_params = st.builds(
 )
 
 
+@pytest.mark.long
 @settings(max_examples=100)
 @given(extreme_params)
 def test_no_value_is_ever_inf_or_nan(params):

@@ -115,6 +115,7 @@ def test_ordered_steps_take_the_textbook_time():
     assert runs.engine == "skip" and runs.summary.mean == approx(1e7, rel=0.055)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("engine", "values"),
     [

@@ -78,6 +78,7 @@ def test_the_shares_under_strong_selection_are_those_of_exact_runs(row):
         assert np.mean(times <= t) == approx(share, abs=3.5 * error)
 
 
+@pytest.mark.long
 def test_alleles_that_creep_over_a_barrier_have_the_exact_mean_and_spread():
     """1,000 exact runs give 155,450 ± 20 and 550 ± 12. To 0.25%, and to 20%: three standard errors."""
     params = Params(model="wf", loci=4, N=10**10, sd=1e-5, sb=0.01005, mu=1e-6, back_mu=1e-6, r=0.0099)

@@ -82,6 +82,7 @@ def lane_draws(n, p, rounds):
     return found
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("n", SIZES)
 def test_the_vector_draw_is_the_exact_quantile(n):
     for p in chances(n):

@@ -32,6 +32,7 @@ WAYS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("params", cases(WAYS, slow=("fixation", "moran", "self-recombination")))
 def test_its_law_is_the_predicted_one(params):
     """20,000 runs give the mean to 0.7% and the spread to 1%. The tolerances are 3.5 times that."""

@@ -61,6 +61,7 @@ def cluster():
         yield Cluster(stack)
 
 
+@pytest.mark.long
 def test_every_command_and_the_api_give_the_local_result(cli, cluster):
     cluster.add_workers(2)
     for index, command in enumerate(
@@ -101,6 +102,7 @@ def test_every_command_and_the_api_give_the_local_result(cli, cluster):
     assert sum(cluster.client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 20
 
 
+@pytest.mark.long
 def test_a_killed_worker_changes_no_byte(cli, cluster):
     workers, far = cluster.add_workers(2), Path("far.csv")
     command = "run --runs 1500 --seed 3 --out"
@@ -128,6 +130,7 @@ def test_a_worker_with_another_stream_is_refused(cli, cluster, tmp_path):
     assert cli(f"run --scheduler {cluster.address}").refused("jump 1", "jump 2")
 
 
+@pytest.mark.long
 def test_an_unreachable_scheduler_is_named(cli):
     address = f"tcp://127.0.0.1:{free_port()}"
     assert cli(f"run --scheduler {address} --out log.csv").refused("cannot reach", address)
@@ -135,6 +138,7 @@ def test_an_unreachable_scheduler_is_named(cli):
     assert cli("run --scheduler missing.json").refused("scheduler file missing.json")
 
 
+@pytest.mark.long
 def test_an_abandoned_endless_job_frees_the_workers(cluster):
     def executing():
         return sum(cluster.client.run(lambda dask_worker: dask_worker.state.executing_count).values())
@@ -175,6 +179,7 @@ def program(command):
     return Result(done.returncode, done.stdout, done.stderr)
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:Mismatched versions")
 def test_a_scheduler_with_another_dask_is_refused_in_one_line():
     Path("older.py").write_text(OLDER_DASK)
@@ -185,6 +190,7 @@ def test_a_scheduler_with_another_dask_is_refused_in_one_line():
         assert program(command).refused("scheduler has Dask 2025.0.1", distributed.__version__)
 
 
+@pytest.mark.long
 def test_a_worker_that_joins_with_another_dask_is_refused(cluster):
     Path("older.py").write_text(OLDER_DASK)
     with open_pool(client=cluster.client) as pool:
@@ -193,6 +199,7 @@ def test_a_worker_that_joins_with_another_dask_is_refused(cluster):
         assert "worker has Dask 2025.0.1" in str(pool.error)
 
 
+@pytest.mark.long
 def test_a_lost_scheduler_is_one_line(cluster):
     process = subprocess.Popen(
         [PROGRAM, "run", "--scheduler", cluster.address], stderr=subprocess.PIPE, text=True

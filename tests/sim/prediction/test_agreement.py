@@ -92,3 +92,17 @@ def test_jump_warns_where_a_lineage_in_three_classes_recombines_with_itself():
     four = replace(params, genotypes=4)
     runs = sim.simulate(four, 2000, seed=1, engine="jump")
     assert runs.summary.mean == approx(sim.predict(four, "grid").mean, rel=0.08)
+
+
+def test_jump_resolves_a_run_that_ends_within_a_generation():
+    """The first AB comes at the rate N·mu²·t, less what selection takes."""
+    params = Params(N=5 * 10**9, mu=8.76e-5, sd=0.566, sb=0, r=0, threshold=2e-10, genotypes=4)
+    runs = sim.simulate(params, 2000, seed=1, engine="jump")
+    assert runs.summary.mean == approx(sim.predict(params, "grid").mean, rel=0.05)
+
+
+@pytest.mark.long
+def test_founders_do_not_count_twice_the_double_mutants_that_arise_in_a_trial():
+    params = Params(model="wf", N=13_800, mu=1.2e-4, mu_b=4.75e-4, sd=0.036, sb=0, r=0, threshold=1)
+    found = sim.predict(replace(params, epochs="generations=1; sb=0"), seed=1, seconds=3)
+    assert found.method == "founders" and found.low < sim.predict(params, "grid").mean < found.high

@@ -27,6 +27,7 @@ def test_the_chance_and_the_mean_are_those_of_the_table(row):
         assert found.escape_chance_low < row.chance < found.escape_chance_high < 1.02 * row.chance
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "values",
     [
@@ -44,6 +45,7 @@ def test_at_its_ceiling_a_population_waits_as_a_constant_one_does(values):
     assert found.mean_given_escape_low < constant.high and constant.low < found.mean_given_escape_high
 
 
+@pytest.mark.long
 def test_passage_is_predicted_as_it_runs_and_scales_to_real_rates():
     """The wait for a double mutant goes as 1/mu²."""
     params = replace(sim.preset("passage"), mu=2e-7, sd=0.02)
@@ -63,6 +65,7 @@ def test_a_tumours_chance_is_also_given_once_it_is_treated():
     assert treated.escape_chance == approx(found.escape_chance / treated.reached, rel=0.05)
 
 
+@pytest.mark.long
 def test_no_branching_process_is_trusted_where_the_last_few_recombine():
     """AB grows only once the others are all but gone. 300,000 runs give 0.0030 ± 0.0001."""
     params = Params(model="wf", N=11 * 10**6, mu=5e-5, sd=0.0014, sb=0.11, r=0.066, growth=-0.082)
@@ -101,6 +104,7 @@ def test_quantiles_keep_to_the_steps_in_which_escapes_come():
     assert found.median == runs.summary.median == 177 and found.survival(176) == approx(0.8, abs=0.06)
 
 
+@pytest.mark.long
 def test_a_chance_by_a_time_is_bounded_though_the_end_is_unknown():
     found = sim.predict(replace(sim.preset("rescue"), r=0.1, growth=0.01), seed=1, by=1000, seconds=1)
     assert found.details["unfollowed"] > 0.9 and found.escape_chance_high == 1 and found.chance_high < 0.01
@@ -112,6 +116,7 @@ def test_a_brief_estimate_makes_enough_plain_runs():
     assert 0 < row["predicted_escape_chance_low"] < 0.0011 < row["predicted_escape_chance_high"] < 0.006
 
 
+@pytest.mark.long
 def test_weak_single_mutants_are_not_counted_twice():
     """3,000 runs give 9015 ± 80."""
     params = Params(model="wf", N=10**6, mu=3e-8, sd=-0.002, sb=0.03, r=0, growth=1)
@@ -127,6 +132,7 @@ def test_mutants_that_beget_each_other_but_cannot_grow_leave_no_rate_behind():
     assert "held for good" in found.crossing and found.mean_given_escape is None
 
 
+@pytest.mark.long
 def test_the_bound_on_a_barrier_of_recombination_holds_where_each_part_helps_the_other():
     params = Params(model="wf", genotypes=4, N=890_000, mu=3.98e-10, sd=9.89e-5, sb=0.0756, r=0.132)
     found = sim.predict(replace(params, growth=1000), seed=1, seconds=1, by=1e8)
@@ -142,6 +148,7 @@ def test_the_mean_allows_for_a_slow_peak_that_no_run_met():
     assert found.mean_given_escape_high > 1.2 * found.mean_given_escape
 
 
+@pytest.mark.long
 def test_a_neutral_mate_that_is_mostly_absent_does_not_hold_the_target_down():
     values = {"N": 6410, "mu": 9e-8, "back_mu": 9e-8, "sd": 0.03, "sd_b": 1e-5, "sb": 3e-5, "r": 0.5}
     params = Params(model="wf", threshold=0.82, start="aB", **values)
@@ -157,6 +164,7 @@ def test_no_population_is_held_for_good_by_a_low_barrier(r):
     assert "held for good" not in found.crossing and found.chance_high > 0.09
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("count", "sb"), [(2, 0), (3, -0.5), (30, -0.03)])
 def test_neutral_lineages_tunnel_to_a_threshold_of_a_few_at_the_grids_rate(count, sb):
     """Their rate goes as the root of the target's chance to get there, so trials cannot correct that."""
@@ -180,6 +188,7 @@ def test_a_chance_below_the_range_of_a_float_is_only_a_bound():
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("landscape", [[1, 0.989, 1.004, 1.009], [1, 1, 1, 1 + 1e-6]])
 def test_a_nearly_neutral_target_drifts_to_its_threshold_by_kimuras_chance(landscape):
     values = {"model": "wf", "N": 145, "mu": 3.8e-8, "r": 0, "landscape": landscape}
@@ -187,6 +196,7 @@ def test_a_nearly_neutral_target_drifts_to_its_threshold_by_kimuras_chance(lands
     assert found.mean_given_escape == approx(sim.predict(Params(**values), "grid").mean, rel=0.03)
 
 
+@pytest.mark.long
 def test_a_sweep_that_is_not_run_leaves_the_early_chances_open():
     """AB arises during aB's slow sweep."""
     values = {

@@ -53,6 +53,7 @@ def test_only_those_that_escape_within_a_long_epoch_outlive_the_decline_after_it
     assert found.by_epoch[1].reached == approx(1 - found.escape_chance, abs=1e-6)
 
 
+@pytest.mark.long
 def test_the_mutants_of_a_long_epoch_stand_ready_for_the_next():
     """Ab costs 1% at first, and then rescues. A short first epoch is followed generation by generation."""
 
@@ -64,6 +65,7 @@ def test_the_mutants_of_a_long_epoch_stand_ready_for_the_next():
     assert chance(10**10) == approx(chance(2000), rel=0.08) and chance(2000) > 3 * chance(1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("epochs", ["generations=5; generations=5", "generations=5e10; generations=3"])
 def test_epochs_that_set_nothing_change_nothing_under_weak_selection(epochs):
     """The chain of fixations, with Kimura's chances, has the mean 8.36e10."""

@@ -36,6 +36,7 @@ def test_the_grid_agrees_with_the_chain(values):
     assert found.median == approx(exact.median, rel=0.05)
 
 
+@pytest.mark.long
 def test_a_landscape_of_two_loci_has_the_methods_of_two_loci():
     on_file = sim.predict(Params(landscape=[2, 1.5, 1.75, 2.5], N=1000, mu=1e-5, back_mu=0))
     assert on_file.mean == approx(sim.predict(Params(sd=0.25, sd_b=0.125, sb=0.25, N=1000, mu=1e-5)).mean)
@@ -60,6 +61,7 @@ def test_branching_agrees_with_the_grid_on_two_loci(values):
     assert sim.predict(params, "branching").mean == approx(sim.predict(params).mean, rel=0.015)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("method", "params", "mean"),
     [
@@ -105,6 +107,7 @@ def test_an_unfit_target_on_the_way_delays_nothing():
     assert both.mean == approx(alone.mean, rel=1e-3)
 
 
+@pytest.mark.long
 def test_mutants_of_a_sweeping_genotype_get_no_ride_from_it():
     """Exact runs have a standard error of 2%. To count those mutants as tunnelling is 20% too fast."""
     params = Params(model="wf", N=1300, mu=1e-5, back_mu=5e-5, r=0, loci=3, sd=-0.025, sb=0.68)
@@ -113,6 +116,7 @@ def test_mutants_of_a_sweeping_genotype_get_no_ride_from_it():
     )
 
 
+@pytest.mark.long
 def test_a_law_on_two_distant_scales_gives_no_median():
     """Runs have a median of 116, while the one in 130 that falls back to ab waits for 1e10 generations."""
     rates = {"mu": 6e-8, "mu_b": 3e-6, "back_mu": 3e-8, "sd": 0.128, "sd_b": 0.67, "sb": 8e-5, "r": 7e-5}
@@ -157,6 +161,7 @@ def test_a_trap_is_named_where_exact_runs_would_never_end():
     assert found.mean is None and [(each.genotype, each.held) for each in found.peaks] == [("abc", 1)]
 
 
+@pytest.mark.long
 def test_splitting_steps_back_where_its_levels_lead_along_the_slower_way():
     """They follow aB to its fixation, which takes 5e15. AB drifts up a thousand times sooner."""
     params = Params(N=160, mu=4.08e-7, mu_b=1.71e-5, sd=0.185, sb=0.00199, r=0.14, threshold=1)

@@ -20,6 +20,7 @@ SLOPE = -math.expm1(-0.0395) / (-math.expm1(-0.0395) - math.expm1(-0.1938))
 REAL = f"--landscape {FORK} --model wf --N 1e6 --mu 1e-9 --seed 1"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("row", [3, 17, *(pytest.param(row, marks=pytest.mark.slow) for row in (1, 29))])
 def test_the_chance_by_a_time_is_that_of_independent_runs(row):
     _, params, shares = rugged()[row]
@@ -29,6 +30,7 @@ def test_the_chance_by_a_time_is_that_of_independent_runs(row):
     assert sum(found.waiting.values()) == approx(1 - found.chance)
 
 
+@pytest.mark.long
 def test_a_peak_has_its_chance_and_its_stay(cli):
     """The walk of `branching` knows both. Jump runs must agree, to three standard errors."""
     runs, walk = (cli(f"predict {REAL} --r 0 --method {each} --json").json for each in ("jump", "branching"))

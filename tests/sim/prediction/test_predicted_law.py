@@ -56,6 +56,7 @@ def test_the_law_is_that_of_direct_runs(params):
     assert found.median == approx(np.median(times), rel=0.04)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["chain", "grid"])
 @pytest.mark.parametrize(
     "by", [1, 3, 60, *(pytest.param(by, marks=pytest.mark.slow) for by in (2048, 2**17))]

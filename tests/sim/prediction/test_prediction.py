@@ -54,6 +54,7 @@ def test_splitting_covers_the_chain_and_is_unbiased(params):
     assert sum(each.mean for each in found) / 20 == approx(exact, rel=0.07)
 
 
+@pytest.mark.long
 def test_splitting_agrees_with_direct_runs_whatever_the_workers():
     params = Params(model="wf", N=10**5, r=0.103)
     direct = sim.simulate(params, 3000, seed=1).summary

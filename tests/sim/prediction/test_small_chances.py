@@ -60,6 +60,7 @@ def chances_by_one_lineage(params, times):
     )
 
 
+@pytest.mark.long
 def test_the_first_escapes_from_a_plateau_wait_for_two_mutations_and_a_sweep():
     times = np.array([52, 100, 200])
     truth, found = chances_by_one_lineage(NEUTRAL, times), sim.predict(NEUTRAL)

@@ -27,6 +27,7 @@ def test_each_interval_holds_the_exact_derivative(by):
         assert found.high[name] - found.low[name] < 0.25
 
 
+@pytest.mark.long
 def test_a_deep_valley_is_crossed_at_a_rate_of_n_mu_cubed(cli):
     flags = "--loci 3 --model wf --N 1e8 --mu 1e-9 --sd 0.01 --sb 0.1 --r 1e-4 --seed 1"
     found = cli(f"predict {flags} --sensitivity --json").json["sensitivity"]

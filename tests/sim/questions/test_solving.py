@@ -26,6 +26,7 @@ def test_the_value_that_gives_a_mean_is_found(name, value):
     )
 
 
+@pytest.mark.long
 def test_both_sides_of_a_dip_in_r_are_found(cli):
     params = Params(N=150, mu=0.002, sd=0.01, sb=0.3, r=0)
     goal = 0.9 * exact(params).mean
@@ -61,6 +62,7 @@ def test_a_goal_out_of_reach_says_what_can_be_reached(cli):
         assert sim.solve(Params(N=40, mu=0.004), "threshold", mean=1e9) == []
 
 
+@pytest.mark.long
 def test_a_landscape_is_solved_by_runs_that_jump():
     params = Params(
         landscape="abc=1 Abc=1.1 aBc=0.9 ABc=1 abC=0.9 AbC=1 aBC=0.9 ABC=1.3", mu=1e-8, r=1e-3, model="wf"

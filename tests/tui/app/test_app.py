@@ -89,6 +89,7 @@ async def test_it_stops_at_the_target_until_that_is_raised():
         assert np.array_equal(shown.t_escape, sim.simulate(user.params, 3000, seed=7).t_escape)
 
 
+@pytest.mark.long
 @synchronous
 async def test_keys_pick_runs_and_axes():
     async with using() as user:
@@ -130,6 +131,7 @@ async def test_history_goes_back_and_pins():
         assert user.bench.ensemble is first
 
 
+@pytest.mark.long
 @synchronous
 async def test_presets_help_theme_and_palette():
     async with using() as user:
@@ -168,6 +170,7 @@ async def test_an_export_shows_the_command_that_reproduces_it(cli):
         assert Path(f"again{name}.csv").read_bytes() == Path(f"runs{name}.csv").read_bytes()
 
 
+@pytest.mark.long
 @synchronous
 async def test_a_failed_export_keeps_the_data_and_the_old_file():
     Path("[b]old.csv").write_text("precious")
@@ -210,6 +213,7 @@ async def test_an_opened_log_shows_its_ensembles_and_replays_them():
         await user.sees("History · 6 tried")
 
 
+@pytest.mark.long
 @synchronous
 async def test_escapes_too_slow_to_watch_are_predicted():
     async with using("--preset human --engine exact --seed 1") as user:
@@ -231,6 +235,7 @@ async def test_a_key_zooms_to_the_final_approach_and_back():
         await user.sees("Trajectory · run")
 
 
+@pytest.mark.long
 @synchronous
 async def test_a_time_past_the_range_of_a_float_still_has_its_curve():
     async with using("--N 1e9 --r 0.2") as user:

@@ -3,11 +3,13 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import sim
 from tests.helpers.driving import DONE, synchronous, using
 
 
+@pytest.mark.long
 @synchronous
 async def test_epochs_are_typed_and_stepped_and_the_panel_leads_with_the_chance():
     async with using("--N 1e5 --mu 1e-3 --runs 300 --seed 7", (120, 40)) as user:
@@ -31,6 +33,7 @@ async def test_epochs_are_typed_and_stepped_and_the_panel_leads_with_the_chance(
         assert user.params == sim.Params(N=10**5, mu=1e-3)
 
 
+@pytest.mark.long
 @synchronous
 async def test_a_sweep_an_export_and_the_next_session_keep_the_outcomes():
     async with using("--preset rescue --runs 100 --seed 7") as user:
@@ -50,6 +53,7 @@ async def test_a_sweep_an_export_and_the_next_session_keep_the_outcomes():
         assert np.array_equal(user.bench.ensemble.runs.outcome, outcomes)
 
 
+@pytest.mark.long
 @synchronous
 async def test_typed_lengths_have_units_and_a_sweep_may_count_only_those_that_reach_an_epoch():
     async with using("--N 200 --mu 1e-2 --r 0 --runs 50 --seed 7 --generation-time 5h", (120, 40)) as user:

@@ -41,6 +41,7 @@ async def test_tab_completes_a_path():
     assert Path("results/deep/a.toml").exists()
 
 
+@pytest.mark.long
 @synchronous
 async def test_clicks_select_and_the_wheel_scrolls():
     async with using("--model wf --N 1e6 --runs 50", (120, 40)) as user:
@@ -60,6 +61,7 @@ async def test_clicks_select_and_the_wheel_scrolls():
         await user.sees(r"r \(swept\) +0\.04")
 
 
+@pytest.mark.long
 def test_bare_modifiers_are_no_keys_and_the_keypad_works():
     shift, control, keypad_plus = "\x1b[57441u", "\x1b[57442u", "\x1b[57413u"
     with Terminal([PROGRAM, "--model", "wf", "--runs", "30"]) as terminal:

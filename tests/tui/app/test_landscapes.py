@@ -36,6 +36,7 @@ async def test_a_negative_sd_is_warned_of():
         await user.sees("sd = -0.005 is an advantage")
 
 
+@pytest.mark.long
 @synchronous
 async def test_from_a_file_to_its_routes_and_back_from_the_session(cli, tmp_path):
     Path("my file.csv").write_text(TWO_COLUMNS)
@@ -64,6 +65,7 @@ async def test_from_a_file_to_its_routes_and_back_from_the_session(cli, tmp_path
     assert read_session(next(tmp_path.glob("state/*/*.npz"))).history.current.runs.summary == summary
 
 
+@pytest.mark.long
 @synchronous
 async def test_opening_asks_what_the_file_leaves_open_and_says_what_was_read():
     rows = (
@@ -87,6 +89,7 @@ async def test_opening_asks_what_the_file_leaves_open_and_says_what_was_read():
         await user.sees("wild type ML; target VF = AB; A = position 1 M→V")
 
 
+@pytest.mark.long
 @synchronous
 async def test_at_real_rates_the_panel_says_where_the_populations_wait():
     fitness = "abc=1,Abc=1.1,aBc=1.02,ABc=0.9,abC=0,AbC=0.9,aBC=1.05,ABC=1.2"

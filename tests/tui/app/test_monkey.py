@@ -37,6 +37,7 @@ SIZES = [(1, 1), (5, 3), (30, 10), (56, 14), (80, 24), (80, 24), (120, 36), (200
 SEEDS = range(int(os.environ.get("MONKEY_SEEDS", 6)))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "seed", [pytest.param(each, marks=[pytest.mark.slow] * (each > 0)) for each in SEEDS]
 )

@@ -2,11 +2,14 @@
 
 import shlex
 
+import pytest
+
 import sim
 from tests.helpers.driving import DONE, synchronous, using
 from tui.session.store import read_session
 
 
+@pytest.mark.long
 @synchronous
 async def test_a_horizon_gives_its_chance_predicted_and_measured():
     async with using("--model wf --runs 2000 --seed 7 --generation-time 1d") as user:
@@ -36,6 +39,7 @@ async def test_a_roomy_screen_says_what_twice_the_parameter_would_do():
         assert abs(float((await user.sees(r"twice this: (0\.[0-7]\d*)× the time"))[1]) - ratio) < 0.02
 
 
+@pytest.mark.long
 @synchronous
 async def test_a_cursor_moves_over_the_map_and_enter_loads_its_point(cli, tmp_path):
     async with using("--N 30 --mu 0.01 --runs 10 --seed 7 --by 50") as user:

@@ -63,6 +63,7 @@ def apps_in(folder):
     ]
 
 
+@pytest.mark.long
 def test_tweak_export_resize_cut_and_resume(ssh, tmp_path):
     with Terminal(ssh(QUICK, "-t")) as terminal:
         terminal.wait_for(DONE)

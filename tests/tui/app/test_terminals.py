@@ -25,6 +25,7 @@ def saved_current():
     return read_session(files[0]).history.current if files else None
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("key", ["q", "\x03"])
 def test_tweak_export_and_quit(key):
     with Terminal(QUICK) as terminal:
@@ -53,6 +54,7 @@ def test_a_signal_saves_and_restores_the_terminal(number):
     assert saved_current().job.params.r == 0.03
 
 
+@pytest.mark.long
 def test_a_stalled_link_stops_neither_the_simulation_nor_the_saving_nor_the_exit():
     with Terminal([*QUICK, "--runs", "100000", "--fps", "30"], (200, 60)) as terminal:
         terminal.wait_for("Parameters")
@@ -63,6 +65,7 @@ def test_a_stalled_link_stops_neither_the_simulation_nor_the_saving_nor_the_exit
         assert terminal.process.wait(30) == 128 + signal.SIGTERM
 
 
+@pytest.mark.long
 def test_a_vanished_terminal_ends_the_app():
     with Terminal(QUICK) as terminal:
         terminal.wait_for(DONE)
@@ -71,6 +74,7 @@ def test_a_vanished_terminal_ends_the_app():
     assert saved_current().finished == 300
 
 
+@pytest.mark.long
 def test_it_resumes_after_kill_9():
     with Terminal(QUICK) as terminal:
         terminal.wait_for(DONE)
@@ -79,6 +83,7 @@ def test_it_resumes_after_kill_9():
         assert terminal.wait_for("wf · exact · seed 7 · 300/300")
 
 
+@pytest.mark.long
 def test_it_is_silent_when_idle_and_keeps_to_its_workers():
     with Terminal([*QUICK, "--workers", "1"]) as terminal, Terminal([*QUICK, "--workers", "5"]) as other:
         terminal.wait_for(DONE)
@@ -89,6 +94,7 @@ def test_it_is_silent_when_idle_and_keeps_to_its_workers():
         assert terminal.read(3) == 0
 
 
+@pytest.mark.long
 def test_stray_bytes_and_any_size():
     chooser = random.Random(1)
     with Terminal(QUICK) as terminal:
@@ -106,6 +112,7 @@ def test_stray_bytes_and_any_size():
         assert terminal.wait_for(r"r +0\.03 ") and terminal.wait_for(DONE)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "env",
     [{"LC_ALL": "C"}, {"LANG": "de_DE.ISO-8859-1"}, {"LANG": None}, {"PYTHONIOENCODING": "latin-1"}],
@@ -124,6 +131,7 @@ def test_a_terminal_without_utf8_gets_plain_ascii(env):
         assert terminal.received.isascii() and b"\\u" not in terminal.received
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("env", [{"NO_COLOR": "1"}, {"TERM": "xterm", "COLORTERM": None}], ids=str)
 def test_few_colours_or_none(env):
     with Terminal(QUICK, env=env) as terminal:
@@ -132,6 +140,7 @@ def test_few_colours_or_none(env):
         assert ("- n0  + n1  * n2" in terminal.text) == ("NO_COLOR" in env)
 
 
+@pytest.mark.long
 def test_it_runs_with_no_writable_home():
     nowhere = {"HOME": "/proc/none", "XDG_STATE_HOME": None, "XDG_CACHE_HOME": None, "NUMBA_CACHE_DIR": None}
     with Terminal([PROGRAM, "--runs", "300"], env=nowhere) as terminal:
@@ -139,11 +148,13 @@ def test_it_runs_with_no_writable_home():
         assert terminal.wait_for("history is not being saved") and terminal.wait_for("300/300")
 
 
+@pytest.mark.long
 def test_it_draws_on_the_terminal_when_stderr_is_redirected():
     with Terminal(["sh", "-c", 'exec "$@" 2>/dev/null', "sh", *QUICK]) as terminal:
         assert terminal.wait_for("Parameters")
 
 
+@pytest.mark.long
 def test_a_dumb_or_missing_terminal_is_explained():
     with Terminal(QUICK, (200, 24), env={"TERM": "dumb"}) as terminal:
         assert terminal.wait_for_exit() == 2 and "TERM=dumb" in terminal.text
@@ -151,6 +162,7 @@ def test_a_dumb_or_missing_terminal_is_explained():
     assert piped.returncode == 2 and "ssh -t" in piped.stderr
 
 
+@pytest.mark.long
 @pytest.mark.skipif(not shutil.which("tmux") and not os.environ.get("CI"), reason="tmux is not installed")
 def test_in_tmux():
     def tmux(*arguments):

@@ -9,6 +9,7 @@ from tests.helpers.driving import DONE, synchronous, using
 from tui.app.screens.help import WORDS
 
 
+@pytest.mark.long
 @synchronous
 async def test_a_sweep_runs_exports_and_loads_a_point(cli):
     async with using("--model wf --N 1e6 --seed 7", (120, 40)) as user:
@@ -29,6 +30,7 @@ async def test_a_sweep_runs_exports_and_loads_a_point(cli):
     assert Path("again.csv").read_bytes() == Path("sweep.csv").read_bytes()
 
 
+@pytest.mark.long
 @synchronous
 async def test_any_parameter_can_be_swept():
     async with using() as user:
@@ -77,6 +79,7 @@ async def test_the_sweep_shows_and_states_its_answer():
         await user.until(lambda: "△" not in user.screen)
 
 
+@pytest.mark.long
 @synchronous
 async def test_a_sweep_comes_back_from_the_session_and_from_its_file():
     async with using("--model wf --N 1e6 --runs 20") as user:
@@ -96,6 +99,7 @@ async def test_a_sweep_comes_back_from_the_session_and_from_its_file():
         assert (user.params.sb, user.bench.job.seed) == (0.2, rows[1]["seed"])
 
 
+@pytest.mark.long
 @synchronous
 async def test_every_view_can_be_drawn_as_a_picture():
     async with using("--model wf --N 1e6 --runs 50") as user:

@@ -118,6 +118,7 @@ def test_a_sweep_without_runs_is_a_map_that_resumes_to_the_same_bytes(cli):
     assert cli("sweep --vary r=0,0.1 --ratio").refused("two numbers")
 
 
+@pytest.mark.long
 def test_a_map_of_a_landscape_shows_its_traps(cli):
     fitness = "abc=1,Abc=1.1,aBc=0.9,ABc=0.9,abC=0.9,AbC=0.9,aBC=0.9,ABC=1.2"
     command = (

@@ -49,6 +49,7 @@ def test_a_sweep_is_of_the_chance_of_escape(cli):
     assert tui.figure(sim.read_sweep("f.csv")).axes[0].get_ylabel() == "chance of escape"
 
 
+@pytest.mark.long
 def test_a_map_varies_an_epochs_own_value(cli):
     axes = "--vary epoch1.generations=5,10,20 --vary mu=1e-9,1e-8,1e-7"
     out = cli(f"sweep --preset rescue {axes} --runs 0 --epochs", "growth=0 generations=5; sd=0.02").out
@@ -56,6 +57,7 @@ def test_a_map_varies_an_epochs_own_value(cli):
     assert "likeliest at mu = 1e-7, epoch1.generations = 20" in out
 
 
+@pytest.mark.long
 def test_solving_and_sensitivity_are_of_the_chance_of_escape(cli):
     """A small chance of rescue goes as N·mu²."""
     flags = "predict --preset rescue --mu 1e-8 --seed 1 --seconds 5 --json"
@@ -72,6 +74,7 @@ def test_the_chance_by_a_time_counts_the_extinct(cli):
     assert found["chance"] == approx(runs["chance"], rel=0.1) == approx(found["escape_chance"] / 2, rel=0.1)
 
 
+@pytest.mark.long
 def test_the_manuals_example_gives_what_it_says(cli):
     page = (Path(__file__).parents[3] / "docs" / "changing.md").read_text(encoding="utf-8")
     words = shlex.split(next(line for line in page.splitlines() if line.startswith("tunnel-tui predict")))
@@ -83,6 +86,6 @@ def test_the_manuals_example_gives_what_it_says(cli):
 def test_what_users_would_not_expect_is_warned_of(cli):
     flags = "run --model wf --N 1e4 --runs 3"
     assert "a size to grow to" in cli(f"{flags} --epochs", "growth=-0.05 until_size=100; growth=0.1").err
-    assert cli("run --preset tumour --runs 3").err == ""
+    assert cli("run --preset tumour --runs 100 --seed 1").err == ""
     runs = sim.simulate(sim.preset("tumour"), 300, seed=1)
     assert "of those that do not die out" in tui.figure(runs, "survival").axes[0].get_ylabel()

@@ -152,6 +152,7 @@ def test_predict(cli):
     assert "action" in cli("predict --preset trapped --method barrier").out
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("number", "words"),
     [
@@ -186,6 +187,7 @@ def test_the_fitted_slope_has_an_honest_error_bar():
     assert np.std([fit.value for fit in fits]) == approx(np.mean([fit.error for fit in fits]), rel=0.15)
 
 
+@pytest.mark.long
 def test_run_warns_of_an_endless_job_and_shows_progress():
     with Terminal([PROGRAM, "run", "--preset", "trapped"], (200, 24)) as terminal:
         terminal.wait_for(r"would take about [\d,]+ years")
@@ -194,6 +196,7 @@ def test_run_warns_of_an_endless_job_and_shows_progress():
         assert terminal.wait_for_exit() == 130
 
 
+@pytest.mark.long
 def test_a_closed_pipe_ends_quietly():
     for flags in ("--json", "", "--out /dev/stdout"):
         process = subprocess.Popen(

@@ -19,7 +19,7 @@ import pytest
 
 from sim import InputError, Params
 from sim.engines.job import make_job
-from sim.engines.kernels.jit import _cache_directory
+from sim.engines.kernels.store import directory
 from sim.ensembles.ensemble import Ensemble
 from sim.records.output import Output
 from tests.helpers.terminal import PROGRAM
@@ -99,6 +99,7 @@ def test_trajectories_resume_too(cli):
     assert cli(f"{command} --resume --seed 6").refused("another job") and paths.read_bytes() == whole
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
 @pytest.mark.parametrize(
     "command", ["run --runs 800", "sweep --vary r=0,0.01,0.02 --vary N=1e3,1e4 --runs 250"]
@@ -145,6 +146,7 @@ def test_a_file_is_replaced_only_when_asked(cli):
     assert LOG.read_text().startswith("run,") and os.listdir() == ["log.csv"]
 
 
+@pytest.mark.long
 def test_a_full_disk_leaves_the_old_file_whole_and_the_new_one_resumable(cli):
     LOG.write_text("precious")
     command = "run --model wf --runs 20000 --seed 5 --out"
@@ -206,6 +208,7 @@ def test_force_does_not_replace_a_file_that_is_being_written(cli, first):
     assert LOG.read_text() == "row\n" and os.listdir() == ["log.csv"]
 
 
+@pytest.mark.long
 def test_stdout_gets_only_the_data_and_stdin_is_a_file(cli):
     cli(f"{RUN} --seed 5")
     Path("all.csv").write_text("precious\n")
@@ -266,6 +269,7 @@ def test_a_workbook_is_a_table_or_a_landscape(cli):
     ]
 
 
+@pytest.mark.long
 def test_a_disabled_jit_is_no_obstacle():
     assert shell("NUMBA_DISABLE_JIT=1 tunnel-tui run --model wf --runs 2").returncode == 0
 
@@ -276,11 +280,7 @@ def test_a_user_without_a_home_has_no_folders(monkeypatch):
     monkeypatch.setattr("pwd.getpwuid", lambda uid: {}[uid])
     store = Store()
     store.save(Saved(History([Ensemble(make_job(Params()), 1)]), "auto", {}))
-    assert (
-        "not being saved" in store.messages[0]
-        and _cache_directory.__wrapped__() is None
-        and os.listdir() == []
-    )
+    assert "not being saved" in store.messages[0] and directory.__wrapped__() is None and os.listdir() == []
 
 
 def test_a_chain_without_memory_gives_way_to_another_method(cli, monkeypatch):

@@ -109,6 +109,7 @@ def read_from(source, values, epochs, capsys):
     return params, " ".join([capsys.readouterr().err, *cautions(params)])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("source", ["flags", "config", "table", "python"])
 def test_a_changed_value_changes_the_model_or_is_named(source, capsys):
     assert {*PAIRS, *STATED_WITH_THE_RESULT} == {*SPECS, *ENDS}
@@ -188,6 +189,7 @@ def test_none_is_no_column_where_none_has_that_title():
     assert Params(fitness_column="none", wild_type="none") == Params()
 
 
+@pytest.mark.long
 def test_a_semicolon_may_end_the_last_epoch(cli):
     flags, epochs = (
         "run --model wf --N 1000 --runs 100 --seed 1 --json",
@@ -207,6 +209,7 @@ def test_a_semicolon_may_end_the_last_epoch(cli):
     assert cli("sweep --table s.csv --runs 100 --json").json[0]["escaped"] == 100
 
 
+@pytest.mark.long
 def test_an_epochs_length_may_have_a_unit(cli):
     Path("c.toml").write_text('model = "wf"\n[[epochs]]\ngenerations = "14d"\n[[epochs]]\nsb = 0.2\n')
     Path("t.csv").write_text("model,epochs\nwf,generations=14d; sb=0.2\n")

@@ -39,6 +39,7 @@ def test_a_picture_has_its_labels_and_its_record(cli, command, words):
     assert [word for word in [*words, VERSION] if word not in words_in("p.svg")] == []
 
 
+@pytest.mark.long
 def test_each_format_is_what_its_name_says(cli):
     cli(f"run {QUICK} --seed 5 --out log.csv --plot p.png")
     assert "seed 5" in Image.open("p.png").info["Description"]
@@ -78,6 +79,7 @@ def test_show_pools_sweeps_too(cli):
     assert "fastest at r = 0" in cli("show 1.csv --plot p.png").out
 
 
+@pytest.mark.long
 def test_what_goes_wrong_in_a_picture_is_one_line(cli, monkeypatch):
     command = f"run {QUICK} --mu 1e-3 --force --plot p.png --r 0 --landscape"
     Path("适应.csv").write_text("genotype,fitness\nab,1\nAb,0.99\naB,0.99\nAB,1.1\n")

@@ -20,6 +20,7 @@ def treated(until_size):
     return sim.simulate(params, 40_000, seed=2).summary.epochs[1]
 
 
+@pytest.mark.long
 def test_solving_for_it_gives_that_share_of_the_treated(cli):
     flags = f"predict {FLAGS} --solve epoch1.until_size --chance 0.05 --seconds 10"
     found = cli(f"{flags} --reaching 2 --json --epochs", EPOCHS).json
@@ -28,6 +29,7 @@ def test_solving_for_it_gives_that_share_of_the_treated(cli):
     assert reach.escape_chance == approx(0.05, abs=0.006 + 2 * reach.escape_chance_se)
 
 
+@pytest.mark.long
 def test_solving_for_the_overall_chance_says_what_it_counts():
     with pytest.warns(
         UserWarning, match=r"Among those that reach it the chance is about 0\.0[56].*--reaching 2"
@@ -35,6 +37,7 @@ def test_solving_for_the_overall_chance_says_what_it_counts():
         sim.solve(SMALL, "epoch1.until_size", chance=0.01, seconds=10, seed=1)
 
 
+@pytest.mark.long
 def test_a_sweep_keeps_both_chances_and_is_judged_by_that_one(cli):
     flags = f"sweep {FLAGS} --vary epoch1.growth=0.02,0.2 --runs 4000 --out s.csv"
     rows = cli(f"{flags} --reaching 2 --json --epochs", EPOCHS).json
@@ -50,6 +53,7 @@ def test_a_sweep_keeps_both_chances_and_is_judged_by_that_one(cli):
     assert Path("s.csv").read_text() == whole
 
 
+@pytest.mark.long
 def test_its_sensitivity_leaves_out_what_only_decides_who_gets_there(monkeypatch):
     """Twice the cells at the start are nearly twice as many tumours, but each as likely to relapse."""
     monkeypatch.setattr("sim.questions.sensitivity.sensitive", lambda params: ["size"])

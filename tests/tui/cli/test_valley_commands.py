@@ -97,6 +97,7 @@ def test_slow_exact_moran_points_to_what_is_quick(cli):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("vary", ["--vary loci=2,3", "--landscape ab=1,Ab=.9,aB=.9,AB=2 --vary strength=1,2"])
 def test_a_swept_value_that_is_the_default_keeps_its_place(cli, vary):
     printed = cli(f"sweep --model wf --N 500 --mu 1e-2 --runs 200 --seed 1 {vary}").out
@@ -114,6 +115,7 @@ ON_AMINO_ACIDS = "--landscape aa.csv --fitness-scale ln --model wf --N 300 --mu 
 KEY = "A = position 2 M→V, B = position 3 L→F"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "command",
     [
@@ -154,6 +156,7 @@ def test_routes_come_in_the_files_letters_too(cli):
     assert "QMLK→QVFK" in cli(f"run --runs 50 --seed 1 {ON_AMINO_ACIDS}").out
 
 
+@pytest.mark.long
 def test_a_cube_goes_through_a_config_a_log_and_a_sweep(cli):
     rows = "".join(
         f"{a}{b}{c},{1 + 0.1 * k}\n" for k, (a, b, c) in enumerate(itertools.product("ACG", "DE", "HIK"))

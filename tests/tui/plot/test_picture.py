@@ -43,6 +43,7 @@ def python(code, **environment):
     return done.stdout
 
 
+@pytest.mark.long
 def test_the_users_settings_neither_break_nor_change_a_picture():
     Path("config/stylelib").mkdir(parents=True)
     for name in "matplotlibrc", "config/stylelib/mine.mplstyle":
@@ -54,6 +55,7 @@ def test_the_users_settings_neither_break_nor_change_a_picture():
     assert drawn == names["drawn"]
 
 
+@pytest.mark.long
 def test_the_users_settings_hold_for_their_own_figures():
     Path("matplotlibrc").write_text("font.size: 30")
     asked = (

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pytest
 
 import sim
 from sim.engines.job import make_job
@@ -23,6 +24,7 @@ def r_of(saved):
     return saved.history.current.job.params.r
 
 
+@pytest.mark.long
 @synchronous
 async def test_the_next_launch_offers_to_carry_on():
     async with using() as user:

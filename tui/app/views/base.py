@@ -38,7 +38,7 @@ from tui.session.latest import Latest
 from tui.session.workbench import Workbench
 from tui.wording import doubling_text, ends_text, job_flags, job_text
 
-WAITING_FOR_KERNEL = "Loading the kernel… The first time, compiling it takes 10 to 40 s."
+WAITING_FOR_KERNEL = "Loading the kernel… The first time, compiling it takes up to about ten seconds."
 _ROOM_FOR_SKETCH = 29
 # The size of the terminal for which a picture's charts are described.
 _PICTURE_SIZE = 130, 30

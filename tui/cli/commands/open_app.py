@@ -8,6 +8,7 @@ from sim.ensembles.runs import job_of
 from sim.errors import InputError
 from sim.model.parameters import SPECS
 from sim.notation import checked_count, checked_number
+from sim.notices import listener
 from sim.sweeps.reader import read_results
 from sim.sweeps.sweeper import Sweeper
 from sim.times import Clock
@@ -81,6 +82,8 @@ def execute(arguments: Namespace) -> int:
     terminal.guard_against_signals(lambda: app.store.save(app.saved()))
     runtime.keep_keys_quick()
     runtime.keep_memory_level()
+    listener.compiling, listener.warning = lambda: None, app.store.messages.append
+    runtime.prepare_when_idle(lambda: app.bench.ensemble.finished > 0 and not app.bench.busy)
     try:
         app.run(mouse=not arguments.no_mouse)
     finally:

@@ -166,14 +166,12 @@ def sweep(
         if output and (origin := points_origin_text(sweeper.finished.values())):
             warn(f"{output.writing_to}: {resume_warning(origin)}")
         written = len(sweeper.finished)
-        for _ in sweeper.steps(pool):
+        for _ in sweeper.steps(pool, interrupted.is_set):
             while file is not None and written in sweeper.finished:
                 file.write(sweeper.finished[written])
                 written += 1
             so_far = list(sweeper.finished.values())
             update(sweeper.work_done, f"{len(sweeper.finished)} of {len(points)} points")
-            if interrupted.is_set():
-                break
         if not sweeper.complete:
             say_interrupted(output)
         elif output is not None:

@@ -75,4 +75,4 @@ def resident_paths() -> Callable[..., tuple[int, int]]:
             done += 1
         return done, steps
 
-    return kernel(follow_residents)
+    return kernel(follow_residents, has_vectors=False)

@@ -106,4 +106,4 @@ def spines() -> Callable[..., None]:
                 elapsed, t = elapsed + 1.0, t + 1 if t + 1 < len(keeps) or loop < 0 else loop
             spine[0], spine[1], spine[2] = t, genotype, elapsed
 
-    return kernel(follow_spines)
+    return kernel(follow_spines, has_vectors=False)

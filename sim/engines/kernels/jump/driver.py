@@ -113,4 +113,4 @@ def driver() -> Callable[..., tuple[int, int, int, int]]:
                 width, count = 0, count + 1
         return width, started, count, steps
 
-    return kernel(advance_jump)
+    return kernel(advance_jump, has_vectors=False)

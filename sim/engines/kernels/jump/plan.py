@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sim.engines.kernels.elementary import exp, log
 from sim.engines.kernels.jit import called, inlined
 from sim.engines.kernels.jump import layout as at
 from sim.engines.kernels.jump import spans
@@ -17,6 +18,8 @@ from sim.types import Array
 AGEING, _QUICK_AGEING = 0.25, 3.0
 # Or the second, while the first is more than the founders that were to be expected so far.
 _IDLE, _IDLE_AGEING = 1e-7, 15.0
+# The first step is at most this share of the time in which mutation alone would end the run.
+_FIRST = 0.1
 # Steps are longer by the first factor once a target is safe, by the second number of established lineages,
 # and the leader's age is the third number of its e-folds. What is left of the run then hardly adds to its
 # time.
@@ -44,6 +47,25 @@ def _fineness(ground: Ground, leader: int) -> float:
     rate = ground.mutability[leader]
     is_alike = rate > _FREQUENT and rate * ground.N > _ABUNDANT
     return _FINEST if is_alike or (ground.r > 0.0 and rate * ground.N > _TEEMING) else 1.0
+
+
+@called
+def _at_least_first(ground: Ground, leader: int, span: float) -> float:
+    """No span is shorter than the first: a generation, unless mutation alone may end the run that soon.
+
+    A target that is d mutations away numbers about N·(mu·t)^d at first.
+    """
+    if span >= 1.0 or ground.discrete:
+        return max(span, 1.0)
+    first = 1.0
+    for genotype in range(len(ground.weights)):
+        distance = 0
+        for locus in range(ground.mutation.shape[1]):
+            distance += (genotype ^ leader) >> locus & 1
+        if ground.target[genotype] and distance > 0:
+            share = exp(log(ground.escape / ground.N) / distance)
+            first = min(first, _FIRST * share / (ground.mutability[leader] + 1e-300))
+    return max(span, first)
 
 
 @inlined
@@ -122,7 +144,8 @@ def _choose_units(
 def plan(ground: Ground, work: Array, notes: Array, leader: int, left: float) -> tuple[bool, float]:
     """Whether alleles are the units, and the span to try."""
     pace = _IDLE_AGEING if 0.0 < notes[at.LAST_HAZARD] * notes[at.AGE] < _IDLE else _QUICK_AGEING
-    ageing, has_met = max(pace * _fineness(ground, leader) * notes[at.AGE], 1.0), ground.r == 0.0
+    ageing = _at_least_first(ground, leader, pace * _fineness(ground, leader) * notes[at.AGE])
+    has_met = ground.r == 0.0
     wanted = FOR_EVER if notes[at.SETTLED] else ageing
     likely = min(wanted, LOOKING_AHEAD * notes[at.LAST_SPAN])
     if _may_tunnel(ground, work, leader, likely):
@@ -162,5 +185,5 @@ def for_founders(
 @called
 def careful_span(ground: Ground, notes: Array, leader: int) -> float:
     """For mutants that are still building up."""
-    span = max(AGEING * _fineness(ground, leader) * notes[at.AGE], 1.0)
+    span = _at_least_first(ground, leader, AGEING * _fineness(ground, leader) * notes[at.AGE])
     return max(np.floor(span), 2.0) if ground.discrete else span

@@ -224,12 +224,14 @@ def answer(job: Job, stages: Sampling) -> Prediction:
             given = predicted("founders", math.log(solution.mean), both, own_law, own)
     found = given if is_sure and given else predicted("founders", math.inf, 0.0, law, details)
     means = (given.mean, given.low, given.high) if given else (None,) * 3
+    unmet = 0 if start.has_founders else unseen
+    chances = _Chances(seen, times, runs, margin, unmet, walk, stages.unrun_time)
     return replace(
         found, warnings=tuple(warnings), crossing=_sentence(job, walk, times, ever), escape_chance=ever[0],
         escape_chance_low=ever[1], escape_chance_high=ever[2], mean_given_escape=means[0],
         mean_given_escape_low=means[1], mean_given_escape_high=means[2],
         by_epoch=_by_epoch(walk, start, ever), _given=None if is_sure else given,
-        _sampled=_Chances(seen, times, runs, margin, 0 if start.has_founders else unseen, walk, stages.unrun_time),
+        _sampled=chances,
     )  # fmt: skip
 
 

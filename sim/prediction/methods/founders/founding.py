@@ -154,6 +154,7 @@ def outcomes(trials: Trials, founders: Founders, resident: int) -> tuple[Edges, 
         runs = trials.followed(trials.state_at(own.steps, counts), carriers, least)
         found += _after(own, runs).times(1 / thinning)[runs.ends != LOST]
         share = float(founders.edges.weights @ (genotypes == genotype) / founders.edges.weights.sum())
-        lost = own.edges.weights @ (runs.delays * (runs.ends == LOST)) / thinning
-        busy += share * (mutations.bit_count() == 1) * float(lost)
+        # One with several mutations cannot come anew before its forebears have had their time.
+        exposed = np.maximum(runs.delays - own.edges.delays * (mutations.bit_count() > 1), 0)
+        busy += share * float(own.edges.weights @ (exposed * (runs.ends == LOST))) / thinning
     return found, busy
