@@ -131,10 +131,10 @@ def _estimates(prediction: Prediction, params: Params, t: float) -> Iterator[Cha
     chance, least, most = (-np.expm1(-law.hazard(scaled))).tolist()
     if method == "direct" and prediction.details["engine"] == "exact":
         yield chance, *wilson(chance, prediction.details["runs"])
-    elif method in ("barrier", "splitting") and (lag := _settling_time(params)) is not None:
-        # Once settled in its trap, a population leaves at a steady rate.
-        later = scaled[1] * max(1 - lag / t, 0)
-        yield chance, -math.expm1(-later), max(most, -math.expm1(-scaled[2]))
+    elif method in ("barrier", "splitting") and (lag := _settling_time(params)) < (prediction.low or 1e308):
+        # Once settled in its trap, a population leaves at a steady rate. The mean includes the settling.
+        later, sooner = scaled[1] * max(1 - lag / t, 0), scaled[2] / (1 - lag / (prediction.low or math.inf))
+        yield chance, -math.expm1(-later), max(most, -math.expm1(-sooner))
     else:
         yield chance, max(least - law.error, 0), min(most + law.error, 1)
     if std := prediction.details.get("std"):
@@ -156,11 +156,11 @@ def _solved_estimates(prediction: Prediction, params: Params, t: float, chance: 
             return
 
 
-def _settling_time(params: Params) -> float | None:
+def _settling_time(params: Params) -> float:
     """Generously, the time until a population is spread about its trap. Rare mutation lengthens it."""
     trap = next(iter(traps(params, escape_count(params) / params.N)), None)
     if trap is None or not model_of(params).starts_wild:
-        return None
+        return math.inf
     slowest = min(abs(float(rate)) for rate in Flow(params).eigenvalues(*trap.state))
     relaxations = _RELAXATIONS * math.log(params.N) + 1 / (params.N * min(mutation_rates(params)))
     return relaxations / max(slowest, 1 / params.N)

@@ -151,7 +151,8 @@ def _from_runs(job: Job, found: Survey, known: Prediction | None) -> Prediction:
     elif not law.levels_off:
         means = mixture.rests + mixture.waits
         mean, own = float(means.mean()), mean_margin(job, means)
-        unseen = unseen_peaks(job.params, count, {each.genotype for each in peaks})
+        met = {each.genotype: each.chance for each in peaks}
+        unseen = unseen_peaks(job.params, count, met, float(means.max()))
         log_mean, margin = math.log(mean), (own, own + math.log1p(unseen.time / mean))
         details["std"] = mean * math.sqrt(np.var(means / mean) + np.mean((mixture.waits / mean) ** 2))
         details["std_error"] = spread_error(job, found.clocks, unseen.spread)

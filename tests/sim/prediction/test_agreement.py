@@ -10,6 +10,8 @@ from pytest import approx
 
 import sim
 from sim import Params
+from sim.prediction.shared.result import given_escape
+from tests.verification.agree.cases import case
 from tests.verification.agree.roads import Answer
 from tests.verification.agree.verdict import asked, comparisons, rows
 
@@ -106,3 +108,46 @@ def test_founders_do_not_count_twice_the_double_mutants_that_arise_in_a_trial():
     params = Params(model="wf", N=13_800, mu=1.2e-4, mu_b=4.75e-4, sd=0.036, sb=0, r=0, threshold=1)
     found = sim.predict(replace(params, epochs="generations=1; sb=0"), seed=1, seconds=3)
     assert found.method == "founders" and found.low < sim.predict(params, "grid").mean < found.high
+
+
+def test_jump_counts_both_halves_of_a_lumped_class_that_leads():
+    params = Params(N=292, mu=6.83e-4, sd=0, sb=0, r=0)
+    runs = sim.simulate(params, 3000, seed=1, engine="jump")
+    assert runs.summary.mean == approx(sim.predict(params, "chain").mean, rel=0.07)
+
+
+def test_jump_finds_a_step_where_recombination_cycles_the_way_off_a_plateau():
+    values = {"loci": 3, "sd": -0.0684, "sb": 0.000738, "r": 0.311, "threshold": 0.0229}
+    params = Params(N=1050, mu=4e-5, back_mu=4e-5, **values)
+    assert sim.replay(params, 1, seed=477005, engine="jump", max_time=6000).t[-1] > 5641
+
+
+def test_the_chance_by_barrier_allows_for_a_law_that_is_not_exponential():
+    params = Params(N=292, mu=6.83e-4, back_mu=6.83e-4, sd=3.77e-7, sb=3.1e-6, r=6.24e-6, threshold=0.528)
+    by = float(sim.predict(params, "chain").quantile(0.95))
+    found = sim.predict(params, "barrier", by=by)
+    assert found.chance_low < 0.95 < found.chance_high
+
+
+@pytest.mark.parametrize("growth", [1000, -0.5])
+def test_founders_see_doomed_targets_that_reach_the_threshold_together(growth):
+    """Hundreds of AB are there at once, of which no one lineage would ever number 100."""
+    params = Params(model="wf", N=10**12, mu=2e-5, sd=0.5, sb=-0.7, r=0, threshold=1e-10, growth=growth)
+    found = sim.predict(params, seed=1, seconds=1)
+    assert found.escape_chance > 0.99 and found.mean_given_escape < 1.5
+
+
+def test_no_founder_outlasts_drift():
+    """A neutral AB is a critical branching process. The wait for one that drifts up is exponential."""
+    params = Params(model="wf", N=4_400_000, mu=1.07e-6, back_mu=1.07e-6, sd=0.0653, sb=0, r=0, growth=1000)
+    for seed in range(441_008, 441_011):
+        found = given_escape(sim.predict(params, seed=seed, seconds=0.2))
+        assert found.details["std"] == approx(found.mean, rel=0.01)
+
+
+def test_a_peak_that_a_few_runs_only_passed_still_counts_as_unseen():
+    params = case(2, 485)
+    with pytest.warns(UserWarning, match="no run met the peak aBcd"):
+        runs = sim.simulate(params, 300, seed=2, engine="jump")
+    assert any("aBcd" in route for route in runs.route) and runs.summary.mean < 1e15
+    assert sim.predict(params, "jump", seed=2, seconds=0.3).high > 1.5e21

@@ -71,8 +71,8 @@ def solve(ground: Ground, work: Array, leader: int, unlinked: bool, span: float,
         if work[at.KIND, genotype] != at.HELD:
             is_absent = work[at.UNIT_COUNT, genotype] == 0.0 and work[at.DUE, genotype] == 0.0
             is_long = span > _DORMANT * work[at.REACH, genotype]
-            # Only founders can be sped up.
-            is_exit = is_on_plateau and not work[at.TIED, genotype]
+            # Only founders can be sped up, which is of no use within a generation.
+            is_exit = is_on_plateau and span >= 1.0 and not work[at.TIED, genotype]
             is_rare_exit = is_exit and work[at.UNIT_INFLOW, genotype] * span < FEW_FOUNDERS
             work[at.KIND, genotype] = at.DORMANT if is_absent and (is_long or is_rare_exit) else at.FREE
     follow(ground, work, leader, faint / span)

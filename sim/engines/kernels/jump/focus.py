@@ -49,6 +49,7 @@ def follow(ground: Ground, work: Array, leader: int, least_inflow: float) -> Non
     count = 0
     for genotype in ground.genotypes:
         is_there = work[at.COUNT, genotype] > 0.0 or work[at.DUE, genotype] > 0.0
+        is_there = is_there or (ground.lumped and genotype == 2)  # aB has half of Ab's count.
         if is_there or work[at.INFLOW, genotype] >= least_inflow or is_single(genotype, leader):
             ground.followed[count] = genotype
             count += 1

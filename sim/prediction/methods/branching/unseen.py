@@ -3,10 +3,14 @@
 A peak that none of n runs has met may still have the chance 3/n. Each such peak of the walk without
 recombination counts with its stay there, and with a hundred times its chance there, up to 3/n. A stay is
 about exponential, so its mean square is twice its squared mean.
+
+A peak may also lead briefly while a fitter rival sweeps. So one that few runs have met counts too, if its
+stay is far longer than any of them.
 """
 
 import math
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +27,8 @@ from sim.types import Array
 
 # How much likelier a peak may be than in the walk; and the longest stay that is counted.
 _LIKELIER, _LONGEST_STAY = 100, 1e150
+# Runs only passed a peak if they are below this share, and its stay is so many times the longest run.
+_FEW, _FAR_LONGER = 0.1, 100
 # Nobody takes a mean from fewer runs.
 _FEWEST_RUNS = 10
 
@@ -66,15 +72,14 @@ def _lasting_peaks(params: Params, time: float) -> list[Peak]:
     return [min((each[name] for each in found), key=lambda peak: peak.mean_stay or 0) for name in names]
 
 
-def unseen_peaks(params: Params, runs: int, met: Collection[str], longest: float = 0.0) -> Unseen:
-    """A route leaves out the peaks that a run came back from, but no stay outlasts the `longest` run."""
-    if not model_of(params).has_routes:
-        return Unseen()
-    peaks = [
-        each
-        for each in _lasting_peaks(params, longest)
-        if each.genotype not in met and (each.mean_stay or 0) > longest / 3
-    ]
+def unseen_peaks(params: Params, runs: int, met: Mapping[str, float], longest: float) -> Unseen:
+    """`met` has shares of the runs. It may lack peaks that they came back from before the `longest` ended."""
+
+    def is_unseen(peak: Peak) -> bool:
+        share, stay = met.get(peak.genotype, 0.0), peak.mean_stay or 0.0
+        return share < _FEW and stay > longest * (_FAR_LONGER if share else 1 / 3)
+
+    peaks = list(filter(is_unseen, _lasting_peaks(params, longest))) if model_of(params).has_routes else []
     if not peaks:
         return Unseen()
     chances = np.array([min(_LIKELIER * each.chance, 3 / runs) for each in peaks])
@@ -83,7 +88,10 @@ def unseen_peaks(params: Params, runs: int, met: Collection[str], longest: float
 
 
 def _unseen_among(params: Params, waits: Array, ways: Ways) -> Unseen:
-    met = {genotype for route, *_ in ways for genotype in route.split(">")}
+    counts: Counter[str] = Counter()
+    for (route, *_), runs in ways.items():
+        counts.update(dict.fromkeys(route.split(">"), runs))
+    met = {genotype: runs / len(waits) for genotype, runs in counts.items()}
     return unseen_peaks(params, len(waits), met, float(np.nanmax(waits, initial=0)))
 
 

@@ -209,7 +209,7 @@ def answer(job: Job, stages: Sampling) -> Prediction:
         # Escapes that are no likelier than those of the held have no mean worth giving.
         if not unknown and chance > solution.held * HARDLY_EVER * solution.mean:
             longest, spread = float(times.rests.max()), times.spread(solution.mean) * solution.mean
-            met = {genotype_name(resident, job.params.loci) for _, resident in samples.rests}
+            met = {genotype_name(resident, job.params.loci): 1.0 for _, resident in samples.rests}
             missed = unseen_peaks(job.params, runs, met, longest)
             both = margin, margin + math.log1p(missed.time / solution.mean)
             # Even where all runs end in the same generation, a few others may not.

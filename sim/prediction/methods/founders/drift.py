@@ -26,6 +26,8 @@ _COALESCENCE = 2.0
 _LONGER, _OVERFLOW = 4, 700
 # The error, as a share of the lesser of a genotype's two rates: by tunnelling and by drift.
 _BOTH_WAYS = 0.3
+# From this θ on, several lineages of a genotype are there at once.
+_SEVERAL = 0.5
 
 
 class Drift:
@@ -108,6 +110,28 @@ class Drift:
             found += (counts * rates[self._phase_at, :, locus])[:, sources]
         found[:, self._descent.resident] = 0
         return found
+
+    @property
+    def longest_life(self) -> float:
+        """By then drift has settled any lineage's fate, though a critical branching process may go on."""
+        return _LONGER * _COALESCENCE * float(self._sizes.max()) if self.recurs else math.inf
+
+    @cached_property
+    def crowd_rates(self) -> Array:
+        """In each generation, a bound on the rate at which doomed targets reach the threshold together.
+
+        With the mean fitness w < 1, their number is about gamma distributed, with the scale 1/(1 − w²). In
+        that unit let its mean be θ and the threshold α. Its tail is then about exp(−(α − θ − θ·ln(α/θ))).
+        Only half of that exponent is trusted. For a small θ they come singly, which the values count.
+        """
+        course, setting = self._course, self._descent.setting
+        is_doomed = (setting.target > 0) & (self._growth < 0)
+        counts = course.shares[: len(self._sizes)] * course.sizes[:, None] * is_doomed
+        total = counts.sum(axis=1)
+        pace = -(counts * np.expm1(2 * np.minimum(self._growth, 0))).sum(axis=1) / np.maximum(total, 1e-300)
+        theta, alpha = pace * total, pace * setting.phases.escape[self._phase_at]
+        height = np.where(alpha > theta, scipy.special.kl_div(theta, alpha), 0)
+        return np.where(theta > _SEVERAL, pace * np.exp(-height / 2), 0)
 
     @property
     def supply(self) -> float:

@@ -92,7 +92,7 @@ def from_spines(
     is_late = (firsts != genotypes) & (random.random(len(rows)) > drift.tunnels_in_time(began, firsts))
     sweeps[is_late] = np.maximum(drift.durations(began[is_late], firsts[is_late]), 1)
     rows, genotypes = np.where(is_late, began, rows), np.where(is_late, firsts, genotypes)
-    edges = replace(edges, delays=edges.delays + spines[:, 2] * ~is_late)
+    edges = replace(edges, delays=edges.delays + np.minimum(spines[:, 2], drift.longest_life) * ~is_late)
     return _founders(course, rows, genotypes, np.where(is_late, 1, chances), sweeps, edges)
 
 

@@ -137,9 +137,9 @@ class Rest:
 
     @cached_property
     def _doubt(self) -> float:
-        """A bound on the rate of what is not followed: crossing a barrier of recombination, and dying out."""
+        """A bound on the rate of what is not followed, such as crossing a barrier of recombination."""
         (growth, whole), Ne, resident = self._growth, self._Ne, self._descent.resident
-        bound = self._dying + self._compensation
+        bound = self._dying + self._compensation + float(self._drift.crowd_rates.mean())
         for genotype in np.flatnonzero((whole > 0) & (growth < 0)).tolist():
             parts = [each for each in self._singles.tolist() if (each ^ resident) & (genotype ^ resident)]
             deficit, cost = -growth[genotype], max(-float(growth[parts].min()), 1 / Ne)

@@ -189,7 +189,8 @@ class RareStart:
         founded = float(shares @ chances)
         typical = float(shares * chances @ totals) / (founded or 1)
         doubt = float(shares @ [self._descent.doubt_of_few(each.course) for each in strata]) / (founded or 1)
-        if typical > _MOST_FOUNDERS or doubt > _MOST_DOUBT:
+        together = float(shares @ [each.drift.crowd_rates[: each.steps].sum() for each in strata])
+        if typical > _MOST_FOUNDERS or doubt > _MOST_DOUBT or together > _MARGIN * founded + 1e-300:
             raise _Unsuited
         total = founded + sum(each.edges.weights.sum() for each in own if each)
         parts, others, leg = list[Founders](), NO_EDGES, self._trials.leg
