@@ -129,6 +129,8 @@ def decade_text(log10_value: float, side: str = NEAREST) -> str:
 
 def percent_text(share: float) -> str:
     """A half-width: `±0.4%`, `±1.2%` or `±4%`."""
+    if share == math.inf:
+        return "±?"
     return f"±{_to_place(max(100 * share, 0.1), -1 if share < 0.03 else 0, UP):g}%"
 
 

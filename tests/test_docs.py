@@ -1,6 +1,5 @@
 """The manual must keep up with the product."""
 
-import itertools
 import re
 import shlex
 from pathlib import Path
@@ -12,7 +11,8 @@ from sim.engines.samplers import ENGINE_ERRORS, ENGINES
 from sim.model.presets import PRESETS
 from sim.notation import with_error
 from sim.prediction.methods import METHOD_NAMES
-from sim.records.formats import LOG_FORMATS, SWEEP_FORMATS
+from sim.records.columns import LISTING, REACHING_COLUMNS
+from sim.records.formats import LOGS, SWEEPS
 from tests.helpers.driving import KEYS
 from tui.cli.arguments import parse
 
@@ -30,7 +30,10 @@ def unmentioned(page, names):
 def test_every_key_column_preset_and_function_is_documented():
     keys = [key for each in KEYS for key in each.key.split(",") if len(key) == 1]
     assert unmentioned("app", [*keys, *PRESETS]) == []
-    assert unmentioned("files", {*itertools.chain(*LOG_FORMATS.values(), *SWEEP_FORMATS.values())}) == []
+    assert (
+        unmentioned("files", {*LOGS.fixed[-1].columns, *SWEEPS.fixed[-1].columns, *REACHING_COLUMNS, LISTING})
+        == []
+    )
     assert unmentioned("api", sim.__all__) == []
 
 

@@ -1,5 +1,6 @@
 """The list of samplers: each one's engine, the models that it can run, and what it costs."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -28,6 +29,8 @@ class EngineError(NamedTuple):
 
 
 NO_ERROR = EngineError()
+# That of another stream than the present one.
+UNKNOWN_ERROR = EngineError(math.inf, math.inf, math.inf)
 JUMP_ERROR, _LEAP_ERROR = EngineError(0.03, 0.1, 0.02), EngineError(0.01, 0.03, 0.01)
 
 
@@ -111,7 +114,9 @@ ENGINES = ("auto", "exact", "leap", "skip", "jump")
 STREAMS = {each.engine: each.stream for each in SAMPLERS}
 ENGINE_ERRORS = {each.engine: each.error for each in SAMPLERS}
 # What was wrong with each stream that has been replaced.
-STREAM_FAULTS = {("jump", 1): "too fast under strong selection, and often off near neutrality"}
+STREAM_FAULTS = {
+    ("jump", 1): "too fast under strong selection, and often off near neutrality, beyond any stated error"
+}
 
 
 def _able(params: Params) -> list[Sampler]:

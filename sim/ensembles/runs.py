@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sim.engines.job import Job
-from sim.engines.samplers import NO_ERROR, EngineError
+from sim.engines.samplers import NO_ERROR, UNKNOWN_ERROR, EngineError
 from sim.engines.states import N0, N1, N2, ByEpoch, States, T, route_columns
 from sim.ensembles.outcomes import (
     NONE_ABANDONED,
@@ -294,7 +294,8 @@ class Runs:
 
     @cached_property
     def summary(self) -> Summary:
-        return summarise(self._job, waits_of(self), ways_of(self), abandoned_of(self))
+        found = summarise(self._job, waits_of(self), ways_of(self), abandoned_of(self))
+        return replace(found, engine_error=UNKNOWN_ERROR) if self._foreign else found
 
 
 def _turns(runs: Runs) -> NDArray[np.int64]:

@@ -1,114 +1,147 @@
-"""The columns of every format that was ever written. They are literals, since none may change."""
+"""Which columns a file has.
 
-from collections.abc import Iterable
+The last format of each kind has only the groups of columns that its jobs use, and is read by their names. So
+a new parameter needs no new format. The paper's model keeps the fixed columns that it always had.
+"""
+
+import itertools
+from collections.abc import Collection, Iterable, Sequence
+from typing import NamedTuple
 
 from sim.engines.samplers import auto_engine, engine_before_jump
-from sim.errors import InputError
-from sim.landscapes.questions import Options
+from sim.errors import InputError, quoted
 from sim.model.compiled import model_of
 from sim.model.features import PAPERS
 from sim.model.parameters import Params, given
-
-RUN_COLUMNS = ("run", "escaped", "t_escape", "n0", "n1", "n2")
-ROUTE_COLUMNS = ("route", "reached")
-PAPERS_COLUMNS = ("N", "mu", "back_mu", "sd", "sb", "r", "threshold", "model", "genotypes")
-JOB_COLUMNS = (*PAPERS_COLUMNS, "engine", "approximate", "seed", "max_time")
-VALLEY_COLUMNS = (
-    *("mu_b", "sd_b", "loci", "mu_loci", "start", "target"),
-    *("landscape", "fitness_column", "fitness_scale", "strength"),
-)
-CHANGE_COLUMNS = ("growth", "size", "epochs", "repeat")
-END_COLUMNS = ("outcome", "t_end", "epoch", "cycle")
-VERSION_COLUMNS = ("format_version", "stream_version")
-TRAJECTORY_COLUMNS = ("run", "t", "n0", "n1", "n2")
-
-_LOG_END = ("lambda", "t_tail", "t_max", *VERSION_COLUMNS)
-LOG_FORMATS = {
-    1: (*RUN_COLUMNS, *JOB_COLUMNS, *_LOG_END),
-    2: (*RUN_COLUMNS, *ROUTE_COLUMNS, *JOB_COLUMNS, *VALLEY_COLUMNS, *_LOG_END),
-    3: (*RUN_COLUMNS, *ROUTE_COLUMNS, *JOB_COLUMNS, *VALLEY_COLUMNS, "key", *_LOG_END),
-    4: (
-        *(*RUN_COLUMNS, *ROUTE_COLUMNS, *END_COLUMNS, *JOB_COLUMNS),
-        *(*VALLEY_COLUMNS, "key", *CHANGE_COLUMNS, *_LOG_END),
-    ),
-}
-_WITH_ENDS = 4
-
-SUMMARY_COLUMNS = ("runs", "escaped", "mean", "mean_se", "std", "median", "mean_at_least")
-PREDICTED_COLUMNS = ("predicted_method", "predicted_mean", "predicted_log10_mean", "predicted_rough")
-THEORY_COLUMNS = (
-    *("gamma", "lambda", "t_tail", "t_max", "r_min", "r_star"),
-    *("t_deterministic", "mean_paper", "mean_refined"),
-)
-COMMONEST_ROUTE_COLUMNS = ("route", "route_share", "route_share_se")
-_SWEEP_1 = (
-    *("point", *JOB_COLUMNS, "source", *SUMMARY_COLUMNS, *PREDICTED_COLUMNS),
-    *(*THEORY_COLUMNS, "refined_verified", *VERSION_COLUMNS),
-)
-_SWEEP_2 = (*_SWEEP_1, "predicted_low", "predicted_high")
-_SWEEP_3 = (*_SWEEP_2, *VALLEY_COLUMNS, *COMMONEST_ROUTE_COLUMNS)
-_SWEEP_4 = (*_SWEEP_3, "key")
-MEASURED_CHANCE_COLUMNS = ("chance", "chance_low", "chance_high")
-FORESEEN_COLUMNS = (
-    *("predicted_chance", "predicted_chance_low", "predicted_chance_high"),
-    *("predicted_median", "predicted_trapped"),
-)
-_SWEEP_5 = (*_SWEEP_4, "by", *MEASURED_CHANCE_COLUMNS, *FORESEEN_COLUMNS)
-FATE_COLUMNS = ("extinct", "escape_chance", "escape_chance_se", "mean_given_escape", "mean_given_escape_se")
-PREDICTED_FATE_COLUMNS = (
-    *("predicted_escape_chance", "predicted_escape_chance_low", "predicted_escape_chance_high"),
-    *("predicted_mean_given_escape", "predicted_mean_given_escape_low", "predicted_mean_given_escape_high"),
-)
-_SWEEP_6 = (*_SWEEP_5, *CHANGE_COLUMNS, *FATE_COLUMNS, *PREDICTED_FATE_COLUMNS)
-REACHING_COLUMNS = ("reaching_chance", "reaching_chance_low", "reaching_chance_high")
-PREDICTED_REACHING_COLUMNS = (
-    *("predicted_reaching_chance", "predicted_reaching_chance_low"),
-    "predicted_reaching_chance_high",
-)
-_SWEEP_7 = (*_SWEEP_6, "reaching", *REACHING_COLUMNS, *PREDICTED_REACHING_COLUMNS)
-SWEEP_FORMATS = {1: _SWEEP_1, 2: _SWEEP_2, 3: _SWEEP_3, 4: _SWEEP_4, 5: _SWEEP_5, 6: _SWEEP_6, 7: _SWEEP_7}
-# That of a sweep with a time to escape by, or without runs.
-ASKING_SWEEP_FORMAT = 5
-_REACHING_SWEEP_FORMAT = 7
+from sim.records import columns as of
+from sim.records.columns import CHANGE_COLUMNS, FURTHER_PARAMETERS, LISTING, VALLEY_COLUMNS
 
 
-def _least_format(formats: dict[int, tuple[str, ...]], sets: Iterable[Params], with_key: bool) -> int:
-    needed: set[str] = set()
-    for params in sets:
-        # A landscape is stored as its values, so the options that read it need no columns.
-        needed |= given(params).keys() - {*Options._fields, *VALLEY_COLUMNS}
-        if not model_of(params).fits(PAPERS):
-            needed |= set(VALLEY_COLUMNS)
-        if with_key and params.landscape and params.landscape.key.text:
-            needed.add("key")
-    for version, columns in formats.items():
-        if needed <= set(columns):
-            return version
-    raise InputError(
-        f"no file format has a column for {', '.join(sorted(needed - set(formats[max(formats)])))}"
+class Layout(NamedTuple):
+    version: int
+    columns: tuple[str, ...]
+
+    @property
+    def header(self) -> str:
+        return ",".join(self.columns) + "\n"
+
+
+class Formats(NamedTuple):
+    """Of one kind of file. The fixed ones are still read and resumed, so none of them may change."""
+
+    fixed: tuple[Layout, ...]
+
+    @property
+    def last(self) -> int:
+        return len(self.fixed) + 1
+
+    def oldest_with(self, needed: Collection[str]) -> Layout | None:
+        return next((each for each in self.fixed if set(needed) <= set(each.columns)), None)
+
+    def begun(self, header: str, sets: Sequence[Params]) -> Layout | None:
+        """The fixed one with this header, if their runs replay from it."""
+        needed = set(_parameter_columns(sets)) - {"key"}
+        return next(
+            (each for each in self.fixed if each.header == header and needed <= {*each.columns}), None
+        )
+
+    def parameters_in(self, version: float, listing: str) -> list[str]:
+        """The columns of further parameters in a row with these two cells."""
+        if version == self.last:
+            for name in (name for name in listing.split() if name not in FURTHER_PARAMETERS):
+                raise InputError(
+                    f"the parameter {quoted(name)} is unknown here: a newer tunnel-tui may read it"
+                )
+            return listing.split()
+        if version not in range(1, self.last):
+            raise InputError(f"format_version {version:g} is unknown here: a newer tunnel-tui may read it")
+        return [name for name in self.fixed[int(version) - 1].columns if name in FURTHER_PARAMETERS]
+
+
+def _numbered(formats: Iterable[tuple[str, ...]]) -> Formats:
+    return Formats(tuple(itertools.starmap(Layout, enumerate(formats, 1))))
+
+
+def _log(of_run: Iterable[str], of_job: Iterable[str]) -> tuple[str, ...]:
+    return *of.RUN_COLUMNS, *of_run, *of.JOB_COLUMNS, *of_job, *of.SCALE_COLUMNS, *of.VERSION_COLUMNS
+
+
+LOGS = _numbered(
+    [
+        _log((), ()),
+        _log(of.ROUTE_COLUMNS, VALLEY_COLUMNS),
+        _log(of.ROUTE_COLUMNS, (*VALLEY_COLUMNS, "key")),
+        _log((*of.ROUTE_COLUMNS, *of.END_COLUMNS), (*VALLEY_COLUMNS, "key", *CHANGE_COLUMNS)),
+    ]
+)
+SWEEPS = _numbered(
+    itertools.accumulate(
+        [
+            of.POINT_COLUMNS,
+            of.INTERVAL_COLUMNS,
+            (*VALLEY_COLUMNS, *of.COMMONEST_ROUTE_COLUMNS),
+            ("key",),
+            of.ASKED_COLUMNS,
+            (*CHANGE_COLUMNS, *of.FATE_COLUMNS, *of.PREDICTED_FATE_COLUMNS),
+        ]
     )
+)
+PAPERS_LOG, PAPERS_SWEEP = LOGS.fixed[0], SWEEPS.fixed[1]
+# From this format on, a sweep may have no runs.
+ASKING_SWEEP_FORMAT = 5
 
 
-def _format(formats: dict[int, tuple[str, ...]], sets: Iterable[Params], begun: str, oldest: int) -> int:
-    """The oldest that says all. A file that was `begun` keeps its header, if its runs replay from that."""
-    sets = list(sets)
-    for version, columns in formats.items():
-        if begun == ",".join(columns) + "\n" and version >= _least_format(formats, sets, with_key=False):
-            return version
-    return max(_least_format(formats, sets, with_key=True), oldest)
+def _parameter_columns(sets: Sequence[Params]) -> list[str]:
+    # Values such as mu_b = mu leave the paper's model as it is.
+    used = {name for params in sets if not model_of(params).fits(PAPERS) for name in given(params)}
+    used |= {"key" for params in sets if params.landscape and params.landscape.key.text}
+    for group in VALLEY_COLUMNS, CHANGE_COLUMNS:
+        used |= set() if used.isdisjoint(group) else set(group)
+    return [name for name in FURTHER_PARAMETERS if name in used]
 
 
-def log_format(sets: Iterable[Params], begun: str = "", with_ends: bool = False) -> int:
-    """Runs that may be given up need the time of their end."""
-    return _format(LOG_FORMATS, sets, begun, oldest=_WITH_ENDS if with_ends else 1)
+def _are_papers(sets: Sequence[Params]) -> bool:
+    return all(model_of(each).fits(PAPERS) for each in sets)
 
 
-def sweep_format(
-    sets: Iterable[Params], begun: str = "", asks: bool = False, reaching: int | None = None
-) -> int:
+def log_layout(sets: Sequence[Params], begun: str = "", with_ends: bool = False) -> Layout:
+    """Runs that may be given up need their ends. A file that was `begun` with a header keeps that."""
+
+    def last(with_ends: bool) -> Layout:
+        of_run = of.ROUTE_COLUMNS if any(model_of(each).has_routes for each in sets) else ()
+        has_ends = with_ends or any(model_of(each).changes for each in sets)
+        return Layout(
+            LOGS.last, _log((*of_run, *of.END_COLUMNS * has_ends), (*_parameter_columns(sets), LISTING))
+        )
+
+    if begun == (other := last(not with_ends)).header:
+        return other
+    return LOGS.begun(begun, sets) or (PAPERS_LOG if _are_papers(sets) and not with_ends else last(with_ends))
+
+
+def sweep_layout(
+    sets: Sequence[Params], asks: bool = False, reaching: bool = False, begun: str = ""
+) -> Layout:
     """The format also tells by which rule `auto` chose, so that a file goes on with the same engines."""
-    sets = list(sets)
-    if asks or reaching:
-        return max(sweep_format(sets), _REACHING_SWEEP_FORMAT if reaching else ASKING_SWEEP_FORMAT)
-    is_new = any(auto_engine(params) != engine_before_jump(params) for params in sets)
-    return _format(SWEEP_FORMATS, sets, begun, oldest=4 if is_new else 2)
+    if (fixed := SWEEPS.begun(begun, sets)) and not reaching and (not asks or "by" in fixed.columns):
+        return fixed
+    if _are_papers(sets) and not asks and all(auto_engine(each) == engine_before_jump(each) for each in sets):
+        return PAPERS_SWEEP
+    changes = any(model_of(each).changes for each in sets)
+    is_used = any(model_of(each).has_routes for each in sets), asks or changes, changes, reaching
+    results = itertools.chain(*itertools.compress(of.RESULT_GROUPS, is_used))
+    return Layout(SWEEPS.last, (*PAPERS_SWEEP.columns, *_parameter_columns(sets), LISTING, *results))
+
+
+def row_keys(layout: Layout) -> tuple[str, ...]:
+    """Of a sweep's rows in JSON and in Python. Programs may count on all that a fixed format would have."""
+    if layout == PAPERS_SWEEP:
+        return layout.columns
+    known = {*layout.columns, "key"} & {*SWEEPS.fixed[-1].columns}
+    return tuple(dict.fromkeys([*(SWEEPS.oldest_with(known) or layout).columns, *layout.columns]))
+
+
+def parameter_keys(params: Params) -> tuple[str, ...]:
+    """The same for one set of parameters."""
+    needed = [*_parameter_columns([params]), *(() if model_of(params).fits(PAPERS) else VALLEY_COLUMNS)]
+    return *(LOGS.oldest_with(needed) or LOGS.fixed[-1]).columns, *needed

@@ -4,11 +4,12 @@ import math
 import os
 import warnings
 from array import array
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache
 from operator import itemgetter
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -29,22 +30,24 @@ from sim.notation import checked_count, plain_name
 from sim.reading.cells import Numbers, bare, is_missing, truth
 from sim.reading.sheet import Sheet, joined_sheets
 from sim.reading.text import located
-from sim.records.formats import (
-    CHANGE_COLUMNS,
+from sim.records.columns import (
     END_COLUMNS,
+    FURTHER_PARAMETERS,
     JOB_COLUMNS,
-    LOG_FORMATS,
+    LISTING,
     PAPERS_COLUMNS,
-    ROUTE_COLUMNS,
     RUN_COLUMNS,
-    VALLEY_COLUMNS,
     VERSION_COLUMNS,
 )
+from sim.records.formats import LOGS, Formats
 from sim.records.run_log import epochs_reference, landscape_reference, params_from
 
 MAX_LOG_BYTES = 20_000_000_000
 MAX_ENSEMBLES = 10_000
-_NAMES = {plain_name(name): name for columns in LOG_FORMATS.values() for name in columns} | {"λ": "lambda"}
+# The first format that tells how a run ended.
+_WITH_ENDS = 4
+_NAMES = {plain_name(name): name for name in (*LOGS.fixed[-1].columns, *FURTHER_PARAMETERS, LISTING)}
+_NAMES["λ"] = "lambda"
 _REQUIRED = [name for name in (*RUN_COLUMNS, *JOB_COLUMNS, *VERSION_COLUMNS) if name != "approximate"]
 
 
@@ -124,24 +127,28 @@ def _with_fitnesses(
 
 def _add_groups(groups: dict[Job, _Group], path: Path, sheet: Sheet, notify: Callable[[str], None]) -> None:
     by_text: dict[tuple[str, ...], tuple[_Group, int]] = {}
-    names = [name for name in sheet.columns if name not in (*RUN_COLUMNS, *ROUTE_COLUMNS, *END_COLUMNS)]
-    run_cells = itemgetter(
-        *(sheet.columns[name] for name in (*RUN_COLUMNS, "route") if name in sheet.columns)
-    )
-    if not all(name in sheet.columns for name in VALLEY_COLUMNS):  # Then they are the user's own columns.
-        names = [name for name in names if name not in (*VALLEY_COLUMNS, "key")]
-    if not (has_ends := all(name in sheet.columns for name in (*CHANGE_COLUMNS, *END_COLUMNS))):
-        names = [name for name in names if name not in CHANGE_COLUMNS]
-    job_cells = itemgetter(*(sheet.columns[name] for name in names))
+    at, numbers = sheet.columns, sheet.numbers
+    run_cells = itemgetter(*(at[name] for name in (*RUN_COLUMNS, "route") if name in at))
+    kind_cells = itemgetter(at["format_version"], at.get(LISTING, at["format_version"]))
+
+    @cache
+    def of_kind(version: str, listing: str) -> tuple[list[str], Callable[..., Any], list[int]]:
+        """The names of a job's cells, those cells, and the places of a run's end."""
+        further = _further(at, version, listing, numbers, LOGS)
+        names = [name for name in (*JOB_COLUMNS, *further, LISTING, "lambda", *VERSION_COLUMNS) if name in at]
+        # In an older format, such columns are the user's own.
+        has_ends = at.keys() >= {*END_COLUMNS} and numbers.number("format_version", version) >= _WITH_ENDS
+        return names, itemgetter(*map(at.get, names)), [at[name] for name in END_COLUMNS if has_ends]
+
     rows = _whole_rows(path, sheet, notify)
     for name, reference in ("landscape", landscape_reference), ("epochs", epochs_reference):
-        rows = _with_fitnesses(path, sheet.columns[name], reference, rows) if name in names else rows
+        rows = _with_fitnesses(path, at[name], reference, rows) if name in at else rows
     for line, cells in rows:
         try:
-            key = job_cells(cells)
-            if (known := by_text.get(key)) is None:
+            names, job_cells, ends = of_kind(*kind_cells(cells))
+            if (known := by_text.get(key := job_cells(cells))) is None:
                 named = dict(zip(names, key, strict=True))
-                job, doubts = _job(named, sheet.numbers)
+                job, doubts = _job(named, numbers)
                 if max(len(by_text), len(groups)) >= MAX_ENSEMBLES:
                     raise InputError(f"more than the limit of {MAX_ENSEMBLES:,} ensembles")
                 for doubt in doubts if job not in groups else ():
@@ -149,10 +156,8 @@ def _add_groups(groups: dict[Job, _Group], path: Path, sheet: Sheet, notify: Cal
                 group = groups.setdefault(
                     job, _Group(job, escape_count(job.params), route_columns(job.params))
                 )
-                known = by_text[key] = group, _stream_in(named["stream_version"], sheet.numbers)
-            group, stream = known
-            end = [cells[sheet.columns[name]] for name in END_COLUMNS] if has_ends else []
-            _add_run(group, line, stream, run_cells(cells), end, sheet.numbers)
+                known = by_text[key] = group, _stream_in(named["stream_version"], numbers)
+            _add_run(known[0], line, known[1], run_cells(cells), [cells[each] for each in ends], numbers)
         except InputError as error:
             raise located(path, line, error) from None
 
@@ -165,29 +170,33 @@ def _check_columns(path: Path, sheet: Sheet) -> None:
         raise located(path, sheet.header_line, cause)
 
 
-def job_in(cells: dict[str, str], numbers: Numbers, formats: dict[int, tuple[str, ...]]) -> Job:
-    version = numbers.number("format_version", cells["format_version"])
-    if version not in formats:
-        raise InputError(f"format_version {version:g} is unknown here: a newer tunnel-tui may read it")
-    columns = formats[int(version)]
-    for name, needed in ("landscape", VALLEY_COLUMNS), ("epochs", (*CHANGE_COLUMNS, *END_COLUMNS)):
-        if name in columns and name not in cells:
-            listed = ", ".join(each for each in needed if each in columns)
-            raise InputError(f"format_version {version:g} needs the columns {listed}")
-    changes = CHANGE_COLUMNS if "epochs" in columns else ()
-    if not is_missing(cells.get("landscape", "")) and not is_written_out(cells["landscape"]):
+def _further(
+    present: Collection[str], version: str, listing: str, numbers: Numbers, formats: Formats
+) -> list[str]:
+    """The columns of a row's further parameters."""
+    number = numbers.number("format_version", version)
+    if number == formats.last and LISTING not in present:
+        raise InputError(f"format_version {number:g} needs the column {LISTING}")
+    names = formats.parameters_in(number, "" if is_missing(listing) else bare(listing))
+    if missing := [name for name in names if name not in present and name != "key"]:
+        raise InputError(f"format_version {number:g} needs the columns {', '.join(missing)}")
+    return names
+
+
+def job_in(cells: dict[str, str], numbers: Numbers, formats: Formats) -> Job:
+    further = _further(cells, cells["format_version"], cells.get(LISTING, ""), numbers, formats)
+    further = [name for name in further if not is_missing(cells.get(name, ""))]
+    if "landscape" in further and not is_written_out(cells["landscape"]):
         raise InputError(f"landscape {quoted(cells['landscape'])} does not hold its fitnesses")
-    on_landscape = not is_missing(cells.get("landscape", ""))
-    optional = (*VALLEY_COLUMNS, *changes, *(("sd", "sb") if on_landscape else ()))
-    names = [
-        name
-        for name in (*PAPERS_COLUMNS, *VALLEY_COLUMNS, *changes)
-        if name not in optional or not is_missing(cells.get(name, ""))
-    ]
-    # In an older format, such a column is the user's own.
-    key = {"key": bare(cells["key"])} if "key" in columns and not is_missing(cells.get("key", "")) else {}
+    replaced = [name for name in ("sd", "sb") if "landscape" in further and is_missing(cells[name])]
     cells = cells | {"epochs": as_typed_epochs(cells.get("epochs", ""))}
-    params = params_from({name: SPECS[name].read(cells[name], numbers) for name in names} | key)
+    params = params_from(
+        {
+            name: SPECS[name].read(cells[name], numbers) if name in SPECS else bare(cells[name])
+            for name in (*PAPERS_COLUMNS, *further)
+            if name not in replaced
+        }
+    )
     engine = bare(cells["engine"]).casefold()
     if engine not in (named := [each for each in ENGINES if each != "auto"]):
         raise InputError(f"engine must be {either(named)}, not {quoted(cells['engine'])}")
@@ -204,7 +213,7 @@ def _stream_in(cell: str, numbers: Numbers) -> int:
 
 
 def _job(cells: dict[str, str], numbers: Numbers) -> tuple[Job, list[str]]:
-    job = job_in(cells, numbers, LOG_FORMATS)
+    job = job_in(cells, numbers, LOGS)
 
     doubts = []
     lam = scales(job.params).lam
@@ -242,6 +251,8 @@ def _changing_end(
     job: Job, escaped: bool, time: float | None, size: float, n2: float, end: list[str], numbers: Numbers
 ) -> tuple[float, ...]:
     """The same, and its turn."""
+    if not end:
+        raise InputError(f"a log of a population that changes needs the columns {', '.join(END_COLUMNS)}")
     schedule, words = job.model.schedule, list(dict.fromkeys(each.word for each in Outcome))
     if (word := bare(end[0]).casefold()) not in words:
         raise InputError(f"outcome must be {either(words)}, not {quoted(end[0])}")

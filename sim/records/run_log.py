@@ -21,18 +21,16 @@ from sim.landscapes.landscape import safe_label
 from sim.landscapes.questions import Options
 from sim.model.compiled import model_of
 from sim.model.epochs import as_typed_epochs
-from sim.model.parameters import SPECS, Params, in_effect
+from sim.model.features import PAPERS
+from sim.model.parameters import DEFAULTS, SPECS, Params, in_effect
 from sim.model.specs import value_text
-from sim.records.formats import LOG_FORMATS, TRAJECTORY_COLUMNS, log_format
+from sim.records.columns import FURTHER_PARAMETERS, LISTING, TRAJECTORY_COLUMNS
+from sim.records.formats import Layout, parameter_keys
 from sim.records.output import Output, cell_text, row_text
 from sim.types import Array
 
 TRAJECTORY_HEADER = row_text(TRAJECTORY_COLUMNS)
 _ROWS_AT_ONCE = 20_000
-
-
-def log_header(version: int) -> str:
-    return row_text(LOG_FORMATS[version])
 
 
 def parameter_fields(params: Params) -> dict[str, object]:
@@ -65,17 +63,22 @@ def params_from(fields: dict[str, Any]) -> Params:
 
 
 def logged_fields(params: Params) -> dict[str, object]:
-    """Those that a log of these parameters alone has."""
-    columns = LOG_FORMATS[log_format([params])]
-    return {name: value for name, value in parameter_fields(params).items() if name in columns}
+    """Those that JSON has for these parameters."""
+    keys = parameter_keys(params)
+    return {name: value for name, value in parameter_fields(params).items() if name in keys}
 
 
-def job_fields(job: Job, columns: Sequence[str] | None = None) -> dict[str, object]:
-    """Those among these columns, which are by default those of this job's own log."""
-    about = {"engine": job.engine, "approximate": job.approximate, "seed": job.seed, "max_time": job.max_time}
-    if columns is None:
-        return logged_fields(job.params) | about
-    return {name: value for name, value in (parameter_fields(job.params) | about).items() if name in columns}
+def job_fields(job: Job, columns: Sequence[str]) -> dict[str, object]:
+    fields = parameter_fields(job.params)
+    further = (name for name in FURTHER_PARAMETERS if fields[name] not in (None, DEFAULTS.get(name)))
+    fields[LISTING] = None if job.model.fits(PAPERS) else " ".join(further) or None
+    fields |= {
+        "engine": job.engine,
+        "approximate": job.approximate,
+        "seed": job.seed,
+        "max_time": job.max_time,
+    }
+    return {name: fields[name] for name in columns if name in fields}
 
 
 def version_fields(job: Job, version: int, stream: int | None = None) -> dict[str, object]:
@@ -103,18 +106,18 @@ def significant(value: float | None) -> float | None:
     return None if value is None else float(f"{value:.10g}")
 
 
-def _ending_fields(job: Job, version: int, first: bool, stream: int | None = None) -> dict[str, object]:
-    paper, fields = scales(job.params), job_fields(job, LOG_FORMATS[version])
+def _ending_fields(job: Job, layout: Layout, first: bool, stream: int | None = None) -> dict[str, object]:
+    paper, fields = scales(job.params), job_fields(job, layout.columns)
     fields |= {
         "lambda": significant(paper.lam),
         "t_tail": significant(paper.t_tail),
         "t_max": significant(paper.t_max),
     }
-    fields |= version_fields(job, version, stream)
+    fields |= version_fields(job, layout.version, stream)
     if job.params.landscape and not first:
         fields["landscape"] = landscape_reference(job.params.landscape.text)
         fields["epochs"] = job.params.epochs and epochs_reference(job.params.epochs.stored_text)
-    return {name: fields[name] for name in LOG_FORMATS[version] if name in fields}
+    return {name: fields[name] for name in layout.columns if name in fields}
 
 
 def _times(t: Array, whole: bool) -> list[str]:
@@ -134,18 +137,18 @@ def _ends(runs: Runs) -> Array:
     return np.array([f"{outcome},{t},{epoch},{cycle}," for outcome, t, (epoch, cycle) in cells], object)
 
 
-def _ending(job: Job, version: int, first: bool, stream: int | None = None) -> str:
-    return row_text(_ending_fields(job, version, first, stream).values())
+def _ending(job: Job, layout: Layout, first: bool, stream: int | None = None) -> str:
+    return row_text(_ending_fields(job, layout, first, stream).values())
 
 
-def _endings(runs: Runs, version: int) -> Array:
+def _endings(runs: Runs, layout: Layout) -> Array:
     """What follows each run's own cells."""
     job, numbers = job_of(runs), runs.run
     endings = np.empty(len(runs), object)
     for stream, start, stop in (job.sampler.stream, 0, math.inf), *foreign_of(runs):
         own = (numbers >= start) & (numbers < stop)
-        endings[own] = _ending(job, version, False, stream)
-        endings[own & (numbers == 0)] = _ending(job, version, True, stream)
+        endings[own] = _ending(job, layout, False, stream)
+        endings[own & (numbers == 0)] = _ending(job, layout, True, stream)
     return endings
 
 
@@ -154,13 +157,13 @@ def needs_ends(runs: Runs) -> bool:
     return job_of(runs).sampler.sees_traps and (not foreign_of(runs) or runs.summary.abandoned.runs > 0)
 
 
-def log_rows(runs: Runs, version: int) -> Iterator[str]:
+def log_rows(runs: Runs, layout: Layout) -> Iterator[str]:
     t, whole, columns = runs.t_escape, model_of(runs.params).discrete, (runs.run, runs.n0, runs.n1, runs.n2)
     route: Any = runs.route
-    no_route = ",," if "route" in LOG_FORMATS[version] else ""
+    no_route = ",," if "route" in layout.columns else ""
     ways = np.full(len(runs), no_route, object) if route is None else route + "," + runs.reached + ","
-    ways = ways + _ends(runs) if "outcome" in LOG_FORMATS[version] else ways
-    endings = _endings(runs, version)
+    ways = ways + _ends(runs) if "outcome" in layout.columns else ways
+    endings = _endings(runs, layout)
     for start in range(0, len(runs), _ROWS_AT_ONCE):
         part = slice(start, start + _ROWS_AT_ONCE)
         rows = zip(
@@ -209,35 +212,36 @@ def check_resumable(output: Output, line: int, found: dict[str, str], wanted: di
             )
 
 
-def resume_log(output: Output, job: Job, runs: int, version: int) -> tuple[Array, Ways, Abandoned, Foreign]:
+def resume_log(output: Output, job: Job, runs: int, layout: Layout) -> tuple[Array, Ways, Abandoned, Foreign]:
     """Make the file ready for more rows. Returns what is known of the runs that it holds."""
-    header = log_header(version)
+    header, at = layout.header, {name: place for place, name in enumerate(layout.columns)}
     endings = {
-        (first, stream): ("," + _ending(job, version, first, stream)).encode()
+        (first, stream): ("," + _ending(job, layout, first, stream)).encode()
         for first in (True, False)
         for stream in resumable_streams(job)
     }
     times, streams, size, routes = array("d"), array("b"), len(header), Ways()
-    abandoned, has_ends = Abandoned(), "t_end" in LOG_FORMATS[version]
+    abandoned = Abandoned()
     for run, row in enumerate(output.old_rows(header)):
-        cells = row.split(b",", 12)
+        cells = row.split(b",", at["N"])
         try:
             stream = int(row.rpartition(b",")[2])
             if not row.endswith(endings[run == 0, stream]) or int(cells[0]) != run:
                 raise ValueError
             streams.append(stream)
             outcome, furthest = Outcome.ESCAPED if cells[2] else Outcome.CENSORED, 0
-            if job.model.changes:
-                outcome, last = Outcome[cells[8].decode().upper()], len(job.model.schedule)
-                furthest = (int(cells[10]) if int(cells[11]) == 1 else last) - 1
-            if has_ends and cells[8] in (b"stalled", b"trapped") and cells[9]:
-                abandoned = abandoned.beside(Abandoned(1, float(cells[9])))
+            word, t_end, epoch, cycle = cells[at["outcome"] : -1] if "outcome" in at else [b""] * 4
+            if epoch:
+                outcome = Outcome[word.decode().upper()]
+                furthest = (int(epoch) if int(cycle) == 1 else len(job.model.schedule)) - 1
+            if word in (b"stalled", b"trapped") and t_end:
+                abandoned = abandoned.beside(Abandoned(1, float(t_end)))
             times.append(math.inf if outcome == Outcome.EXTINCT else float(cells[2] or "nan"))
-            if job.model.has_routes or job.model.changes:
-                routes[cells[6].decode(), outcome, furthest] += 1
+            if (route := cells[at["route"]].decode() if "route" in at else "") or epoch:
+                routes[route, outcome, furthest] += 1
         except (ValueError, KeyError):
             found = row_fields(header, row)
-            wanted = _ending_fields(job, version, run == 0, older_stream(job, found)) | {"run": run}
+            wanted = _ending_fields(job, layout, run == 0, older_stream(job, found)) | {"run": run}
             check_resumable(output, run + 2, found, wanted)
             raise InputError(f"cannot resume {output.writing_to}: line {run + 2} was changed") from None
         size += len(row)

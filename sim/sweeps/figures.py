@@ -17,7 +17,7 @@ from sim.engines.job import Job
 from sim.ensembles.trajectory import Trajectory
 from sim.model.parameters import Params, changed
 from sim.model.presets import PRESETS
-from sim.records.formats import JOB_COLUMNS, VERSION_COLUMNS
+from sim.records.columns import JOB_COLUMNS, VERSION_COLUMNS
 from sim.records.output import row_text
 from sim.records.run_log import TRAJECTORY_HEADER, job_fields, trajectory_rows, version_fields
 from sim.sweeps.points import Row, mean_error
@@ -49,7 +49,7 @@ def figure1_jobs(seed: int, engine: str = "auto", max_time: float | None = None)
 
 
 def figure1_rows(job: Job, run: Trajectory) -> str:
-    ending = "," + row_text([*job_fields(job).values(), *version_fields(job, 1).values()])
+    ending = "," + row_text([*job_fields(job, JOB_COLUMNS).values(), *version_fields(job, 1).values()])
     return trajectory_rows(run, job).replace("\n", ending)
 
 

@@ -2,25 +2,23 @@
 
 import itertools
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
 from sim.engines.job import Job
 from sim.engines.samplers import engines_for
 from sim.errors import InputError
 from sim.records import run_log
-from sim.records.formats import SWEEP_FORMATS, sweep_format
+from sim.records.formats import Layout, sweep_layout
 from sim.records.output import Output, cell_text, row_text
 from sim.sweeps.points import Row, parsed_row, predicted_fields
-from sim.sweeps.sweeper import SweepPlan, consecutive_seeds
+from sim.sweeps.sweeper import Sweeper, SweepPlan, consecutive_seeds
 
 
 class SweepFile:
     def __init__(self, output: Output, plan: SweepPlan) -> None:
         self._output = output
-        self.version = sweep_format(plan.points, output.old_header(), plan.asks, plan.reaching)
-        self._columns = SWEEP_FORMATS[self.version]
-        self._header = row_text(self._columns)
+        self._layout = sweep_layout(plan.points, plan.asks, bool(plan.reaching), output.old_header())
+        (self.version, self._columns), self._header = self._layout, self._layout.header
 
     @property
     def seed(self) -> str | None:
@@ -83,8 +81,7 @@ class SweepFile:
         return wanted | run_log.version_fields(job, self.version, older)
 
     def write(self, row: Row) -> None:
-        row = row | {"format_version": self.version}
-        self._output.write(row_text(row[name] for name in self._columns))
+        self._output.write(_line(self._layout, row))
 
 
 def _as_stored(plan: SweepPlan, index: int, fields: dict[str, str]) -> Job:
@@ -98,6 +95,9 @@ def _is_automatic(max_time: str) -> bool:
     return bool(re.fullmatch(r"|10*|0\.0*1|1e-0\d", max_time))
 
 
-def sweep_text(rows: Sequence[Row]) -> str:
-    columns = SWEEP_FORMATS[rows[0]["format_version"] if rows else sweep_format([])]
-    return row_text(columns) + "".join(row_text(row[name] for name in columns) for row in rows)
+def _line(layout: Layout, row: Row) -> str:
+    return row_text(layout.version if name == "format_version" else row.get(name) for name in layout.columns)
+
+
+def sweep_text(sweeper: Sweeper) -> str:
+    return sweeper.plan.layout.header + "".join(_line(sweeper.plan.layout, row) for row in sweeper.rows())

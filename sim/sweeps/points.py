@@ -19,20 +19,21 @@ from sim.prediction.shared.cost import counted_pace, is_hopeless, trial
 from sim.prediction.shared.result import Prediction, has_mean, log10_length, margin_of
 from sim.prediction.shared.sample import measured_chance
 from sim.reading.cells import is_numeric
-from sim.records.formats import (
+from sim.records.columns import (
     COMMONEST_ROUTE_COLUMNS,
     FATE_COLUMNS,
     FORESEEN_COLUMNS,
-    MEASURED_CHANCE_COLUMNS,
+    INTERVAL_COLUMNS,
+    JOB_COLUMNS,
     PREDICTED_COLUMNS,
     PREDICTED_FATE_COLUMNS,
-    PREDICTED_REACHING_COLUMNS,
     REACHING_COLUMNS,
     SUMMARY_COLUMNS,
-    SWEEP_FORMATS,
     THEORY_COLUMNS,
+    with_ends,
 )
-from sim.records.run_log import job_fields, significant, version_fields
+from sim.records.formats import SWEEPS
+from sim.records.run_log import job_fields, significant
 from sim.types import Array, Stop
 
 # The processor time that a hopeless point gets for its lower bound.
@@ -128,14 +129,9 @@ def _stored(predicted: float | None) -> float | None:
 
 
 def predicted_fields(predicted: Prediction | None) -> Row:
-    columns = (
-        *PREDICTED_COLUMNS,
-        "predicted_low",
-        "predicted_high",
-        *FORESEEN_COLUMNS,
-        *PREDICTED_FATE_COLUMNS,
+    fields: Row = dict.fromkeys(
+        (*PREDICTED_COLUMNS, *INTERVAL_COLUMNS, *FORESEEN_COLUMNS, *PREDICTED_FATE_COLUMNS)
     )
-    fields: Row = dict.fromkeys(columns)
     if predicted is None:
         return fields
     names = "mean", "low", "high", "median", "chance", "chance_low", "chance_high"
@@ -153,7 +149,7 @@ def predicted_fields(predicted: Prediction | None) -> Row:
     )
 
 
-def point_row(point: Point, summary: Summary, version: int, t_escape: Array | None = None) -> Row:
+def point_row(point: Point, summary: Summary, t_escape: Array | None = None) -> Row:
     """`source` says what to rely on: the `simulated` mean, the `predicted` one, a `lower bound` or `none`."""
     theory_values = theory_fields(point.theory)
     is_measured = summary.mean is not None or (summary.escape_chance is not None and summary.escaped)
@@ -164,50 +160,45 @@ def point_row(point: Point, summary: Summary, version: int, t_escape: Array | No
     if t_escape is not None and len(t_escape) and point.by is not None:
         measured = measured_chance(t_escape, point.job.max_time, summary.abandoned, point.by)
     way = next(((each.name, each.share, each.share_se) for each in summary.routes), (None,) * 3)
-    row = {
+    return {
         "point": point.index,
-        **job_fields(point.job, SWEEP_FORMATS[version]),
+        **job_fields(point.job, JOB_COLUMNS),
         "source": source,
         **{name: getattr(summary, name) for name in (*SUMMARY_COLUMNS, *FATE_COLUMNS)},
         **predicted_fields(point.prediction),
         **{name: significant(theory_values[name]) for name in THEORY_COLUMNS},
         "refined_verified": point.theory.mean_refined is not None
         and not outside_verified_range(point.job.params),
-        **version_fields(point.job, version),
+        "stream_version": point.job.sampler.stream,
         **dict(zip(COMMONEST_ROUTE_COLUMNS, way, strict=True)),
         "by": point.by,
-        **dict(zip(MEASURED_CHANCE_COLUMNS, map(significant, measured), strict=True)),
+        **dict(zip(with_ends("chance"), map(significant, measured), strict=True)),
+        **_reaching_fields(point, summary),
     }
-    row |= _reaching_fields(point, summary)
-    return {name: row[name] for name in SWEEP_FORMATS[version]}
 
 
 def _reaching_fields(point: Point, summary: Summary) -> Row:
     measured = measured_among(summary.epochs, point.reaching) if point.reaching else UNKNOWN
     predicted = predicted_among(point.prediction, point.reaching) if point.reaching else UNKNOWN
-    values = *map(significant, measured), *map(_stored, predicted)
-    return dict(zip((*REACHING_COLUMNS, *PREDICTED_REACHING_COLUMNS), values, strict=True)) | {
-        "reaching": point.reaching
-    }
+    values = point.reaching, *map(significant, measured), *map(_stored, predicted)
+    return dict(zip(REACHING_COLUMNS, values, strict=True))
 
 
-def predicted_row(
-    index: int, job: Job, by: float | None, reaching: int | None, version: int, stop: Stop
-) -> Row:
-    point = replace(plan_point(index, job, 0, False, by, stop), reaching=reaching)
-    return point_row(point, Summary(0, 0), version)
+def predicted_row(index: int, job: Job, by: float | None, reaching: int | None, stop: Stop) -> Row:
+    return point_row(replace(plan_point(index, job, 0, False, by, stop), reaching=reaching), Summary(0, 0))
 
 
 def prediction_in(rows: Iterable[Row]) -> Row:
     """That of the first to have one, without what it says of a time or an epoch that was asked about."""
-    names = *PREDICTED_COLUMNS, "predicted_low", "predicted_high", "predicted_median", *PREDICTED_FATE_COLUMNS
+    names = *PREDICTED_COLUMNS, *INTERVAL_COLUMNS, "predicted_median", *PREDICTED_FATE_COLUMNS
     return next(({name: row.get(name) for name in names} for row in rows if row["predicted_method"]), {})
 
 
 def summary_row(index: int, job: Job, summary: Summary) -> Row:
     """A row with no theory and no prediction."""
     measured = {name: getattr(summary, name) for name in (*SUMMARY_COLUMNS, *FATE_COLUMNS)}
-    return dict.fromkeys(SWEEP_FORMATS[6]) | {"point": index} | job_fields(job) | measured
+    keys = SWEEPS.fixed[-1].columns
+    return dict.fromkeys(keys) | {"point": index} | job_fields(job, keys) | measured
 
 
 def parsed_row(fields: dict[str, str]) -> Row:
@@ -218,10 +209,10 @@ def parsed_row(fields: dict[str, str]) -> Row:
             return text == "true" if text else None
         return int(text) if text.isdigit() else float(text) if is_numeric(text) else text
 
-    row = dict.fromkeys(SWEEP_FORMATS[2]) | {name: parsed(text) for name, text in fields.items()}
+    row = {name: parsed(text) for name, text in fields.items()}
     if any(isinstance(row[name], str) for name in (*SUMMARY_COLUMNS, *THEORY_COLUMNS)):
         raise ValueError
-    return row | ({"fitness_column": fields["fitness_column"] or None} if "fitness_column" in fields else {})
+    return row
 
 
 def is_foreign(row: Row) -> bool:

@@ -15,14 +15,15 @@ from sim.notation import exact_text, plain_name
 from sim.reading.cells import Numbers, bare, is_missing, truth
 from sim.reading.sheet import Sheet, joined_sheets
 from sim.reading.text import located
-from sim.records.formats import (
-    ASKING_SWEEP_FORMAT,
-    CHANGE_COLUMNS,
+from sim.records.columns import (
+    FURTHER_PARAMETERS,
+    INTERVAL_COLUMNS,
     JOB_COLUMNS,
-    SWEEP_FORMATS,
-    VALLEY_COLUMNS,
-    sweep_format,
+    LISTING,
+    POINT_COLUMNS,
+    RESULT_GROUPS,
 )
+from sim.records.formats import ASKING_SWEEP_FORMAT, SWEEPS
 from sim.records.log_reader import MAX_LOG_BYTES, column_named, ensembles_in, job_in
 from sim.records.output import cell_text
 from sim.records.run_log import job_fields
@@ -30,7 +31,12 @@ from sim.sweeps.points import Row, points_origin_text, predicted_row
 from sim.sweeps.sweeper import Sweeper, SweepPlan
 from sim.types import never
 
-_NAMES = {plain_name(name): name for columns in SWEEP_FORMATS.values() for name in columns}
+_RESULTS = [
+    name
+    for name in itertools.chain(POINT_COLUMNS, INTERVAL_COLUMNS, *RESULT_GROUPS)
+    if name not in JOB_COLUMNS
+]
+_NAMES = {plain_name(name): name for name in (*JOB_COLUMNS, *FURTHER_PARAMETERS, LISTING, *_RESULTS)}
 _WORDS = ("source", "predicted_method", "route")
 _TRUTHS = ("predicted_rough", "refined_verified")
 _COUNTS = ("point", "runs", "escaped", "format_version", "stream_version")
@@ -85,7 +91,7 @@ def _value(name: str, cell: str, numbers: Numbers) -> object:
 
 
 def _points_in(path: Path, sheet: Sheet, notify: Callable[[str], None]) -> list[tuple[Job, Row]]:
-    if missing := [name for name in SWEEP_FORMATS[1] if name not in sheet.columns]:
+    if missing := [name for name in POINT_COLUMNS if name not in sheet.columns]:
         raise located(path, sheet.header_line, f"a sweep file needs the columns {', '.join(missing)}")
     found: list[tuple[Job, Row]] = []
     needed = max(sheet.columns["format_version"], sheet.columns["stream_version"])
@@ -122,7 +128,7 @@ def sweep_of(rows: Iterable[Mapping[str, Any]]) -> Sweeper:
     for row in rows:
         values = {name: None if value != value else value for name, value in row.items()}
         cells = {name: cell_text(value) for name, value in values.items() if name in _NAMES.values()}
-        if missing := [name for name in SWEEP_FORMATS[1] if name not in cells]:
+        if missing := [name for name in POINT_COLUMNS if name not in cells]:
             raise InputError(f"a sweep's rows need the columns {', '.join(missing)}")
         found.append(_point_in(cells, Numbers([], default_mark=".")))
     return _sweeper(found, [])
@@ -142,19 +148,25 @@ def at_times(sweeper: Sweeper, times: Sequence[float]) -> Sweeper:
             continue
         for row in (each for each in rows if each.get("by") == rows[0].get("by")):
             job = sweeper.job(row["point"])
-            found.append((job, predicted_row(0, job, by, None, max(SWEEP_FORMATS), never)))
+            found.append((job, predicted_row(0, job, by, None, never) | {"format_version": SWEEPS.last}))
     return _sweeper([(job, row | {"point": 0}) for job, row in found], list(sweeper.command))
 
 
 def _point_in(cells: dict[str, str], numbers: Numbers) -> tuple[Job, Row]:
-    job, of_job = (
-        job_in(cells, numbers, SWEEP_FORMATS),
-        (*JOB_COLUMNS, *VALLEY_COLUMNS, "key", *CHANGE_COLUMNS),
+    job, version = (
+        job_in(cells, numbers, SWEEPS),
+        int(numbers.number("format_version", cells["format_version"])),
     )
-    # In an older format, any other column is the user's own.
-    own = SWEEP_FORMATS[max(int(numbers.number("format_version", cells["format_version"])), 3)]
-    results = (name for name in _NAMES.values() if name not in of_job)
-    return job, {name: _value(name, cells.get(name, "") * (name in own), numbers) for name in results}
+    # Any other column is the user's own.
+    own = {*POINT_COLUMNS, *INTERVAL_COLUMNS}
+    for group in RESULT_GROUPS:
+        is_there = (
+            cells.keys() >= {*group}
+            if version == SWEEPS.last
+            else group[0] in SWEEPS.fixed[version - 1].columns
+        )
+        own |= {*group} if is_there else set()
+    return job, {name: _value(name, cells.get(name, "") * (name in own), numbers) for name in _RESULTS}
 
 
 def _sweeper(found: list[tuple[Job, Row]], command: list[str]) -> Sweeper:
@@ -168,12 +180,7 @@ def _sweeper(found: list[tuple[Job, Row]], command: list[str]) -> Sweeper:
         raise InputError("reaching differs between the rows: give each sweep as a file of its own")
     runs, reaching = max(row["runs"] for _, row in found), epochs.pop()
     runs = runs if found[0][1]["format_version"] >= ASKING_SWEEP_FORMAT else max(runs, 1)
-    version = sweep_format(points, asks=bool(horizons) or not runs, reaching=reaching)
-    filled = (
-        row | job_fields(job, SWEEP_FORMATS[version]) | {"point": index, "format_version": version}
-        for index, (job, row) in enumerate(found)
-    )
-    rows: list[Row] = [{name: row[name] for name in SWEEP_FORMATS[version]} for row in filled]
+    rows = [row | job_fields(job, JOB_COLUMNS) | {"point": index} for index, (job, row) in enumerate(found)]
     plan = SweepPlan(points, runs, seeds[0], seeds=seeds, horizons=horizons, reaching=reaching)
     command = [*command, "--runs", str(plan.runs)]
     command += ["--by", exact_text(horizons[0])] if len(set(horizons)) == 1 else []

@@ -16,7 +16,9 @@ from sim.ensembles.runs import waits_of
 from sim.errors import Cancelled, InputError
 from sim.model.parameters import Params, epoch_values
 from sim.prediction.reaching import checked_reaching
-from sim.records.formats import sweep_format
+from sim.records.columns import JOB_COLUMNS
+from sim.records.formats import Layout, row_keys, sweep_layout
+from sim.records.run_log import job_fields
 from sim.records.table import MAX_POINTS
 from sim.sweeps.maps import coarse_first
 from sim.sweeps.points import Point, Row, brief_runs, plan_point, point_row, predicted_row
@@ -102,11 +104,15 @@ class SweepPlan:
         return self.horizons[index] if self.horizons else None
 
     @cached_property
-    def row_format(self) -> int:
-        """Rows have the prediction's interval even where the file has no columns for it."""
-        if self.version and self.version > 2:
-            return self.version
-        return sweep_format(self.points, asks=self.asks, reaching=self.reaching)
+    def layout(self) -> Layout:
+        """That of a new file."""
+        return sweep_layout(self.points, self.asks, bool(self.reaching))
+
+    def whole(self, row: Row) -> Row:
+        """A row from any release or file, with today's keys."""
+        keys, job = row_keys(self.layout), self.job(row["point"])
+        own = job_fields(job, [name for name in keys if name not in JOB_COLUMNS])
+        return {name: row.get(name) for name in keys} | own | {"format_version": self.layout.version}
 
     def job(self, index: int) -> Job:
         params, own = self.points[index], self.seeds[index] if self.seeds else None
@@ -129,7 +135,7 @@ class Sweeper:
         self.plan = plan
         # The arguments that make the same sweep again.
         self.command = tuple(command)
-        self.finished: dict[int, Row] = {row["point"]: row for row in known}
+        self.finished: dict[int, Row] = {row["point"]: plan.whole(row) for row in known}
         self._under_way: dict[int, tuple[Point, Ensemble]] = {}
         order = range(len(plan.points)) if plan.runs else coarse_first(plan.points)
         self._unplanned = deque(index for index in order if index not in self.finished)
@@ -150,9 +156,9 @@ class Sweeper:
 
     def _predict(self, pool: Pool, stop: Stop) -> bool:
         plan, batch = self.plan, list(itertools.islice(self._unplanned, _BATCH * max(pool.workers, 1)))
-        calls = [(index, plan.job(index), plan.by(index), plan.reaching, plan.row_format) for index in batch]
+        calls = [(index, plan.job(index), plan.by(index), plan.reaching) for index in batch]
         rows = (pool.spread if len(plan.points) > _FEW_POINTS else pool.map)(predicted_row, calls, stop)
-        self.finished = self.finished | dict(zip(batch, rows, strict=True))
+        self.finished = self.finished | dict(zip(batch, map(plan.whole, rows), strict=True))
         for _ in batch:
             self._unplanned.popleft()
         return True
@@ -192,7 +198,7 @@ class Sweeper:
         return job if row is None else replace(job, engine=row["engine"])
 
     def _row(self, point: Point, ensemble: Ensemble) -> Row:
-        return point_row(point, ensemble.summary_so_far(), self.plan.row_format, waits_of(ensemble.runs))
+        return self.plan.whole(point_row(point, ensemble.summary_so_far(), waits_of(ensemble.runs)))
 
     def rows(self) -> list[Row]:
         """A row for each point planned so far, finished or not. Epochs' values also stand alone."""

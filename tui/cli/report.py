@@ -20,7 +20,7 @@ from sim.model.cautions import cautions, cautions_among
 from sim.model.parameters import Params
 from sim.model.reading import reading_of, spelt_route
 from sim.notation import DOWN, NEAREST, exact_text, rounded_text
-from sim.records.formats import FATE_COLUMNS
+from sim.records.columns import FATE_COLUMNS
 from sim.times import Clock
 from tui.look import Look, terminal_is_ascii
 from tui.wording import engine_text, error_words, params_text, route_text, share_text, stay_text, with_reading
@@ -72,10 +72,16 @@ def show(renderable: RenderableType) -> None:
     console().print(renderable)
 
 
+def show_whole(table: Table) -> None:
+    """A pipe has room for any number of columns."""
+    (console() if sys.stdout.isatty() else _Console(markup=False, highlight=False, width=10_000)).print(table)
+
+
 def summary_fields(job: Job, summary: Summary, streams: Sequence[int]) -> dict[str, object]:
     names = ("runs", "escaped", "censored", "mean", "mean_se", "std", "median", "mean_at_least")
     about: dict[str, object] = {"seed": job.seed, "engine": job.engine, "max_time": job.max_time}
-    about |= {"engine_error": job.sampler.error._asdict(), "stream_versions": list(streams)}
+    own = None if stream_words(job.engine, streams) else job.sampler.error._asdict()
+    about |= {"engine_error": own, "stream_versions": list(streams)}
     if (abandoned := summary.abandoned).runs:
         about["abandoned"] = abandoned._asdict()
     ways = {
@@ -179,7 +185,11 @@ def print_summary(
     facts += [
         *(_fate_facts(summary, clock) if job.model.schedule.is_mortal else times),
         *more,
-        *([(f"{job.engine} may add", *error_words(job.sampler.error))] if job.approximate else []),
+        *(
+            [(f"{job.engine} may add", *error_words(job.sampler.error))]
+            if job.approximate and not older
+            else []
+        ),
         ("engine", engine_text(job.engine), older and f"{'partly ' * (len(streams) > 1)}from {older}"),
     ]
     print_facts(with_reading(params_text(job.params), [job.params]), [*facts, ("seed", str(job.seed), "")])

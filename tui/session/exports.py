@@ -14,7 +14,7 @@ from sim.model.parameters import Params
 from sim.records import run_log
 from sim.records.config import config_text
 from sim.records.destinations import check_extension, stream_of
-from sim.records.formats import log_format
+from sim.records.formats import log_layout
 from sim.records.output import FileExists, write_whole
 from sim.types import Stop
 from tui.plot.chart import Chart
@@ -82,13 +82,11 @@ def logs_export(ensembles: Sequence[Runs], with_trajectories: bool) -> Export:
     numbers = [f"-{number}" if len(ensembles) > 1 else "" for number in range(1, len(ensembles) + 1)]
 
     def files(path: Path) -> Files:
-        version = log_format(
-            (runs.params for runs in ensembles), with_ends=any(map(run_log.needs_ends, ensembles))
-        )
-        parts = [run_log.log_header(version)]
+        has_ends = any(map(run_log.needs_ends, ensembles))
+        layout = log_layout([runs.params for runs in ensembles], with_ends=has_ends)
         log: Files = {
             path: lambda stop: itertools.chain(
-                parts, *(run_log.log_rows(runs, version) for runs in ensembles)
+                [layout.header], *(run_log.log_rows(runs, layout) for runs in ensembles)
             )
         }
         pairs = zip(ensembles, numbers, strict=True) if with_trajectories else ()

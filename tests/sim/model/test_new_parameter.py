@@ -21,7 +21,9 @@ from sim.model.compiled import model_of
 from sim.prediction.choice import quick_prediction
 from sim.prediction.methods import METHODS
 from sim.records.config import read_config
-from sim.records.formats import log_format, sweep_format
+from sim.engines.job import Job
+from sim.records.formats import log_layout, sweep_layout
+from sim.records.run_log import job_fields
 from sim.sweeps.reader import read_results
 from tui.session.store import read_session
 
@@ -47,8 +49,10 @@ for name, values in {"two": {"N": 30, "mu": 0.01}, "more": {"loci": 3, "model": 
             refusal(sim.theory, new),
             refusal(sim.survival, new, 1),
             refusal(sim.sweep, sim.Params(**values), {"dominance": [0.5]}, 1),
-            refusal(log_format, [new]),
-            refusal(sweep_format, [new]),
+        ],
+        "files": [
+            (each.version, job_fields(Job(new, "exact", 1), set(each.columns) & {"dominance", "parameters"}))
+            for each in (log_layout([new]), sweep_layout([new], asks=True))
         ],
     }
 print(json.dumps(found))
@@ -78,3 +82,8 @@ def test_every_sample_still_opens(found):
 def test_once_it_is_set_everything_refuses_it_by_name(found, valley):
     assert found[valley]["quick"] == "None" and not any(found[valley]["scopes"])
     assert [each for each in found[valley]["refusals"] if "dominance" not in (each or "")] == []
+
+
+def test_it_gets_a_column_in_the_last_formats(found):
+    cells = {"dominance": 0.5, "parameters": "dominance"}
+    assert found["two"]["files"] == [[5, cells], [7, cells]]

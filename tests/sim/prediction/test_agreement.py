@@ -151,3 +151,17 @@ def test_a_peak_that_a_few_runs_only_passed_still_counts_as_unseen():
         runs = sim.simulate(params, 300, seed=2, engine="jump")
     assert any("aBcd" in route for route in runs.route) and runs.summary.mean < 1e15
     assert sim.predict(params, "jump", seed=2, seconds=0.3).high > 1.5e21
+
+
+@pytest.mark.long
+def test_the_grid_stops_short_of_an_instability_where_two_sweeps_overlap():
+    """Finer grids gave a mean of 10. Runs give 17,200 ± 200."""
+    found = sim.predict(Params(N=10**6, mu=1e-8, sd=-0.01, sb=0.02, r=0), "grid", seconds=2)
+    assert 16_000 < found.low < 17_200 < found.high < 18_500
+
+
+@pytest.mark.parametrize("N, sd", [(120, 0.5), (100, 0.7)])
+def test_jump_waits_for_a_tunnel_through_a_valley_too_deep_for_fixation(N, sd):
+    params = Params(model="wf", N=N, mu=1e-6, sd=sd, sb=5, r=0)
+    runs = sim.simulate(params, 2000, seed=1, engine="jump")
+    assert runs.summary.mean == approx(sim.predict(params, "chain").mean, rel=0.08)

@@ -9,6 +9,7 @@ import pandas
 import pytest
 
 import sim
+from sim.model.parameters import SPECS
 from sim.records.config import read_config
 from tests.helpers import SAMPLES
 from tui.session.store import read_session
@@ -22,6 +23,7 @@ from tui.session.store import read_session
         ("runs-v2.csv", 7),
         ("runs-v3.csv", 2),
         ("runs-v4.csv", 6),
+        ("runs-v5.csv", 4),
     ],
 )
 def test_a_log_opens_and_its_runs_replay(name, count):
@@ -57,7 +59,7 @@ def test_a_version_2_sweep_resumes(cli):
     assert list(frame.format_version) == [2, 2, 2] and frame.predicted_low.notna().all()
 
 
-@pytest.mark.parametrize("name", [f"sweep-v{version}.csv" for version in range(1, 7)])
+@pytest.mark.parametrize("name", [f"sweep-v{version}.csv" for version in range(1, 8)])
 def test_a_sweep_file_is_shown_as_it_was_written(cli, name):
     frame = pandas.read_csv(SAMPLES / name)
     shown = pandas.DataFrame(cli("show --json", SAMPLES / name).json)
@@ -155,3 +157,49 @@ def test_pandas_reads_a_log_with_no_options():
     frame = pandas.read_csv(SAMPLES / "runs-v1.csv")
     assert (frame.escaped.dtype, frame.t_escape.dtype, frame.seed.dtype) == (bool, float, int)
     assert list(frame.t_escape.isna()) == list(~frame.escaped)
+
+
+@pytest.mark.parametrize(
+    "flags, present, absent",
+    [
+        ("--sd-b 0.1", ["sd_b", "loci"], ["route", "outcome", "growth", "key"]),
+        ("--loci 3 --mu 0.01", ["route", "loci"], ["outcome", "growth"]),
+        ("--growth -0.1", ["outcome", "growth"], ["route", "loci"]),
+        ("--engine jump --mu-b 1e-4", ["outcome"], ["route", "loci", "growth"]),
+    ],
+)
+def test_a_log_has_only_the_groups_that_it_uses_and_resumes(cli, flags, present, absent):
+    command = f"run --model wf --N 500 --runs 6 --seed 1 {flags} --out f.csv"
+    assert cli(command).status == 0
+    frame, whole = pandas.read_csv("f.csv"), Path("f.csv").read_bytes()
+    assert {*present} <= {*frame} and not {*absent} & {*frame} and set(frame.format_version) == {5}
+    Path("f.csv").write_bytes(whole[:-20])
+    assert cli(f"{command} --resume").status == 0 and Path("f.csv").read_bytes() == whole
+    assert cli("show f.csv").status == 0
+
+
+def test_a_row_lists_its_parameters_so_that_none_is_lost_or_mistaken(cli):
+    cli("run --model wf --N 500 --runs 6 --seed 1 --sd-b 0.1 --out f.csv")
+    frame, shown = pandas.read_csv("f.csv"), cli("show f.csv --json").json
+
+    def edited(changed):
+        changed.to_csv("g.csv", index=False)
+        return cli("show g.csv --json")
+
+    assert edited(frame.drop(columns=["mu_b", "loci"]).assign(size=range(6), start="May")).json == shown
+    assert edited(frame.drop(columns="sd_b")).refused("needs the columns sd_b")
+    assert edited(frame.drop(columns="parameters")).refused("needs the column parameters")
+    assert edited(frame.assign(parameters="sd_b demes", demes=2)).refused("'demes' is unknown", "newer")
+
+
+@pytest.mark.parametrize(
+    "name, command",
+    [
+        ("runs-v4.csv", "run"),
+        ("sweep-v5.csv", "sweep"),
+        ("sweep-v6.csv", "sweep"),
+    ],
+)
+def test_json_keeps_the_keys_of_a_fixed_format(cli, name, command):
+    shown, columns = cli("show --json", SAMPLES / name).json[-1], {*pandas.read_csv(SAMPLES / name)}
+    assert (columns if command == "sweep" else columns & {*SPECS, "key"}) <= shown.keys()

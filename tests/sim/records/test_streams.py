@@ -110,7 +110,10 @@ def test_an_old_sweep_opens_and_goes_on_under_the_new_stream(cli, name, flags):
     for _ in range(2):
         result = cli(f"{SWEEP} {flags} --out f.csv --resume --json")
         assert [row["stream_version"] for row in result.json] == [1, 1, 2]
-        assert f"points 0 to 1 {OLDER}" in result.err and lines("f.csv") == old + lines("new.csv")[3:]
+        assert f"points 0 to 1 {OLDER}" in result.err and lines("f.csv")[:3] == old
+        (resumed,), (new,) = (list(csv.DictReader(lines(each)))[2:] for each in ("f.csv", "new.csv"))
+        differing = {name for name in resumed | new if resumed.get(name, "") != new.get(name, "")}
+        assert differing == {"format_version", "parameters"}
 
 
 def test_an_old_session_keeps_its_marks_when_it_is_saved_again():
@@ -139,4 +142,15 @@ async def test_the_app_says_that_a_replay_differs_and_exports_the_old_rows(flags
         await user.sees("Write to")
         await user.press("enter")
         await user.sees(f"(?s)Written.*{OLDER}.*To reproduce")
-    assert lines("runs.csv") == lines(LOG)
+    exported, old = (
+        pandas.read_csv(each, dtype=str).drop(columns="format_version") for each in ("runs.csv", LOG)
+    )
+    assert exported.drop(columns="parameters").equals(old)
+
+
+def test_the_present_streams_error_is_not_claimed_for_an_older_one(cli):
+    log = SAMPLES / "jump-runs-v2.csv"
+    assert cli("show --json", log).json["engine_error"] is None and "may add" not in cli("show", log).out
+    assert {row["engine_error"] for row in cli("show --json", SAMPLES / "jump-sweep-v4.csv").json} == {None}
+    with pytest.warns(UserWarning, match="beyond any stated error"):
+        assert sim.read_log(log)[0].summary.engine_error.time == np.inf

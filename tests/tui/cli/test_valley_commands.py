@@ -10,7 +10,7 @@ import pytest
 
 import sim
 from sim.records.config import config_text
-from sim.records.formats import LOG_FORMATS
+from sim.records.formats import PAPERS_LOG
 
 LANDSCAPE = "a,b,c,=MIC\n0,0,0,4\n1,0,0,3.9\n0,1,0,3.8\n0,0,1,3.5\n1,1,0,4.3\n1,0,1,3\n1,1,1,5\n"
 ON_FILE = "--model wf --N 1e5 --mu 1e-3 --landscape =f,1.csv --runs 40 --seed 3"
@@ -62,7 +62,7 @@ def test_a_sweep_file_on_a_landscape_is_a_table_of_its_points(cli):
 def test_the_papers_jobs_keep_their_columns(cli):
     cli("run --model wf --runs 2 --mu-b 1e-4 --loci 2 --out plain.csv")
     cli("run --model wf --runs 2 --sd-b 1 --out ordered.csv")
-    assert tuple(pandas.read_csv("plain.csv").columns) == LOG_FORMATS[1]
+    assert tuple(pandas.read_csv("plain.csv").columns) == PAPERS_LOG.columns
     assert sim.read_log("ordered.csv")[0].params == sim.Params(model="wf", sd_b=1)
 
 

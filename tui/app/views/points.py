@@ -110,7 +110,7 @@ class PointsView(View):
         if not (sweeper.finished or sweeper.ensembles):
             raise InputError("No point has begun yet.")
         remark = "" if sweeper.complete else "The sweep is unfinished: the command gives the finished one."
-        export = text_export(f"{self.origin()[0]}.csv", lambda: sweep_text(sweeper.rows()), sweeper.command)
+        export = text_export(f"{self.origin()[0]}.csv", lambda: sweep_text(sweeper), sweeper.command)
         export = replace(export, caveat=self.stream_warning)
         return [("The points", "as CSV, a row for each", partial(self.post_message, Write(export, remark)))]
 

@@ -176,7 +176,7 @@ def theory_facts(
             ((look.words(f" chance by {clock.horizon_text(horizon.by)}"), "muted"),),
             line("", "", foreseen, seen),
         ]
-        rows += margins(leeway, spread, f"±{own.share:g}") if height > len(rows) else []
+        rows += margins(leeway, spread, f"±{own.share:g}".replace("inf", "?")) if height > len(rows) else []
     sentence = wrapped(whole.crossing, "bold", width + 1, look) if whole else []
     if changes:
         reached = [line(name, "", *cells) for name, *cells in _by_epoch(whole, summary, short)]

@@ -30,7 +30,7 @@ from sim.questions.chances import ChanceRow, asked_prediction, predicted_curve
 from sim.questions.quantity import Quantity, effort_for
 from sim.questions.sensitivity import elasticities, of_interest
 from sim.questions.solving import asked_horizon, checked_goal, solved
-from sim.records.formats import REACHING_COLUMNS
+from sim.records.columns import with_ends
 from sim.times import Clock
 from tui.charts.chances import ChanceCurve, chance_chart
 from tui.charts.ensembles import prediction_charts
@@ -155,7 +155,9 @@ def _fate_facts(found: Prediction, clock: Clock, reaching: int | None) -> list[F
 def _reaching_fields(found: Prediction, reaching: int | None) -> dict[str, object]:
     if reaching is None:
         return {}
-    return {"reaching": reaching} | dict(zip(REACHING_COLUMNS, predicted_among(found, reaching), strict=True))
+    return {"reaching": reaching} | dict(
+        zip(with_ends("reaching_chance"), predicted_among(found, reaching), strict=True)
+    )
 
 
 def _fields(params: Params, found: Prediction) -> dict[str, object]:

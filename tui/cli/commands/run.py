@@ -27,7 +27,7 @@ from sim.prediction.shared.result import log10_length
 from sim.questions.chances import measured_chances
 from sim.records import run_log
 from sim.records.destinations import stream_of
-from sim.records.formats import log_format
+from sim.records.formats import Layout, log_layout
 from sim.records.output import Output
 from sim.types import Array
 from tui.charts.ensembles import sample_charts
@@ -76,13 +76,12 @@ def execute(arguments: Namespace) -> int:
         chosen_output(arguments, arguments.trajectories) as trajectories,
         interruption() as interrupted,
     ):
-        version = log_format([params], log.old_header(), asked.sampler.sees_traps) if log else 0
-        header = run_log.log_header(version) if log else ""
-        seed = arguments.seed or (log and run_log.recorded(log, header, "seed"))
-        engine = run_log.recorded(log, header, "engine") if log else None
+        layout = log_layout([params], log.old_header() if log else "", asked.sampler.sees_traps)
+        seed = arguments.seed or (log and run_log.recorded(log, layout.header, "seed"))
+        engine = run_log.recorded(log, layout.header, "engine") if log else None
         engine = engine if engine and arguments.engine == "auto" else arguments.engine
         job = make_job(params, engine, seed, arguments.max_time)
-        times, routes, abandoned, foreign = _simulate(job, runs, pool, log, version, interrupted)
+        times, routes, abandoned, foreign = _simulate(job, runs, pool, log, layout, interrupted)
         summary = summarise(job, times, routes, abandoned)
         peaks: tuple[Peak, ...] = ()
         if summary.waiting and not job.model.changes:
@@ -140,10 +139,10 @@ def _warn_if_endless(job: Job, runs: int, workers: int) -> None:
 
 
 def _simulate(
-    job: Job, runs: int, pool: Pool, log: Output | None, version: int, interrupted: threading.Event
+    job: Job, runs: int, pool: Pool, log: Output | None, layout: Layout, interrupted: threading.Event
 ) -> tuple[Array, Ways, Abandoned, Foreign]:
     nothing = np.empty(0), Ways(), Abandoned(), ()
-    known, routes, abandoned, foreign = run_log.resume_log(log, job, runs, version) if log else nothing
+    known, routes, abandoned, foreign = run_log.resume_log(log, job, runs, layout) if log else nothing
     if log and foreign:
         warn(f"{log.writing_to}: {resume_warning(foreign_text(job.engine, foreign))}")
     times = array("d", known.tobytes())
@@ -158,7 +157,7 @@ def _simulate(
                 _warn_if_endless(job, runs - len(times), pool.workers)
             fresh = ensemble.take()
             if log is not None:
-                for rows in run_log.log_rows(fresh, version):
+                for rows in run_log.log_rows(fresh, layout):
                     log.write(rows)
             routes, abandoned = routes + ways_of(fresh), abandoned.beside(abandoned_of(fresh))
             times.frombytes(waits_of(fresh).tobytes())

@@ -10,6 +10,7 @@ from rich.table import Table
 
 from sim.ensembles.comparison import Pooled, Result, pooled, result_of
 from sim.ensembles.runs import Runs, escape_chance_text, given_escape_text, mean_text
+from sim.ensembles.streams import stream_words
 from sim.errors import InputError
 from sim.landscapes.landscape import Landscape
 from sim.model.differences import comparable, differing
@@ -27,7 +28,7 @@ from tui.charts.ensembles import ensemble_charts
 from tui.cli.commands.sweep import json_rows, plot_rows, print_rows
 from tui.cli.pictures import write_plot
 from tui.cli.questions import chance_facts, chance_fields
-from tui.cli.report import plain, print_json, print_summary, show, summary_fields, warn
+from tui.cli.report import plain, print_json, print_summary, show_whole, summary_fields, warn
 from tui.wording import (
     chance_cell,
     engine_error_texts,
@@ -213,10 +214,11 @@ def _print_table(groups: Sequence[Pooled], times: Sequence[float], clock: Clock)
         table.add_row(*map(plain, cells))
     sets = [each.job.params for each in groups]
     print(plain(with_reading(shared_text(sets), sets)))
-    show(table)
+    show_whole(table)
     engines = ratio_error_text(first.job.engine, (each.job.engine for each in groups[1:]))
     notes = ["times in generations", "± standard error"]
     notes += [] if is_mortal else [f"ratio to the first mean{engines}"]
     notes += ["predictions with 95% intervals"] if of_sweeps else []
-    for line in "; ".join(notes), *engine_error_texts(each.job.engine for each in groups):
+    present = (each.job.engine for each in groups if not stream_words(each.job.engine, each.streams))
+    for line in "; ".join(notes), *engine_error_texts(present):
         print(plain(line))

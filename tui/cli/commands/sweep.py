@@ -28,6 +28,7 @@ from sim.sweeps.points import (
     Row,
     changes,
     engine_error_of,
+    is_foreign,
     median_of,
     points_origin_text,
     row_summary,
@@ -47,7 +48,16 @@ from tui.cli.commands.common import (
     say_interrupted,
 )
 from tui.cli.pictures import framed, print_charts, write_plot
-from tui.cli.report import INTERRUPTED, plain, print_json, progress, reading_fields, show, warn, warn_about
+from tui.cli.report import (
+    INTERRUPTED,
+    plain,
+    print_json,
+    progress,
+    reading_fields,
+    show_whole,
+    warn,
+    warn_about,
+)
 from tui.plot.chart import Chart
 from tui.wording import (
     chance_cell,
@@ -109,7 +119,9 @@ def _warnings(params: Params, row: Row) -> Sequence[str]:
 
 def json_rows(points: Sequence[Params], rows: Sequence[Row]) -> list[Row]:
     return [
-        row | {"engine_error": engine_error_of(row)._asdict()} | reading_fields(points[row["point"]])
+        row
+        | {"engine_error": None if is_foreign(row) else engine_error_of(row)._asdict()}
+        | reading_fields(points[row["point"]])
         for row in rows
     ]
 
@@ -253,10 +265,13 @@ def print_rows(arguments: Namespace, points: Sequence[Params], rows: Sequence[Ro
         cells = [setting_text(name, values[name]) for name in (*varied, *own_seeds)]
         table.add_row(*map(plain, [*cells, *(cell(row) for cell in columns.values())]))
     print(plain(with_reading(f"{fixed} seed={rows[0]['seed']}" if rows and not own_seeds else fixed, points)))
-    show(table)
-    for line in "; ".join(_notes(rows)), *engine_error_texts(row["engine"] for row in rows if row["runs"]):
+    show_whole(table)
+    for line in (
+        "; ".join(_notes(rows)),
+        *engine_error_texts(row["engine"] for row in rows if row["runs"] and not is_foreign(row)),
+    ):
         print(plain(line))
-    for chart, height in _maps(arguments, points, rows):
+    for chart, height in _maps(arguments, points, rows) if rows else ():
         print_charts(arguments, [chart], height)
     for sentence in verdicts(points, rows, arguments.clock, getattr(arguments, "ratio", False)):
         print(plain(sentence))

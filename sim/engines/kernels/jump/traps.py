@@ -70,9 +70,11 @@ def _fixation(ground: Ground, work: Array, genotype: int, leader: int, unlinked:
         return 0.0, True
     rate *= exp(theta * log(alpha) - _log_gamma_1p(theta)) * (1.0 - theta / alpha)
     broken = 0.0 if is_single(genotype, leader) else work[at.BROKEN, genotype] * top / noise
-    # Generations make the diffusion's exponent wrong by about α·|a|.
-    error = back * log(alpha) + broken + (-growth * alpha if ground.discrete else 0.0)
-    return (rate, True) if error < _SLACK else (rate * exp(min(error, _TRUSTED * alpha)), False)
+    help_left_out = back * log(alpha) + broken
+    # Whole generations make fixation rarer than this, by up to α·|a| in the exponent.
+    if help_left_out + (-growth * alpha if ground.discrete else 0.0) < _SLACK:
+        return rate, True
+    return rate * exp(min(help_left_out, _TRUSTED * alpha)), False
 
 
 @called

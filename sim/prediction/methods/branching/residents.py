@@ -64,7 +64,8 @@ def predict_branching(params: Params) -> Prediction:
         found = _solved(params)
     if found is None:
         raise NotApplicable(
-            "branching cannot vouch for a number, as mutation is not rare enough: use method auto"
+            "branching cannot vouch for a number, as mutation is not rare enough or the threshold is a few "
+            "individuals: use method auto"
         )
     return found
 

@@ -29,6 +29,9 @@ Grid = GenotypeGrid | AlleleGrid
 # Coefficients of variation. A narrow law follows from three cumulants, a wide one from the slowest modes, and
 # one between from the modes if they converge. Verification part `predict` holds them.
 _NARROW, _WIDE = 0.25, 0.7
+# Some weights are negative, so a fine grid may oscillate where two sweeps overlap. Its times then reach this
+# multiple of the start's below 0, long before the start's own is lost.
+_UNSTABLE = 100
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,7 @@ def mean_on(grid: Grid, stop: Stop) -> float:
 
 
 def solved(grid: Grid, whole: bool, stop: Stop) -> Solution | None:
-    """None where the grid is too coarse to give a time at all."""
+    """None where the grid is too coarse to give a time at all, or unstable."""
     with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
         return _solved(grid, whole, stop)
     return None
@@ -79,7 +82,7 @@ def _solved(grid: Grid, whole: bool, stop: Stop) -> Solution | None:
     accumulate = accumulator(0.0)
     means = accumulate(np.ones_like(grid.start))
     mean = float(means @ grid.start)
-    if not 0 < mean < 1e280:
+    if not 0 < mean < 1e280 or -means.min() > max(_UNSTABLE * mean, means.max() / _UNSTABLE):
         return None
     cv_squared = float(accumulate((2 * means - laws.time_step(grid.discrete)) / mean) @ grid.start) / mean - 1
     if not math.isfinite(cv_squared):
