@@ -17,11 +17,13 @@ from sim.ensembles.runs import Runs, foreign_of, job_of
 from sim.ensembles.streams import Foreign, foreign_text
 from sim.errors import quoted
 from sim.genotypes import genotype_name
+from sim.interval import interval_in
 from sim.landscapes.rows import listed
 from sim.model.compiled import target_text, valley_of
+from sim.model.declarations import OF_LANDSCAPE, SPECS
 from sim.model.differences import comparable, differing, shared
 from sim.model.epochs import place_of
-from sim.model.parameters import OF_LANDSCAPE, SPECS, Params, as_typed, in_effect
+from sim.model.parameters import Params, as_typed, in_effect
 from sim.model.specs import Value, short_text, value_text
 from sim.notation import (
     NEAREST,
@@ -35,7 +37,8 @@ from sim.notation import (
     rounded_text,
     with_error,
 )
-from sim.prediction.shared.result import Prediction, has_mean, margin_of, quantile_margin
+from sim.prediction.methods import source_named
+from sim.prediction.shared.result import Prediction, has_mean, margin_of, quantile_margin, source_of
 from sim.questions.sensitivity import Doubling
 from sim.sweeps.sweeper import Sweeper
 from sim.times import UNITS, Clock
@@ -93,7 +96,7 @@ def estimate_text(log10_value: float, margin: float, most: int = 7, side: str = 
 def trust_text(prediction: Prediction) -> str:
     if not has_mean(prediction):
         return ""
-    return "exact" if prediction.method == "chain" else margin_text(margin_of(prediction))
+    return "exact" if source_of(prediction).is_exact else margin_text(margin_of(prediction))
 
 
 def median_text(prediction: Prediction) -> str:
@@ -114,7 +117,7 @@ def stay_text(peak: Peak, clock: Clock) -> str:
 def prediction_text(prediction: Prediction) -> str:
     """The time in generations, and how far to trust it."""
     if prediction.escape_chance is not None and not has_mean(prediction):
-        return f"chance of escape {chance_words(vars(prediction), 'escape_')[0]} ({prediction.method})"
+        return f"chance of escape {chance_words(prediction, 'escape_')[0]} ({prediction.method})"
     if not has_mean(prediction):
         median = f"median {median_text(prediction)} generations" if prediction.median else "no median"
         return f"{median} ({prediction.method}, no mean)"
@@ -131,15 +134,16 @@ def row_prediction_text(row: dict[str, Any]) -> str:
         return ("~" if row["predicted_rough"] else "") + power_text(log10_mean)
     margin = math.log(high / low) / 2
     mean = estimate_text(math.log10(row["predicted_mean"]), margin, 4)
-    return f"{mean} {'exact' if row['predicted_method'] == 'chain' else margin_text(margin)}"
+    return f"{mean} {'exact' if source_named(row['predicted_method']).is_exact else margin_text(margin)}"
 
 
-def chance_words(row: Mapping[str, Any], prefix: str = "") -> tuple[str, str]:
-    """The chance, and its interval."""
-    chance, low, high = (row[f"{prefix}chance{end}"] for end in ("", "_low", "_high"))
-    ends = interval_text(low, high)
+def chance_words(source: object, prefix: str = "") -> tuple[str, str]:
+    """The chance in a row or a result, and its interval."""
+    if (found := interval_in(source, f"{prefix}chance")) is None:
+        return "–", ""
+    (chance, low, high), ends = found, interval_text(found.low, found.high)
     if chance is None:
-        return ("–", "") if high is None else (ends, "runs were censored sooner")
+        return ends, "runs were censored sooner"
     if low and low >= _CERTAIN and prefix.endswith(("escape_", "reaching_")):
         return "1", "all but certain"
     if low and high > 3 * low and prefix.endswith(("escape_", "reaching_")):
@@ -160,13 +164,11 @@ def chance_cell(row: Mapping[str, Any], prefix: str = "") -> str:
     return f"{chance} ({interval.removeprefix('95% interval ')})" if interval.startswith("95%") else chance
 
 
-def given_escape_words(row: Mapping[str, Any], prefix: str = "") -> str:
+def given_escape_words(source: object, prefix: str = "") -> str:
     """A predicted mean among the populations that escape, and how far to trust it."""
-    mean, low, high = (row[f"{prefix}mean_given_escape{end}"] for end in ("", "_low", "_high"))
-    if mean is None:
+    if (found := interval_in(source, f"{prefix}mean_given_escape")) is None:
         return "–"
-    margin = math.log(high / low) / 2
-    return f"{estimate_text(math.log10(mean), margin, 4)} {margin_text(margin)}"
+    return f"{estimate_text(math.log10(found.value), found.margin, 4)} {margin_text(found.margin)}"
 
 
 def doubling_text(found: Doubling) -> str:

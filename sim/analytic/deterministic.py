@@ -20,9 +20,10 @@ from sim.analytic import lsoda
 from sim.analytic.flow import STEP, Flow, change_jacobian
 from sim.errors import Cancelled, InputError
 from sim.model.compiled import model_of, valley_of
+from sim.model.declarations import DEFAULTS
 from sim.model.features import ANY_VALLEY, TWO_LOCI
 from sim.model.many_loci import moran_drift, offspring
-from sim.model.parameters import DEFAULTS, Params
+from sim.model.parameters import Params
 from sim.types import Array, Stop, never
 
 # A path that has not arrived by this generation never does.

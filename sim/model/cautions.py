@@ -8,7 +8,8 @@ import numpy as np
 from sim.genotypes import genotype_name, parse_shares
 from sim.landscapes.rows import listed
 from sim.model.compiled import model_of, target_text, valley_of
-from sim.model.parameters import DEFAULTS, Params, epoch_values, given, is_forced_to_all_genotypes, stated
+from sim.model.declarations import DEFAULTS
+from sim.model.parameters import Params, epoch_values, given, is_forced_to_all_genotypes, stated
 from sim.model.unused import unused
 from sim.notation import exact_text, rounded_text
 

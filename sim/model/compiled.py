@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import fields, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,14 +13,12 @@ import sim.genotypes as named
 from sim.landscapes.landscape import fitnesses
 from sim.landscapes.questions import Options
 from sim.model import features as has
+from sim.model.declarations import Declared
 from sim.model.epochs import ENDS, Epoch
 from sim.model.features import Scope
 from sim.model.schedule import Phase, Schedule
 from sim.model.valley import Valley, whole_counts
 from sim.types import Array
-
-if TYPE_CHECKING:  # Params checks itself against its model.
-    from sim.model.parameters import Params
 
 # The parameters that the features below account for. Any other that is set is a feature of its own.
 _ACCOUNTED_FOR = {
@@ -31,7 +29,7 @@ _ACCOUNTED_FOR = {
 }
 
 
-def _features(params: "Params") -> tuple[str, ...]:
+def _features(params: Declared) -> tuple[str, ...]:
     """Those that set it furthest apart come first, since a refusal names one."""
     letters = named.LETTERS[: params.loci]
     unequal = params.mu_b not in (None, params.mu) or params.sd_b not in (None, params.sd)
@@ -59,7 +57,7 @@ def _features(params: "Params") -> tuple[str, ...]:
 class Model:
     """Ask `fits` whether a piece of mathematics applies. The rest describes, and permits nothing."""
 
-    def __init__(self, params: "Params") -> None:
+    def __init__(self, params: Declared) -> None:
         self._params = params
         self.features = _features(params)
         # Whether time goes in whole generations.
@@ -144,14 +142,14 @@ def _mutation_rates(values: Mapping[str, Any]) -> Array:
 model_of = lru_cache(maxsize=256)(Model)
 
 
-def valley_of(params: "Params") -> Valley:
+def valley_of(params: Declared) -> Valley:
     return model_of(params).valley
 
 
-def escape_count(params: "Params") -> int:
+def escape_count(params: Declared) -> int:
     return model_of(params).escape_count
 
 
-def target_text(params: "Params") -> str:
+def target_text(params: Declared) -> str:
     targets = np.flatnonzero(valley_of(params).target).tolist()
     return " ".join(named.genotype_name(each, params.loci) for each in targets)

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from sim.model.parameters import SPECS, Params, as_typed, epoch_values, given, in_effect
+from sim.model.declarations import SPECS
+from sim.model.parameters import Params, as_typed, epoch_values, given, in_effect
 
 
 def comparable(params: Params) -> dict[str, Any]:

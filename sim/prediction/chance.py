@@ -24,6 +24,7 @@ import numpy as np
 
 from sim.analytic.fixed_points import traps
 from sim.analytic.flow import Flow
+from sim.interval import Interval, fields_of
 from sim.model.compiled import escape_count, model_of
 from sim.model.parameters import Params, mutation_rates
 from sim.prediction.deadlines import CURVE_STAGES, Deadlines, Staged, bounds_until
@@ -36,13 +37,13 @@ from sim.prediction.shared.result import (
     law_of,
     margin_of,
     sampled_chances,
+    source_of,
     with_quantiles,
 )
-from sim.prediction.shared.sample import Chance, wilson
+from sim.prediction.shared.sample import wilson
 
 # Below this chance, a law's error is no longer small beside it.
 SMALL_CHANCE = 0.1
-_SOLVABLE = ("chain", "grid")
 # Deadlines that are tried, each twice the last.
 _DEADLINES = 4
 # A grid's error over its change from the coarser one; and the error, in ln chance, past which there is no
@@ -57,7 +58,7 @@ _SPREAD_SAFETY, _RELAXATIONS = 1.5, 3
 
 def with_early_tail(prediction: Prediction, params: Params) -> Prediction:
     """Its survival curve and quantiles then solve for small shares too, when they are asked for any."""
-    if prediction.method not in _SOLVABLE or prediction.mean is None:
+    if not source_of(prediction).is_solvable or prediction.mean is None:
         return prediction
     # Before a tenth of the time between two births, no second one is likely.
     first_step = 1 if model_of(params).discrete else 0.1 / params.N
@@ -70,36 +71,36 @@ def chance_by(
     params: Params,
     by: float,
     will_do: Callable[[float, float], bool] = lambda low, high: False,
-) -> Chance:
+) -> Interval[float]:
     """Nothing is solved for if the law's own interval `will_do`."""
     t = float(math.floor(by)) if model_of(params).discrete else by
     found = _narrowest(_estimates(prediction, params, t), t)
-    if _is_solvable(prediction, found, t) and not will_do(*found[1:]):
-        return _narrowest([found, *_solved_estimates(prediction, params, t, found[0])], t)
+    if _is_solvable(prediction, found, t) and not will_do(found.low, found.high):
+        return _narrowest([found, *_solved_estimates(prediction, params, t, found.value)], t)
     return found
 
 
-def chance_curve(prediction: Prediction, params: Params, times: Sequence[float]) -> list[Chance]:
+def chance_curve(prediction: Prediction, params: Params, times: Sequence[float]) -> list[Interval[float]]:
     """For rising times. One solution serves the later half of the time until it."""
     found = [chance_by(prediction, params, t, lambda low, high: True) for t in times]
-    solved: dict[float, Chance] = {}
+    solved: dict[float, Interval[float]] = {}
     for t, chance in reversed(list(zip(times, found, strict=True))):
         if _is_solvable(prediction, chance, t) and t not in solved:
             solved |= _solved_span(prediction, params, [each for each in times if t / 2 <= each <= t])
-            if not solved.get(t, (0, 0))[1]:  # Earlier chances are steeper still.
+            if t not in solved or not solved[t].low:  # Earlier chances are steeper still.
                 break
     return [_narrowest([chance, solved.get(t, chance)], t) for t, chance in zip(times, found, strict=True)]
 
 
-def _is_solvable(prediction: Prediction, found: Chance, t: float) -> bool:
-    return t > 0 and found[0] < SMALL_CHANCE and prediction.method in _SOLVABLE
+def _is_solvable(prediction: Prediction, found: Interval[float], t: float) -> bool:
+    return t > 0 and found.value < SMALL_CHANCE and source_of(prediction).is_solvable
 
 
-def _narrowest(estimates: Iterable[Chance], t: float) -> Chance:
-    chance, low, high = min(estimates, key=lambda each: each[2] - each[1])
+def _narrowest(estimates: Iterable[Interval[float]], t: float) -> Interval[float]:
+    chance, low, high = min(estimates, key=lambda each: each.width)
     # A chance too small for a float is still not none.
     low, high = max(low, 0.0), min(max(high, 1e-300 if t > 0 else 0.0), 1.0)
-    return float(min(max(chance, low), high)), float(low), float(high)
+    return Interval(float(min(max(chance, low), high)), float(low), float(high))
 
 
 def with_chance(
@@ -108,51 +109,51 @@ def with_chance(
     by: float,
     will_do: Callable[[float, float], bool] = lambda low, high: False,
 ) -> Prediction:
-    chance, low, high = chance_by(prediction, params, by, will_do)
-    scale = (1 - chance) / (sum(prediction.waiting.values()) or 1)
+    chance = chance_by(prediction, params, by, will_do)
+    scale = (1 - chance.value) / (sum(prediction.waiting.values()) or 1)
     waiting = {genotype: share * scale for genotype, share in prediction.waiting.items()}
-    return with_quantiles(
-        replace(prediction, by=by, chance=chance, chance_low=low, chance_high=high, waiting=waiting)
-    )
+    return with_quantiles(replace(prediction, by=by, waiting=waiting, **fields_of(chance, "chance")))
 
 
-def _estimates(prediction: Prediction, params: Params, t: float) -> Iterator[Chance]:
+def _estimates(prediction: Prediction, params: Params, t: float) -> Iterator[Interval[float]]:
     if t == 0:
-        yield 0.0, 0.0, 0.0
+        yield Interval(0.0, 0.0, 0.0)
         return
-    law, method = law_of(prediction), prediction.method
+    law, source = law_of(prediction), source_of(prediction)
     if sampled := sampled_chances(prediction):
         yield sampled.at(t)
-    if method in ("jump", "founders"):
+    if source.has_own_chances:
         return
     log10_means = np.array([prediction.log10_mean, prediction.log10_high, prediction.log10_low])
     scaled = 10 ** np.minimum(math.log10(t) - log10_means, 300)
     scaled[0] = in_means(prediction, np.array(t), law.whole)
     chance, least, most = (-np.expm1(-law.hazard(scaled))).tolist()
-    if method == "direct" and prediction.details["engine"] == "exact":
-        yield chance, *wilson(chance, prediction.details["runs"])
-    elif method in ("barrier", "splitting") and (lag := _settling_time(params)) < (prediction.low or 1e308):
+    if "runs" in prediction.details and prediction.details["engine"] == "exact":
+        yield Interval(chance, *wilson(chance, prediction.details["runs"]))
+    elif source.is_of_a_trap and (lag := _settling_time(params)) < (prediction.low or 1e308):
         # Once settled in its trap, a population leaves at a steady rate. The mean includes the settling.
         later, sooner = scaled[1] * max(1 - lag / t, 0), scaled[2] / (1 - lag / (prediction.low or math.inf))
-        yield chance, -math.expm1(-later), max(most, -math.expm1(-sooner))
+        yield Interval(chance, -math.expm1(-later), max(most, -math.expm1(-sooner)))
     else:
-        yield chance, max(least - law.error, 0), min(most + law.error, 1)
+        yield Interval(chance, max(least - law.error, 0), min(most + law.error, 1))
     if std := prediction.details.get("std"):
         # This helps for a time far outside a narrow law.
         gap = (t - np.clip(t, prediction.low, prediction.high)) / (_SPREAD_SAFETY * std)
         beyond = 1 / (1 + min(gap * gap, 1e300))
-        yield (chance, 0.0, beyond) if gap < 0 else (chance, 1 - beyond, 1.0)
+        yield Interval(chance, 0.0, beyond) if gap < 0 else Interval(chance, 1 - beyond, 1.0)
 
 
-def _solved_estimates(prediction: Prediction, params: Params, t: float, chance: float) -> Iterator[Chance]:
+def _solved_estimates(
+    prediction: Prediction, params: Params, t: float, chance: float
+) -> Iterator[Interval[float]]:
     # Where the chance by t is too small to be solved for, that by a later time is still a bound.
     for later in t * 2.0 ** np.arange(_DEADLINES):
         with contextlib.suppress(NotApplicable):
             solved, low, high = _solved_chance(prediction, params, later)
             if later > t:
-                yield 0.0, 0.0, high
+                yield Interval(0.0, 0.0, high)
             else:
-                yield solved if low else min(solved, chance), low, high
+                yield Interval(solved if low else min(solved, chance), low, high)
             return
 
 
@@ -168,7 +169,7 @@ def _settling_time(params: Params) -> float:
 
 def _solvers(prediction: Prediction, params: Params) -> list[Deadlines]:
     """The chain, or the prediction's grid after the next coarser one."""
-    if prediction.method == "chain":
+    if source_of(prediction).is_exact:
         return [Deadlines(params)]
     finest = SPACINGS.index(prediction.details["spacing"])
     return [
@@ -176,12 +177,14 @@ def _solvers(prediction: Prediction, params: Params) -> list[Deadlines]:
     ]
 
 
-def _solved_chance(prediction: Prediction, params: Params, t: float) -> Chance:
+def _solved_chance(prediction: Prediction, params: Params, t: float) -> Interval[float]:
     found = [each.staged(t) for each in _solvers(prediction, params)]
     return _staged_chance(prediction, found, t)
 
 
-def _solved_span(prediction: Prediction, params: Params, times: Sequence[float]) -> dict[float, Chance]:
+def _solved_span(
+    prediction: Prediction, params: Params, times: Sequence[float]
+) -> dict[float, Interval[float]]:
     chances = {}
     with contextlib.suppress(NotApplicable):
         end = math.ceil(times[-1]) if model_of(params).discrete else times[-1]
@@ -191,7 +194,7 @@ def _solved_span(prediction: Prediction, params: Params, times: Sequence[float])
     return chances
 
 
-def _staged_chance(prediction: Prediction, found: list[Staged], t: float) -> Chance:
+def _staged_chance(prediction: Prediction, found: list[Staged], t: float) -> Interval[float]:
     """From the coarser solution and the finer. Between stages the chance is a power of the time."""
     finest, coarsest = (
         [float(np.interp(math.log(t), np.log(each.times), row)) for row in each[1:]]
@@ -204,5 +207,7 @@ def _staged_chance(prediction: Prediction, found: list[Staged], t: float) -> Cha
         raise NotApplicable("the grids disagree")
     chance = math.exp(min(log_chance, 0))
     if error == math.inf:
-        return chance, 0.0, _STAGED_BOUND * math.exp(min(log_chance + correction + margin, 0))
-    return chance, math.exp(log_chance - margin - error), math.exp(min(log_chance + margin + error, 0))
+        return Interval(chance, 0.0, _STAGED_BOUND * math.exp(min(log_chance + correction + margin, 0)))
+    return Interval(
+        chance, math.exp(log_chance - margin - error), math.exp(min(log_chance + margin + error, 0))
+    )

@@ -1,7 +1,6 @@
 """The front door of prediction: it checks the question, and finishes the answer."""
 
 import contextlib
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import lru_cache
@@ -13,9 +12,10 @@ from sim.ensembles.pool import Pool
 from sim.errors import InputError, either, quoted
 from sim.model.cautions import cautions
 from sim.model.compiled import model_of, valley_of
+from sim.model.declarations import PAPERS_NAMES
 from sim.model.features import ANY_VALLEY
-from sim.model.parameters import PAPERS_NAMES, Params
-from sim.notation import checked_number, margin_text
+from sim.model.parameters import Params
+from sim.notation import checked_number
 from sim.prediction.chance import with_chance, with_early_tail
 from sim.prediction.crossing import crossing
 from sim.prediction.methods import METHOD_NAMES, METHODS
@@ -23,25 +23,18 @@ from sim.prediction.methods.chain.solution import with_table
 from sim.prediction.scheduler import Scheduler
 from sim.prediction.shared.method import Question
 from sim.prediction.shared.result import (
-    GOOD_LAW,
     GOOD_MEAN,
     NoMean,
     NotApplicable,
     Prediction,
     has_no_shape,
-    law_of,
-    margin_of,
+    source_of,
+    usual_caveats,
 )
 from sim.types import Stop, never
 
 # Nominal seconds for one point of many.
 _BRIEF = 0.35
-# Past this margin, a grid's answer says that it converged slowly.
-_SLOW_GRID = 0.05
-# This part of the mean's margin shows in the survival curve anyway.
-_LAW_PER_MARGIN = 0.6
-# Past this relative error of its quartiles, a law from runs is said to be loose.
-_LOOSE_QUARTILES = 0.15
 
 
 def as_two_loci(params: Params) -> Params:
@@ -68,19 +61,11 @@ def _simplest(job: Job, asked_engine: str) -> Job:
 
 
 def _described(params: Params, prediction: Prediction) -> Prediction:
-    warnings, margin, error = prediction.warnings, margin_of(prediction), law_of(prediction).error
-    if slow := prediction.method == "grid" and margin > _SLOW_GRID:
-        warnings += (f"the grids converge slowly here, which leaves the mean at {margin_text(margin)}",)
-    if prediction.method == "jump":
-        if prediction.median and not (prediction.details["quartile_error"] or math.inf) <= _LOOSE_QUARTILES:
-            warnings += (f"the share that has escaped by a given time may be off by {error:.2f}",)
-    elif prediction.method == "founders":
-        return prediction
-    elif has_no_shape(prediction):
+    source = source_of(prediction)
+    warnings = (*prediction.warnings, *(source.caveats or usual_caveats)(prediction))
+    if not source.has_own_chances and has_no_shape(prediction):
         warnings += ("the mean is known, but not how the times spread about it: `run` gives the median",)
         prediction = replace(prediction, median=None, quantiles=dict.fromkeys(prediction.quantiles))
-    elif error > max(GOOD_LAW, margin * _LAW_PER_MARGIN) and prediction.method != "barrier" and not slow:
-        warnings += (f"the share that has escaped by a given time may be off by {error:.2f}",)
     return replace(
         prediction, warnings=warnings, crossing=prediction.crossing or crossing(params, prediction.log10_mean)
     )
@@ -136,7 +121,7 @@ def _unheeded(asked_engine: str, found: Prediction) -> Iterator[str]:
         f"{found.method} makes no runs"
         if ran is None
         else "its runs were not quick enough"
-        if found.method == "jump"
+        if source_of(found).has_own_chances
         else f"{found.method} must see every AB, and took {ran}"
     )
     yield f"engine {asked_engine} was not used, since {cause}: method direct uses it"
@@ -157,7 +142,7 @@ def best_prediction(
         report(found)
     params = as_two_loci(job.params)
     found = replace(found, warnings=(*cautions(job.params), *found.warnings, *_unheeded(asked_engine, found)))
-    if found.method == "chain":
+    if source_of(found).is_exact:
         found = with_table(found, params)
     found = with_early_tail(found, params)
     return found if deadline is None else with_chance(found, params, deadline)

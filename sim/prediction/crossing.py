@@ -13,6 +13,7 @@ import numpy as np
 
 from sim.model.compiled import escape_count, model_of
 from sim.model.features import TWO_LOCI
+from sim.model.lineages import reaching
 from sim.model.parameters import Params, changed, costs, mutation_rates
 from sim.model.rates import fitness_of
 from sim.prediction.shared.traps import TRAPPING, barrier_height
@@ -22,15 +23,9 @@ _FAVOURED = 3
 
 
 def _log_fixation(cost: float, params: Params) -> float:
-    """ln of the chance that one mutant with this cost replaces the population (Kimura 1962).
-
-    That is (exp(c) − 1)/(exp(N·c) − 1), where c is the cost in ln fitness, or twice that for Wright-Fisher.
-    """
+    """For a mutant with this cost in ln fitness. The chance itself may be below the range of a float."""
     strength = cost * (2 if model_of(params).discrete else 1)
-    if abs(strength) * params.N < 1e-9:
-        return -math.log(params.N)
-    uphill = max(strength, 0) * (params.N - 1)
-    return math.log(math.expm1(-abs(strength)) / math.expm1(-abs(strength) * params.N)) - uphill
+    return math.log(reaching(abs(strength), params.N)) - max(strength, 0) * (params.N - 1)
 
 
 def log_sequential_time(params: Params) -> float:

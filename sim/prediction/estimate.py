@@ -1,10 +1,8 @@
 """One of many predictions, as for a map or a search. Its effort is fixed, and not its precision."""
 
 import contextlib
-import math
 from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
 
 from sim.engines.budget import Budget
 from sim.engines.job import Job, make_job
@@ -12,9 +10,7 @@ from sim.ensembles.pool import InlinePool
 from sim.model.parameters import Params
 from sim.prediction.chance import with_chance
 from sim.prediction.choice import as_two_loci, quick_prediction
-from sim.prediction.methods.direct import DIRECT
-from sim.prediction.methods.founders.rounds import FOUNDERS
-from sim.prediction.methods.jump import JUMP, can_stand_in
+from sim.prediction.methods import methods_for
 from sim.prediction.shared.method import Method, Question
 from sim.prediction.shared.result import GOOD_LAW, GOOD_MEAN, NotApplicable, Prediction, law_of, margin_of
 from sim.types import Stop, never
@@ -27,20 +23,16 @@ _FAIR = 0.1
 _OVERRUN = 25
 
 
-def _sampler(question: Question, known: Prediction | None, effort: float) -> Method | None:
-    if question.job.model.changes:
-        return FOUNDERS
+def _sampler(question: Question, known: Prediction | None) -> Method | None:
+    """The later methods are the more specialised."""
     if known and margin_of(known) < _FAIR and (question.by is None or law_of(known).error <= GOOD_LAW):
         return None
-    if question.job.model.has_routes and can_stand_in(question.job):
-        return JUMP
-    cost = DIRECT.cost(question, known)
-    return DIRECT if cost is not None and cost < 2 * effort else None
+    return next((each for each in methods_for(question.job)[::-1] if each.is_brief(question, known)), None)
 
 
 def foreseen(job: Job, by: float | None = None, stop: Stop = never) -> Prediction | None:
-    """What is known before any of its runs. Only sampling tells anything of a population that changes."""
-    if job.model.changes:
+    """What is known before any of its runs. For some models, only sampling tells anything."""
+    if all(each.sampled for each in methods_for(job)):
         return estimate(job.params, job.seed, by, BRIEF_EFFORT, stop)
     found = quick_prediction(job.params)
     return found if found is None or by is None else with_chance(found, as_two_loci(job.params), by)
@@ -58,8 +50,7 @@ def estimate(
     job: Job = make_job(as_two_loci(params), "auto", seed)
     found = quick_prediction(params)
     question = Question(job, InlinePool(), GOOD_MEAN, stop, by=by, effort=effort)
-    if method := _sampler(question, found, effort):
+    if method := _sampler(question, found):
         with contextlib.suppress(NotApplicable):
-            asked = replace(question, precision=math.expm1(_FAIR)) if method is DIRECT else question
-            (found,) = deque(method.answers(asked, Budget(_OVERRUN * effort), found), 1)
+            (found,) = deque(method.answers(question, Budget(_OVERRUN * effort), found), 1)
     return found if found is None or by is None else with_chance(found, job.params, by, will_do)

@@ -1,7 +1,7 @@
 """The chance of escape by given times, predicted or measured, as rows."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 import numpy as np
@@ -9,28 +9,23 @@ import numpy as np
 from sim.engines.job import Job
 from sim.ensembles.outcomes import Abandoned
 from sim.ensembles.pool import Pool
+from sim.interval import Interval, fields_of, interval_in, with_ends
 from sim.model.compiled import model_of
 from sim.model.parameters import Params
 from sim.prediction.chance import SMALL_CHANCE, chance_by, chance_curve
 from sim.prediction.choice import as_two_loci, best_prediction
 from sim.prediction.shared.result import DEFAULT_PRECISION, DEFAULT_SECONDS, Prediction
-from sim.prediction.shared.sample import Chance, measured_chance
+from sim.prediction.shared.sample import measured_chance
 from sim.types import Array
 
-CHANCE_COLUMNS = ("by", "chance", "chance_low", "chance_high")
+CHANCE_COLUMNS = ("by", *with_ends("chance"))
 _CURVE_POINTS = 100
 
 ChanceRow = dict[str, float | None]
 
 
-def _rows(times: Sequence[float], chances: Sequence[Chance | tuple[None, float, float]]) -> list[ChanceRow]:
-    return [
-        dict(zip(CHANCE_COLUMNS, (t, *each), strict=True)) for t, each in zip(times, chances, strict=True)
-    ]
-
-
-def _own_chance(found: Prediction) -> Chance:
-    return found.chance or 0.0, found.chance_low or 0.0, found.chance_high or 0.0
+def _rows(times: Sequence[float], chances: Iterable[Interval[float | None]]) -> list[ChanceRow]:
+    return [{"by": t} | fields_of(each, "chance") for t, each in zip(times, chances, strict=True)]
 
 
 def predicted_chances(
@@ -39,8 +34,8 @@ def predicted_chances(
     """`found` was asked for one of the times. A chance too small for its runs is asked `anew`."""
     params, chances = as_two_loci(params), []
     for t in times:
-        chance = chance_by(found, params, t) if t != found.by else _own_chance(found)
-        is_loose = chance[0] < SMALL_CHANCE and chance[2] > 2 * chance[1]
+        chance = (t == found.by and interval_in(found, "chance")) or chance_by(found, params, t)
+        is_loose = chance.value < SMALL_CHANCE and chance.high > 2 * chance.low
         if is_loose and t not in (0, found.by) and model_of(params).has_routes:
             chance = chance_by(anew(t), params, t)
         chances.append(chance)
@@ -85,9 +80,8 @@ def _rising(rows: list[ChanceRow], fixed: set[float]) -> list[ChanceRow]:
     low = np.minimum(np.maximum.accumulate(low), high)
     later = np.where([row["by"] in fixed for row in rows], chance, math.inf)
     chance = np.minimum(np.maximum.accumulate(chance), np.minimum.accumulate(later[::-1])[::-1])
-    found = _rows(
-        [row["by"] or 0.0 for row in rows], np.column_stack([chance.clip(low, high), low, high]).tolist()
-    )
+    risen = map(Interval, chance.clip(low, high).tolist(), low.tolist(), high.tolist())
+    found = _rows([row["by"] or 0.0 for row in rows], risen)
     return [row if row["by"] in fixed else new for row, new in zip(rows, found, strict=True)]
 
 

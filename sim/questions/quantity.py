@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from sim.engines.samplers import ENGINE_ERRORS
 from sim.ensembles.pool import Pool
 from sim.errors import InputError
+from sim.interval import interval_in
 from sim.model.parameters import Params, changed
 from sim.model.specs import Value
 from sim.notation import checked_number
@@ -32,6 +34,8 @@ class Logged(NamedTuple):
     low: float
     high: float
     method: str
+    # The part of the margin that is an approximate engine's, and so alike at neighbouring points.
+    bias: float = 0.0
 
     @property
     def margin(self) -> float:
@@ -62,13 +66,13 @@ class Quantity:
         found = estimate(params, self.seed, by, self.effort, stop, self._is_plain)
         if found is None:
             return None
+        bias = ENGINE_ERRORS[found.details.get("engine", "exact")].time
         if self.by is not None:
-            name = "escape_chance" if by is None else "chance"
-            chances = tuple(getattr(found, name + end) for end in ("", "_low", "_high"))
-            if self.reaching and None in (chances := predicted_among(found, self.reaching)):
+            chances = interval_in(found, "escape_chance" if by is None else "chance")
+            if (chances := predicted_among(found, self.reaching) if self.reaching else chances) is None:
                 return None
             chance, low, high = (math.log(each) if each else LEAST_LOG for each in chances)
-            return Logged(chance, low, high, found.method)
+            return Logged(chance, low, high, found.method, bias)
         if not has_mean(found := given_escape(found)):
             if found.escape_chance is not None:
                 return None
@@ -76,7 +80,7 @@ class Quantity:
         mean, low, high = (
             math.log(10) * each for each in (found.log10_mean, found.log10_low, found.log10_high)
         )
-        return Logged(mean, low, high, found.method)
+        return Logged(mean, low, high, found.method, bias)
 
     def among(self, reaching: object) -> "Quantity":
         """The chance of ever escaping among the populations that reach this epoch, if one is named."""

@@ -10,11 +10,11 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
-from sim.engines.samplers import JUMP_ERROR
 from sim.ensembles.pool import Pool
 from sim.errors import InputError
 from sim.model.compiled import model_of
-from sim.model.parameters import SPECS, Params, epoch_values, given, value_of
+from sim.model.declarations import SPECS
+from sim.model.parameters import Params, epoch_values, given, value_of
 from sim.model.specs import Value
 from sim.model.unused import unused
 from sim.prediction.shared.result import ALL_BUT_SURE
@@ -56,7 +56,7 @@ def is_usable(found: Logged | None) -> bool:
 
 def _noise(found: Logged) -> float:
     """An engine's bias is the same on both sides of a small step."""
-    return max(found.margin - JUMP_ERROR.time, found.margin / 3) if found.method == "jump" else found.margin
+    return max(found.margin - found.bias, found.margin / 3)
 
 
 def _difference(quantity: Quantity, name: str, centre: Logged, step: float, stop: Stop) -> tuple[float, ...]:

@@ -18,17 +18,10 @@ from typing import NamedTuple
 from sim.analytic.paper import lumping_caveat
 from sim.ensembles.pool import Pool
 from sim.errors import InputError, either, quoted
+from sim.interval import Interval
 from sim.model.compiled import model_of
-from sim.model.parameters import (
-    SPECS,
-    Params,
-    changed,
-    epoch_values,
-    inapplicable,
-    own_name,
-    value_named,
-    value_of,
-)
+from sim.model.declarations import SPECS
+from sim.model.parameters import Params, changed, epoch_values, inapplicable, own_name, value_named, value_of
 from sim.model.unused import unused
 from sim.notation import checked_number, rounded_text
 from sim.prediction.reaching import may_die_before
@@ -54,12 +47,6 @@ _STEEP, _VAGUE = 12.0, 0.3
 _TOUCHING = 0.05
 
 
-class Solution(NamedTuple):
-    value: float
-    low: float
-    high: float
-
-
 class Reached(NamedTuple):
     """A mean or a chance, and the parameter's value there. It is None where there is no mean."""
 
@@ -70,7 +57,7 @@ class Reached(NamedTuple):
 @dataclass(frozen=True)
 class Solved:
     name: str
-    solutions: list[Solution]
+    solutions: list[Interval[float]]
     # The ends of the range in which there were answers, and the extremes over it.
     searched: tuple[float, float]
     least: Reached
@@ -226,24 +213,24 @@ class _Search:
         ends = [end for each in self._brackets() for end in _ends(each)]
         self._try([self._value_at(each) for each in ends if math.isfinite(each)])
 
-    def solutions(self) -> list[Solution]:
+    def solutions(self) -> list[Interval[float]]:
         """A sampled point between two may be on a side by chance, so those that all but touch are one."""
-        found: list[Solution] = []
+        found: list[Interval[float]] = []
         for each in self._solutions():
             if found and each.low - found[-1].high < _TOUCHING * abs(each.low) and each.low != each.high:
                 before = found.pop()
-                each = Solution((before.value + each.value) / 2, before.low, each.high)
+                each = Interval((before.value + each.value) / 2, before.low, each.high)
             found.append(each._replace(value=round(each.value)) if SPECS[self._name].whole else each)
         return found
 
-    def _solutions(self) -> Iterator[Solution]:
+    def _solutions(self) -> Iterator[Interval[float]]:
         for bracket in self._brackets():
             pair = _straddling(bracket)
             place = _root(*pair) if pair else min(bracket, key=lambda each: abs(each.gap)).place
             low, high = (self._scale * math.sinh(each) for each in _ends(bracket))
             low, high = (math.floor(low), math.ceil(high)) if SPECS[self._name].whole else (low, high)
             low, high = max(low, bracket[0].value), min(high, bracket[-1].value)
-            yield Solution(min(max(self._value_at(place), low), high), low, high)
+            yield Interval(min(max(self._value_at(place), low), high), low, high)
 
 
 def _straddling(bracket: list[_Point]) -> tuple[_Point, _Point] | None:

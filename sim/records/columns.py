@@ -1,7 +1,8 @@
 """The columns of run logs and sweep files, in groups. A name never changes its meaning."""
 
+from sim.interval import with_ends
 from sim.landscapes.questions import Options
-from sim.model.parameters import SPECS
+from sim.model.declarations import SPECS
 
 RUN_COLUMNS = ("run", "escaped", "t_escape", "n0", "n1", "n2")
 ROUTE_COLUMNS = ("route", "reached")
@@ -31,13 +32,6 @@ POINT_COLUMNS = (
 )
 INTERVAL_COLUMNS = ("predicted_low", "predicted_high")
 COMMONEST_ROUTE_COLUMNS = ("route", "route_share", "route_share_se")
-
-
-def with_ends(name: str) -> tuple[str, str, str]:
-    """The columns of a value and of its 95% interval."""
-    return name, f"{name}_low", f"{name}_high"
-
-
 FORESEEN_COLUMNS = (*with_ends("predicted_chance"), "predicted_median", "predicted_trapped")
 ASKED_COLUMNS = ("by", *with_ends("chance"), *FORESEEN_COLUMNS)
 FATE_COLUMNS = ("extinct", "escape_chance", "escape_chance_se", "mean_given_escape", "mean_given_escape_se")

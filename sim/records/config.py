@@ -11,8 +11,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from sim.errors import InputError, quoted
+from sim.model.declarations import SPECS
 from sim.model.epochs import BLANK
-from sim.model.parameters import SPECS, Params, as_typed, checked, parameter_named
+from sim.model.parameters import Params, as_typed, checked, parameter_named
 from sim.model.specs import Value, value_text
 from sim.notation import plain_name
 from sim.reading.cells import Numbers, bare

@@ -24,8 +24,9 @@ from sim.errors import InputError, either, quoted
 from sim.genotypes import parse_genotype
 from sim.landscapes.sources import is_written_out
 from sim.model.compiled import escape_count
+from sim.model.declarations import SPECS
 from sim.model.epochs import as_typed_epochs
-from sim.model.parameters import SPECS, parameter_named
+from sim.model.parameters import parameter_named
 from sim.notation import checked_count, plain_name
 from sim.reading.cells import Numbers, bare, is_missing, truth
 from sim.reading.sheet import Sheet, joined_sheets

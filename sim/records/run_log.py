@@ -20,9 +20,10 @@ from sim.landscapes.key import parse_key, plain_key
 from sim.landscapes.landscape import safe_label
 from sim.landscapes.questions import Options
 from sim.model.compiled import model_of
+from sim.model.declarations import DEFAULTS, SPECS
 from sim.model.epochs import as_typed_epochs
 from sim.model.features import PAPERS
-from sim.model.parameters import DEFAULTS, SPECS, Params, in_effect
+from sim.model.parameters import Params, in_effect
 from sim.model.specs import value_text
 from sim.records.columns import FURTHER_PARAMETERS, LISTING, TRAJECTORY_COLUMNS
 from sim.records.formats import Layout, parameter_keys

@@ -13,19 +13,9 @@ from sim.errors import InputError, quoted
 from sim.landscapes.landscape import column_meant
 from sim.landscapes.questions import Options
 from sim.landscapes.sources import is_written_out, read
+from sim.model.declarations import OF_CHANGE, OF_LANDSCAPE, PAPERS_NAMES, REPLACED_BY_LANDSCAPE, SPECS
 from sim.model.epochs import as_typed_epochs
-from sim.model.parameters import (
-    OF_CHANGE,
-    OF_LANDSCAPE,
-    PAPERS_NAMES,
-    REPLACED_BY_LANDSCAPE,
-    SPECS,
-    Params,
-    checked,
-    layered,
-    own_name,
-    value_named,
-)
+from sim.model.parameters import Params, checked, layered, own_name, value_named
 from sim.model.specs import Value
 from sim.notation import plain_name
 from sim.reading.cells import Numbers, bare, is_missing, is_numeric

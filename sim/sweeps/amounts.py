@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 from typing import Literal
 
+from sim.interval import Interval, fields_of, interval_in
+from sim.prediction.reaching import measured_escapes
 from sim.prediction.shared.result import ALL_BUT_SURE
-from sim.prediction.shared.sample import counted_chance
 from sim.sweeps.points import (
     Row,
     changes,
@@ -43,19 +44,12 @@ def as_judged(row: Row) -> Row:
         "predicted_log10_mean": mean and math.log10(mean),
         "predicted_rough": mean and high > 1.2 * low,
     }
-    ends = "", "_low", "_high"
     if row.get("reaching"):
-        judged |= {
-            f"{side}chance{end}": row[f"{side}reaching_chance{end}"]
-            for side in ("", "predicted_")
-            for end in ends
-        }
+        judged |= fields_of(interval_in(row, "reaching_chance"), "chance")
+        judged |= fields_of(interval_in(row, "predicted_reaching_chance"), "predicted_chance")
     elif row["by"] is None:
-        judged |= {f"predicted_chance{end}": row[f"predicted_escape_chance{end}"] for end in ends}
-        measured = counted_chance(
-            row["escaped"], row["runs"], row_summary(row).censored * (row["escape_chance"] is None)
-        )
-        judged |= {f"chance{end}": each for end, each in zip(ends, measured, strict=True)}
+        judged |= fields_of(measured_escapes(row_summary(row)), "chance")
+        judged |= fields_of(interval_in(row, "predicted_escape_chance"), "predicted_chance")
     return row | judged
 
 
@@ -83,14 +77,11 @@ def median_margin(row: Row) -> float:
     return 2 / math.log(2) / math.sqrt(row["runs"]) + engine_error_of(row).time
 
 
-def best_chance(row: Row) -> tuple[float, float, float] | None:
+def best_chance(row: Row) -> Interval[float] | None:
     """Of the measured and the predicted one, that with the narrower interval, the engine's error included."""
-    found = [
-        (row[name], max(row[f"{name}_low"] - own, 0), min(row[f"{name}_high"] + own, 1))
-        for name, own in (("chance", engine_error_of(row).share), ("predicted_chance", 0))
-        if row[name] is not None
-    ]
-    return min(found, key=lambda each: each[2] - each[1], default=None)
+    both = (interval_in(row, "chance"), engine_error_of(row).share), (interval_in(row, "predicted_chance"), 0)
+    found = [each.widened(own) for each, own in both if each and each.value is not None]
+    return min(found, key=lambda each: each.width, default=None)
 
 
 def log10_amount(row: Row, amount: Amount) -> tuple[float, float]:

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from sim.errors import InputError, quoted
-from sim.model.parameters import SPECS, Params, changed, checked, layered, own_name, stated, value_named
+from sim.model.declarations import SPECS
+from sim.model.parameters import Params, changed, checked, layered, own_name, stated, value_named
 from sim.model.specs import Spec, Value, short_text
 from sim.notation import checked_count
 from sim.records.table import MAX_POINTS

@@ -1,7 +1,7 @@
 """The points of a sweep: how each is simulated or predicted, and the row that reports it."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -13,8 +13,10 @@ from sim.engines.two_loci_scales import PAPERS_MU
 from sim.ensembles.peaks import SKEWED
 from sim.ensembles.runs import Summary
 from sim.ensembles.streams import foreign_in, foreign_text
+from sim.interval import Interval, fields_of, interval_in
 from sim.prediction.estimate import BRIEF_EFFORT, estimate, foreseen
-from sim.prediction.reaching import UNKNOWN, measured_among, predicted_among
+from sim.prediction.methods import source_named
+from sim.prediction.reaching import measured_among, predicted_among
 from sim.prediction.shared.cost import counted_pace, is_hopeless, trial
 from sim.prediction.shared.result import Prediction, has_mean, log10_length, margin_of
 from sim.prediction.shared.sample import measured_chance
@@ -30,7 +32,6 @@ from sim.records.columns import (
     REACHING_COLUMNS,
     SUMMARY_COLUMNS,
     THEORY_COLUMNS,
-    with_ends,
 )
 from sim.records.formats import SWEEPS
 from sim.records.run_log import job_fields, significant
@@ -119,9 +120,8 @@ def theory_fields(values: Theory) -> Row:
 
 def _margin(predicted: Prediction) -> float:
     """Of what it leads with."""
-    if has_mean(predicted) or not predicted.escape_chance_low:
-        return margin_of(predicted)
-    return math.log((predicted.escape_chance_high or 1) / predicted.escape_chance_low) / 2
+    ever = interval_in(predicted, "escape_chance")
+    return ever.margin if ever and not has_mean(predicted) else margin_of(predicted)
 
 
 def _stored(predicted: float | None) -> float | None:
@@ -156,7 +156,7 @@ def point_row(point: Point, summary: Summary, t_escape: Array | None = None) -> 
     source = "simulated" if is_measured else "predicted" if point.prediction else "lower bound"
     if t_escape is None and not point.prediction:
         source = "none"
-    measured: tuple[float | None, ...] = (None,) * 3
+    measured = None
     if t_escape is not None and len(t_escape) and point.by is not None:
         measured = measured_chance(t_escape, point.job.max_time, summary.abandoned, point.by)
     way = next(((each.name, each.share, each.share_se) for each in summary.routes), (None,) * 3)
@@ -172,16 +172,23 @@ def point_row(point: Point, summary: Summary, t_escape: Array | None = None) -> 
         "stream_version": point.job.sampler.stream,
         **dict(zip(COMMONEST_ROUTE_COLUMNS, way, strict=True)),
         "by": point.by,
-        **dict(zip(with_ends("chance"), map(significant, measured), strict=True)),
+        **_rounded_fields(measured, "chance", significant),
         **_reaching_fields(point, summary),
     }
 
 
+def _rounded_fields(found: Interval[Any] | None, name: str, rounded: Callable[[Any], Any]) -> Row:
+    return {key: rounded(value) for key, value in fields_of(found, name).items()}
+
+
 def _reaching_fields(point: Point, summary: Summary) -> Row:
-    measured = measured_among(summary.epochs, point.reaching) if point.reaching else UNKNOWN
-    predicted = predicted_among(point.prediction, point.reaching) if point.reaching else UNKNOWN
-    values = point.reaching, *map(significant, measured), *map(_stored, predicted)
-    return dict(zip(REACHING_COLUMNS, values, strict=True))
+    if (epoch := point.reaching) is None:
+        return dict.fromkeys(REACHING_COLUMNS)
+    return {
+        "reaching": epoch,
+        **_rounded_fields(measured_among(summary.epochs, epoch), "reaching_chance", significant),
+        **_rounded_fields(predicted_among(point.prediction, epoch), "predicted_reaching_chance", _stored),
+    }
 
 
 def predicted_row(index: int, job: Job, by: float | None, reaching: int | None, stop: Stop) -> Row:
@@ -265,7 +272,7 @@ def has_typical_mean(row: Row) -> bool:
         return True
     if trapped_share(row) or (row.get("predicted_method") and row["predicted_log10_mean"] is None):
         return False
-    if not (row.get("route") or (not row["runs"] and row["predicted_method"] in ("jump", "branching"))):
+    if not (row.get("route") or (not row["runs"] and source_named(row["predicted_method"]).meets_peaks)):
         return True
     return max(row["mean"] or 0, row["predicted_mean"] or 0) <= SKEWED * (median_of(row) or math.inf)
 

@@ -3,7 +3,8 @@
 import math
 
 from sim.analytic.fixed_points import r_star
-from sim.model.parameters import SPECS, Params, current, own_name
+from sim.model.declarations import SPECS
+from sim.model.parameters import Params, current, own_name
 from sim.notation import exact_text, round_step
 
 

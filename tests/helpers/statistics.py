@@ -11,7 +11,8 @@ import pytest
 
 from sim.ensembles.routes import routes_among
 from sim.ensembles.runs import ways_of
-from sim.model.parameters import PAPERS_NAMES, SPECS, Params
+from sim.model.declarations import PAPERS_NAMES, SPECS
+from sim.model.parameters import Params
 
 
 class Reference(NamedTuple):

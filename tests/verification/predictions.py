@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 import sim
-from sim.model.parameters import SPECS, as_typed
+from sim.model.declarations import SPECS
+from sim.model.parameters import as_typed
 from sim.model.specs import value_text
 from sim.prediction.choice import quick_prediction
 from sim.prediction.methods.grid.convergence import grid_sequence

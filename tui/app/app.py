@@ -14,7 +14,7 @@ from textual.screen import Screen
 from textual.theme import Theme
 
 from sim.errors import InputError
-from sim.model.parameters import SPECS
+from sim.model.declarations import SPECS
 from sim.model.reading import landscape_files
 from sim.sweeps.sweeper import Sweeper
 from tui.app.exporter import Exporter

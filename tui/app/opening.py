@@ -12,7 +12,8 @@ from sim.genotypes import genotype_name
 from sim.landscapes.questions import Answer, Options, Question, Unsettled
 from sim.landscapes.sources import as_landscape, read
 from sim.model.cautions import BORROWED_R
-from sim.model.parameters import DEFAULTS, SPECS, StartsAtTarget
+from sim.model.declarations import DEFAULTS, SPECS
+from sim.model.parameters import StartsAtTarget
 from sim.model.specs import Value
 from tui.app.messages import Ask, Open, Tell
 from tui.app.screens.dialogs import Choice, Menu, PathPrompt, Prompt

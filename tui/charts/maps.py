@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from sim.model.parameters import SPECS
+from sim.model.declarations import SPECS
 from sim.notation import rounded_text
 from sim.sweeps.maps import Grid, Map
 from sim.sweeps.points import Row

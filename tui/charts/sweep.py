@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from sim.analytic.paper import scales
+from sim.model.declarations import SPECS
 from sim.model.differences import differing
 from sim.model.epochs import place_of
-from sim.model.parameters import SPECS, Params, value_of
+from sim.model.parameters import Params, value_of
 from sim.sweeps.amounts import as_judged, log10_time
 from sim.sweeps.points import Row, has_typical_mean, median_of, points_origin_text, trapped_share
 from sim.sweeps.sweeper import follow_first_seed

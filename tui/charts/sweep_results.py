@@ -3,8 +3,9 @@
 import re
 from collections.abc import Sequence
 
+from sim.model.declarations import SPECS
 from sim.model.differences import differing
-from sim.model.parameters import SPECS, Params
+from sim.model.parameters import Params
 from sim.model.unused import unused
 from sim.sweeps.amounts import amount_of
 from sim.sweeps.maps import Map, grid_of, map_verdict, ratio_grid

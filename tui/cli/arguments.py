@@ -8,18 +8,8 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from sim.errors import InputError, quoted
-from sim.model.parameters import (
-    DEFAULTS,
-    OF_CHANGE,
-    PAPERS_NAMES,
-    REPLACED_BY_LANDSCAPE,
-    SPECS,
-    Params,
-    checked,
-    given,
-    layered,
-    parameter_named,
-)
+from sim.model.declarations import DEFAULTS, OF_CHANGE, PAPERS_NAMES, REPLACED_BY_LANDSCAPE, SPECS
+from sim.model.parameters import Params, checked, given, layered, parameter_named
 from sim.model.presets import PRESETS
 from sim.model.specs import Value, value_text
 from sim.notation import plain_name

@@ -10,6 +10,7 @@ from sim.model.compiled import model_of
 from sim.model.parameters import Params, value_of
 from sim.model.unused import unused
 from sim.notation import exact_text, interval_text, rounded_text, with_error
+from sim.prediction.shared.result import Source
 from sim.questions.chances import CHANCE_COLUMNS, ChanceRow
 from sim.questions.quantity import Quantity
 from sim.questions.sensitivity import Elasticity
@@ -31,8 +32,8 @@ def chance_facts(rows: Sequence[ChanceRow], clock: Clock) -> list[tuple[str, str
     return [(f"chance by {clock.horizon_text(row['by'] or 0)}", *chance_words(row)) for row in ordered]
 
 
-def write_chances(output: Output, params: Params, method: str, rows: Sequence[ChanceRow]) -> None:
-    about = {"method": method, "approximate": method != "chain"} | logged_fields(params)
+def write_chances(output: Output, params: Params, method: Source, rows: Sequence[ChanceRow]) -> None:
+    about = {"method": method.name, "approximate": not method.is_exact} | logged_fields(params)
     lines = [row_text([*map(significant, row.values()), *about.values()]) for row in rows]
     resume_text(output, row_text([*CHANCE_COLUMNS, *about]), "".join(lines))
     output.finish()

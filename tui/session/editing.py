@@ -2,12 +2,8 @@
 
 from sim.errors import InputError
 from sim.model.compiled import model_of
+from sim.model.declarations import DEFAULTS, OF_CHANGE, OF_LANDSCAPE, REPLACED_BY_LANDSCAPE, SPECS
 from sim.model.parameters import (
-    DEFAULTS,
-    OF_CHANGE,
-    OF_LANDSCAPE,
-    REPLACED_BY_LANDSCAPE,
-    SPECS,
     Params,
     changed,
     current,

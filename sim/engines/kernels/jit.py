@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 
 import numba
 from numba.core.compiler import Compiler
-from numba.extending import models, register_jitable, register_model
+from numba.extending import models, overload, register_jitable, register_model
 
 from sim.engines.kernels.sources import check_unchanged
 from sim.engines.kernels.store import keep_on_disk
@@ -56,6 +56,11 @@ def fused(function: Function) -> Function:
 def called(function: Function) -> Function:
     """Make a function callable from kernels, without forcing it inline."""
     return _helper(function, forceinline=False)
+
+
+def in_place_of(plain: Callable[[float], float], own: Callable[[float], float]) -> None:
+    """Let kernels call `own` where the model's code calls `plain`."""
+    overload(plain, strict=False, jit_options=_OPTIONS | {"forceinline": True})(lambda x: own)
 
 
 for _rate in (rates.fitness_of, rates.moran_rates3, rates.moran_rates4, rates.wf_map3, rates.wf_map4):

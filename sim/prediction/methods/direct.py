@@ -24,7 +24,7 @@ from sim.prediction.methods.branching.unseen import unseen_by
 from sim.prediction.shared.cost import nominal_log10_seconds, trial
 from sim.prediction.shared.law import of_sample
 from sim.prediction.shared.method import Method, Question
-from sim.prediction.shared.result import NoMean, NotApplicable, Prediction, predicted
+from sim.prediction.shared.result import NoMean, NotApplicable, Prediction, Source, predicted
 from sim.prediction.shared.sample import engines_distance, likeliest_route, mean_margin, spread_error
 from sim.prediction.shared.traps import other_traps
 from sim.types import Array, Stop
@@ -37,6 +37,11 @@ _RUNS = 6400
 _AMPLE_SECONDS, _FEWEST_RUNS = 4.0, 400
 # The second stage fits this many standard errors into the precision: two, and a little for the other terms.
 _AIMED_ERRORS = 2.1
+# For one point of many.
+_BRIEF_PRECISION = math.expm1(0.1)
+
+
+SOURCE = Source("direct", "plain runs")
 
 
 def _ended_runs(job: Job, runs: range, budget: Budget, stop: Stop) -> Array:
@@ -61,13 +66,13 @@ def _prediction(job: Job, runs: Runs) -> Prediction:
     law = of_sample(times, job.model.discrete)
     law = replace(law, error=min(1.36 / math.sqrt(count) + engines_distance(job, law), 1))
     margins = own, own + math.log1p(unseen.time / mean)
-    found = predicted("direct", math.log(mean), margins, law, details, warnings)
+    found = predicted(SOURCE, math.log(mean), margins, law, details, warnings)
     return replace(found, crossing=likeliest_route(runs))
 
 
 def _rounds(question: Question, budget: Budget, least: int) -> Iterator[Prediction]:
     """Rounds of runs, each to its end, so that running out of work does not favour the short ones."""
-    job, precision = question.job, question.precision
+    job, precision = question.job, _BRIEF_PRECISION if question.effort else question.precision
     table, wanted = table_of(Runs(job)), least
     while len(table) < wanted:
         runs_made = next_round(len(table), min(max(2 * len(table), _FIRST), wanted), budget)
@@ -116,4 +121,8 @@ def _cost(question: Question, known: Prediction | None) -> float | None:
     return _RUNS * 10 ** min(nominal_log10_seconds(question.job, known), 100)
 
 
-DIRECT = Method("direct", ANY_VALLEY, _answers, _cost, sampled=True)
+def _is_brief(question: Question, known: Prediction | None) -> bool:
+    return (cost := _cost(question, known)) is not None and cost < 2 * (question.effort or 0)
+
+
+DIRECT = Method(SOURCE, ANY_VALLEY, _answers, _cost, sampled=True, is_brief=_is_brief)

@@ -30,6 +30,7 @@ from sim.ensembles.pool import Pool
 from sim.ensembles.runs import Runs
 from sim.ensembles.survey import Brief, Survey, peaks_of, survey, surveyor_of
 from sim.genotypes import genotype_name
+from sim.interval import fields_of
 from sim.model.features import ANY_VALLEY
 from sim.notation import rounded_text
 from sim.prediction.methods.branching.unseen import unseen_peaks
@@ -42,12 +43,15 @@ from sim.prediction.shared.result import (
     GOOD_LAW,
     NotApplicable,
     Prediction,
+    Source,
     is_beyond_runs,
+    law_caveat,
     law_of,
     margin_of,
     predicted,
     quantile_margin,
     sampled_chances,
+    source_of,
 )
 from sim.prediction.shared.sample import engines_distance, likeliest_route, mean_margin, spread_error
 from sim.prediction.shared.traps import other_traps
@@ -69,6 +73,22 @@ _NARROW, _SHARP = 0.046, 0.04
 _IN_A_GAP, _SETTLED = 0.5, 0.04
 # Hurried runs are made for a chance below this.
 _SMALL = 0.05
+# Past this relative error of its quartiles, the law is said to be loose.
+_LOOSE_QUARTILES = 0.15
+
+
+def _caveats(found: Prediction) -> list[str]:
+    is_loose = found.median and not (found.details["quartile_error"] or math.inf) <= _LOOSE_QUARTILES
+    return [law_caveat(found)] if is_loose else []
+
+
+SOURCE = Source(
+    "jump",
+    "approximate: runs that jump over the waits",
+    has_own_chances=True,
+    meets_peaks=True,
+    caveats=_caveats,
+)
 
 
 def _brief(question: Question, budget: Budget) -> Brief:
@@ -123,7 +143,7 @@ def _is_enough(question: Question, found: Survey, best: Prediction) -> bool:
     if question.by is not None:
         width = (best.chance_high or 0) - (best.chance_low or 0)
         return width < _NARROW or (is_ample and width < 2 * _NARROW)
-    if best.method != "jump" or (is_ample and question.interactive):
+    if source_of(best) != SOURCE or (is_ample and question.interactive):
         return True
     has_its_mean = is_beyond_runs(best) or margin_of(best) <= allowed
     if is_ample and has_its_mean and quantile_margin(best) > _IN_A_GAP and law_of(best).error < _SETTLED:
@@ -167,7 +187,7 @@ def _from_runs(job: Job, found: Survey, known: Prediction | None) -> Prediction:
             warnings.append(unseen.warning)
         elif job.params.r > 0 and other_traps(job.params):
             warnings.append(f"a peak that none of these {count:,} runs met could make the mean far longer")
-    prediction = predicted("jump", log_mean, margin, law, details, tuple(warnings))
+    prediction = predicted(SOURCE, log_mean, margin, law, details, tuple(warnings))
     sentence = peaks_sentence(job.params, peaks, prediction.mean) or likeliest_route(Runs(job, found.table))
     return replace(
         prediction,
@@ -178,8 +198,7 @@ def _from_runs(job: Job, found: Survey, known: Prediction | None) -> Prediction:
 
 
 def _asked(prediction: Prediction, chances: SampledChances, by: float) -> Prediction:
-    chance, low, high = chances.at(by)
-    return replace(prediction, by=by, chance=chance, chance_low=low, chance_high=high, _sampled=chances)
+    return replace(prediction, by=by, _sampled=chances, **fields_of(chances.at(by), "chance"))
 
 
 def _with_chance(job: Job, prediction: Prediction, found: Survey, by: float) -> Prediction:
@@ -219,7 +238,6 @@ def _answers(question: Question, budget: Budget, known: Prediction | None) -> It
     if not question.job.model.has_routes:
         raise NotApplicable("jump is for more than two loci: use method direct with engine jump")
     job, by, best = surveyor_of(question.job), question.by, None
-    known = known if known is not None and known.method == "branching" else None
     brief = _brief(question, budget)
     for found in _rounds(job, brief, question, budget):
         if _is_cut(job, found).mean() > _MOST_CUT:
@@ -269,4 +287,8 @@ def _leads(question: Question, known: Prediction | None) -> bool:
     return known is None and not (DIRECT.cost(question, known) or math.inf) <= PATIENT
 
 
-JUMP = Method("jump", ANY_VALLEY, _answers, lambda *_: None, sampled=True, leads=_leads)
+def _is_brief(question: Question, known: Prediction | None) -> bool:
+    return question.job.model.has_routes and can_stand_in(question.job)
+
+
+JUMP = Method(SOURCE, ANY_VALLEY, _answers, lambda *_: None, sampled=True, leads=_leads, is_brief=_is_brief)

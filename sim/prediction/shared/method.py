@@ -8,7 +8,7 @@ from sim.engines.job import Job
 from sim.ensembles.pool import Pool
 from sim.model.features import Scope
 from sim.model.parameters import Params
-from sim.prediction.shared.result import Prediction
+from sim.prediction.shared.result import Prediction, Source
 from sim.types import Stop
 
 # Nominal seconds that nobody notices, and that are spent before an answer that is only fair is accepted.
@@ -39,7 +39,7 @@ class Question:
 class Method:
     """Its functions also get the best answer that is known so far."""
 
-    name: str
+    source: Source
     scope: Scope
     # Ever better ones, within a budget. It raises NotApplicable if it has none.
     answers: Callable[[Question, Budget, Prediction | None], Iterator[Prediction]]
@@ -55,3 +55,9 @@ class Method:
     compares: bool = False
     # Whether it goes before the other slow ones. Its answers then take in the best that is known.
     leads: Callable[[Question, Prediction | None], bool] = lambda question, known: False
+    # Whether it improves on the best that is known, within the fixed `effort` for one point of many.
+    is_brief: Callable[[Question, Prediction | None], bool] = lambda question, known: False
+
+    @property
+    def name(self) -> str:
+        return self.source.name

@@ -16,8 +16,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sim.engines.samplers import JUMP_ERROR
+from sim.interval import Interval
 from sim.prediction.shared.law import Law, smoothed, tabulated
-from sim.prediction.shared.sample import Chance
 from sim.types import Array
 
 _KNOTS, _UNSEEN = 300, 2
@@ -120,7 +120,7 @@ class SampledChances:
     weights: Array | None = None
     until: float = 0.0
 
-    def plain(self, t: float) -> Chance:
+    def plain(self, t: float) -> Interval[float]:
         mixture = self.mixture
         times = t * (1 + JUMP_ERROR.time) ** np.array([0, -1, 1])
         (chance, sooner, later), (error, *_) = (each.tolist() for each in mixture.chances(times))
@@ -130,7 +130,7 @@ class SampledChances:
             math.hypot(mixture.band(np.array(error)), max(engines, shifted))
             for shifted in (chance - sooner, later - chance)
         )
-        return chance, max(chance - below, 0), min(chance + above + float(mixture.unknown(t)), 1)
+        return Interval(chance, max(chance - below, 0), min(chance + above + float(mixture.unknown(t)), 1))
 
     def sampling_error(self, t: float) -> float:
         """Of the importance samples' chance, relative and at 95%. Infinite if a few carry all the weight."""
@@ -142,11 +142,11 @@ class SampledChances:
             return math.inf
         return 2 * float(scaled.std() / scaled.mean()) / math.sqrt(len(scaled))
 
-    def at(self, t: float) -> Chance:
+    def at(self, t: float) -> Interval[float]:
         if self.times is None or self.weights is None or (error := self.sampling_error(t)) == math.inf:
             return self.plain(t)
         chance = float(np.mean(np.where(self.times <= t, self.weights, 0)))
         factor = math.exp(math.hypot(error, _SMALL_ERROR))
         return min(
-            self.plain(t), (chance, chance / factor, chance * factor), key=lambda each: each[2] - each[1]
+            self.plain(t), Interval(chance, chance / factor, chance * factor), key=lambda each: each.width
         )

@@ -6,6 +6,7 @@ float.
 """
 
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import InitVar, dataclass, field, replace
 from typing import Any, Protocol
 
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from sim.ensembles.peaks import SKEWED, Peak, peaks_sentence
 from sim.errors import InputError, quoted
+from sim.interval import Interval
 from sim.model.parameters import Params
 from sim.notation import UP, interval_text, margin_text, power_text, rounded_text
 from sim.prediction.shared.early import EARLY_SHARE, EarlyTail
@@ -30,6 +32,8 @@ GOOD_MEAN, GOOD_LAW = 0.04, 0.03
 _ROUGH, _SCATTERED = 0.3, 3
 # A normal law that is wider by the share δ is δ/4 away from it.
 SPREAD_PER_LAW = 4
+# This part of the mean's margin shows in the survival curve anyway.
+_LAW_PER_MARGIN = 0.6
 # From this chance of escape on, the time says more.
 ALL_BUT_SURE = 0.99
 _QUANTILES = (0.01, 0.05, 0.25, 0.75, 0.95, 0.99)
@@ -47,8 +51,30 @@ class NoMean(NotApplicable):
 
 
 class Chances(Protocol):
-    def at(self, t: float) -> tuple[float, float, float]:
-        """The chance of escape by then, and the ends of its interval."""
+    def at(self, t: float) -> Interval[float]:
+        """The chance of escape by then."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """What a method's answers are, and what they give. Other code asks this, and never for a name."""
+
+    name: str
+    # In a few words, for the user.
+    summary: str
+    is_exact: bool = False
+    # Its equations can be solved again, for a small chance by a time.
+    is_solvable: bool = False
+    # Its law and its chances come from runs, and hold even where there is no mean.
+    has_own_chances: bool = False
+    # It finds the mean, and the law's shape only roughly.
+    is_of_the_mean: bool = False
+    # Its law is the exponential one of escape from a trap.
+    is_of_a_trap: bool = False
+    # It follows populations from peak to peak, so that its mean may be far from typical.
+    meets_peaks: bool = False
+    # The warnings that an answer's errors call for, if not the usual ones.
+    caveats: "Callable[[Prediction], Iterable[str]] | None" = None
 
 
 @dataclass(frozen=True)
@@ -104,18 +130,10 @@ class Prediction:
     _early: InitVar[EarlyTail | None] = None
     _sampled: InitVar[Chances | None] = None
     _given: InitVar["Prediction | None"] = None
+    _source: InitVar[Source | None] = None
 
-    def __post_init__(
-        self,
-        _law: Law | None,
-        _early: EarlyTail | None,
-        _sampled: Chances | None,
-        _given: "Prediction | None",
-    ) -> None:
-        object.__setattr__(self, "_given", _given)
-        object.__setattr__(self, "_sampled", _sampled)
-        object.__setattr__(self, "_law", _law)
-        object.__setattr__(self, "_early", _early)
+    def __post_init__(self, *hidden: object) -> None:
+        vars(self).update(zip(("_law", "_early", "_sampled", "_given", "_source"), hidden, strict=True))
 
     def __repr__(self) -> str:
         chance = ""
@@ -162,6 +180,10 @@ class Prediction:
             by, chance = solved
             t = np.where(shares <= chance, np.minimum(t, by), np.maximum(t, by + 1 if law.whole else by))
         return t[()]
+
+
+def source_of(prediction: Prediction) -> Source:
+    return vars(prediction)["_source"]
 
 
 def sampled_chances(prediction: Prediction) -> Chances | None:
@@ -274,8 +296,21 @@ def shortfall(prediction: Prediction | None, precision: float = GOOD_MEAN, with_
 def has_no_shape(prediction: Prediction) -> bool:
     """Whether only the mean is known: the times lie on two distant scales, or are not mostly waiting."""
     scattered = (prediction.details.get("std") or 0) > _SCATTERED * (prediction.mean or math.inf)
-    untrapped = prediction.method in ("splitting", "branching") and margin_of(prediction) < _ROUGH
+    untrapped = source_of(prediction).is_of_the_mean and margin_of(prediction) < _ROUGH
     return (scattered or untrapped) and law_of(prediction).error > _ROUGH
+
+
+def law_caveat(prediction: Prediction) -> str:
+    return f"the share that has escaped by a given time may be off by {law_of(prediction).error:.2f}"
+
+
+def no_caveats(prediction: Prediction) -> list[str]:
+    return []
+
+
+def usual_caveats(prediction: Prediction) -> list[str]:
+    is_loose = law_of(prediction).error > max(GOOD_LAW, margin_of(prediction) * _LAW_PER_MARGIN)
+    return [law_caveat(prediction)] if is_loose and not has_no_shape(prediction) else []
 
 
 def deviation_text(log10_mean: float, better: Prediction) -> str:
@@ -295,7 +330,7 @@ def from_log(log_value: float) -> float | None:
 
 
 def predicted(
-    method: str,
+    source: Source,
     log_mean: float,
     margin: float | tuple[float, float],
     law: Law,
@@ -305,7 +340,7 @@ def predicted(
     """From the natural logarithm of the mean, and that of the factor by which it may be too high or low."""
     below, above = margin if isinstance(margin, tuple) else (margin, margin)
     ends = log_mean - below, log_mean + above
-    common = method, log_mean / math.log(10), from_log(log_mean), from_log(ends[0]), from_log(ends[1])
+    common = source.name, log_mean / math.log(10), from_log(log_mean), from_log(ends[0]), from_log(ends[1])
     times = Prediction(*common, _law=law).quantile([0.5, *_QUANTILES]).tolist()
     median, *others = (t if math.isfinite(t) else None for t in times)
     if "std" in details:
@@ -320,6 +355,7 @@ def predicted(
         median,
         dict(zip(map(str, _QUANTILES), others, strict=True)),
         _law=law,
+        _source=source,
     )
 
 

@@ -11,11 +11,9 @@ import numpy as np
 from sim.engines.job import Job
 from sim.ensembles.outcomes import Abandoned
 from sim.ensembles.runs import Runs
+from sim.interval import Interval
 from sim.prediction.shared.law import Law
 from sim.types import Array
-
-# A chance, and the ends of its interval.
-Chance = tuple[float, float, float]
 
 
 def mean_margin(job: Job, times: Array) -> float:
@@ -62,18 +60,18 @@ def likeliest_route(runs: Runs) -> str:
     return "".join(f"{each.share:.0%} go {each.name.replace('>', '→')}." for each in runs.summary.routes[:1])
 
 
-def counted_chance(count: int, runs: int, unknown: int = 0) -> Chance | tuple[None, float, float]:
+def counted_chance(count: int, runs: int, unknown: int = 0) -> Interval[float | None]:
     """Runs that could have gone either way leave only bounds."""
     if not runs:
-        return None, 0.0, 1.0
+        return Interval(None, 0.0, 1.0)
     low = max(wilson(count / runs, runs)[0], 0.0) if count else 0.0
     high = min(wilson((count + unknown) / runs, runs)[1], 1.0) if count + unknown < runs else 1.0
-    return (None, low, high) if unknown else (count / runs, low, high)
+    return Interval(None if unknown else count / runs, low, high)
 
 
 def measured_chance(
     waits: Array, max_time: float | None, abandoned: Abandoned, by: float
-) -> Chance | tuple[None, float, float]:
+) -> Interval[float | None]:
     """The share of runs that escaped by then, of which any may have been censored or abandoned sooner."""
     unknown = abandoned.runs if by > abandoned.since else 0
     if max_time is not None and math.floor(by) > max_time:

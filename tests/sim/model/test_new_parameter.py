@@ -64,7 +64,7 @@ def found(tmp_path_factory):
     copy, source = tmp_path_factory.mktemp("source"), Path(sim.__file__).parents[1]
     for package in "sim", "tui":
         shutil.copytree(source / package, copy / package)
-    declarations = copy / "sim/model/parameters.py"
+    declarations = copy / "sim/model/declarations.py"
     before, after = declarations.read_text().split("    mu_b: float | None")
     declarations.write_text(f"{before}{DECLARATION}    mu_b: float | None{after}")
     ran = subprocess.run([sys.executable, "-c", SCRIPT, SAMPLES], cwd=copy, capture_output=True, text=True)

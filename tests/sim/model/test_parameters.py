@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import sim
 from sim import InputError, Params
 from sim.model.compiled import escape_count
-from sim.model.parameters import SPECS
+from sim.model.declarations import SPECS
 from sim.notation import DOWN, exact_text, parse_number, power_text, rounded_text, with_error
 from sim.sweeps.axes import grid
 from tui.session.stepping import stepped

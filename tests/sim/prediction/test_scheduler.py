@@ -9,7 +9,7 @@ from sim.model.features import ANY_VALLEY, PAPERS
 from sim.prediction import scheduler
 from sim.prediction.shared.law import exponential
 from sim.prediction.shared.method import Method, Question
-from sim.prediction.shared.result import NotApplicable, predicted
+from sim.prediction.shared.result import NotApplicable, Source, predicted
 from sim.types import never
 
 
@@ -17,9 +17,9 @@ def method(name, margin, cost, scope=ANY_VALLEY, **declared):
     def answers(question, seconds, known):
         if margin is None:
             raise NotApplicable("not here")
-        yield predicted(name, 5.0, margin, exponential(False), {})
+        yield predicted(Source(name, ""), 5.0, margin, exponential(False), {})
 
-    return Method(name, scope, answers, lambda *_: cost, **declared)
+    return Method(Source(name, ""), scope, answers, lambda *_: cost, **declared)
 
 
 @pytest.mark.parametrize(

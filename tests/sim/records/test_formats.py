@@ -9,7 +9,7 @@ import pandas
 import pytest
 
 import sim
-from sim.model.parameters import SPECS
+from sim.model.declarations import SPECS
 from sim.records.config import read_config
 from tests.helpers import SAMPLES
 from tui.session.store import read_session

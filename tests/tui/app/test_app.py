@@ -10,7 +10,7 @@ import pytest
 
 import sim
 from sim.engines import lanes
-from sim.model.parameters import PAPERS_NAMES, SPECS
+from sim.model.declarations import PAPERS_NAMES, SPECS
 from sim.records.config import read_config
 from tests.helpers import SAMPLES
 from tests.helpers.driving import DONE, synchronous, using

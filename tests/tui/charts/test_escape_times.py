@@ -11,6 +11,7 @@ import pytest
 import sim
 from sim import Params
 from sim.prediction.choice import quick_prediction
+from sim.prediction.methods import source_named
 from sim.prediction.shared.law import exponential
 from sim.prediction.shared.result import predicted
 from tests.helpers.cells import Seen
@@ -198,7 +199,7 @@ def test_a_rough_prediction_says_so_wherever_it_is_drawn():
     ],
 )
 def test_a_prediction_is_rough_by_its_mean_or_its_shape(log_mean, margin, error, max_time, label):
-    found = predicted("grid", log_mean, margin, replace(exponential(False), error=error), {})
+    found = predicted(source_named("grid"), log_mean, margin, replace(exponential(False), error=error), {})
     chart = escape_charts([exponential_runs(10_000, max_time=max_time)[0]], found, SMALL[0])[0]
     assert (chart.lines[-1].label, chart.lines[-1].dashed) == (label, label != "predicted")
 

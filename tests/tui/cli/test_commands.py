@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import sim
-from sim.model.parameters import PAPERS_NAMES
+from sim.model.declarations import PAPERS_NAMES
 from sim.sweeps.figures import fitted_slope
 from sim.version import VERSION
 from tests.helpers.terminal import PROGRAM, Terminal

@@ -13,8 +13,9 @@ import sim
 from sim import InputError, Params
 from sim.model.cautions import cautions
 from sim.model.compiled import model_of
+from sim.model.declarations import SPECS
 from sim.model.epochs import ENDS, OF_EPOCH
-from sim.model.parameters import SPECS, changed
+from sim.model.parameters import changed
 from sim.model.presets import PRESETS
 from sim.records.table import read_table
 from tui.cli.arguments import chosen_params, chosen_values, flagged, parse

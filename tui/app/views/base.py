@@ -12,7 +12,8 @@ from sim.engines.job import make_job
 from sim.engines.samplers import engines_for
 from sim.ensembles.streams import foreign_text, replay_warning
 from sim.model.compiled import model_of
-from sim.model.parameters import SPECS, Params, checked, current
+from sim.model.declarations import SPECS
+from sim.model.parameters import Params, checked, current
 from sim.model.presets import PRESETS
 from sim.model.specs import Spec, short_text
 from sim.notation import checked_number, exact_text

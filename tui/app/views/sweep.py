@@ -7,7 +7,8 @@ from collections.abc import Hashable, Sequence
 from functools import cache
 
 from sim.errors import InputError
-from sim.model.parameters import SPECS, Params, current, value_of
+from sim.model.declarations import SPECS
+from sim.model.parameters import Params, current, value_of
 from sim.notation import exact_text, rounded_text
 from sim.prediction.reaching import checked_reaching
 from sim.sweeps.amounts import amount_of

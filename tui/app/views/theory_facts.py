@@ -1,7 +1,7 @@
 """The panel that sets the theory beside the measurements."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from sim.analytic.fixed_points import r_star
@@ -11,10 +11,12 @@ from sim.ensembles.measured import Measured
 from sim.ensembles.outcomes import Reach
 from sim.ensembles.peaks import chance_text
 from sim.ensembles.runs import Runs, Summary, waits_of
+from sim.interval import Interval, interval_in
 from sim.model.compiled import model_of
 from sim.model.parameters import Params
 from sim.notation import DOWN, NEAREST, UP, decade_text, margin_text, percent_text, rounded_text
 from sim.prediction.outlook import Outlook
+from sim.prediction.reaching import measured_escapes
 from sim.prediction.shared.result import (
     ALL_BUT_SURE,
     EpochChance,
@@ -25,7 +27,7 @@ from sim.prediction.shared.result import (
     margin_of,
     quantile_margin,
 )
-from sim.prediction.shared.sample import counted_chance, measured_chance
+from sim.prediction.shared.sample import measured_chance
 from sim.times import Clock, Unit
 from tui.app.widgets.rows import BLANK, fact, wrapped
 from tui.charts.sweep import paper_label
@@ -161,7 +163,7 @@ def theory_facts(
     if horizon is not None:
         found = horizon.prediction
         foreseen, leeway = (
-            _chance_cells((found.chance, found.chance_low, found.chance_high), short)
+            _chance_cells(interval_in(found, "chance"), short)
             if found
             else ("…" if horizon.is_pending else "–", "")
         )
@@ -224,26 +226,22 @@ def theory_facts(
     return Drawing(f"Theory · {unit.name}", rows=tuple(rows))
 
 
-def _chance_cells(chance: Sequence[float | None], short: Short) -> tuple[str, str]:
+def _chance_cells(chance: Interval[float | None] | None, short: Short) -> tuple[str, str]:
     """Its value, and its 95% interval."""
-    value, low, high = chance
+    value, low, high = chance or (None, 0, 1)
     if value is None or not low:
         return ("≥" + short(low, 2, DOWN) if low else "≤" + short(high, 2, UP) if high != 1 else "–"), ""
     # A chance's interval is lopsided, and the margin must reach its further end.
-    return short(value, 3, NEAREST), margin_text(math.log(max((high or 1) / value, value / low)))
+    return short(value, 3, NEAREST), margin_text(math.log(max(high / value, value / low)))
 
 
 def _seen_chance(found: Summary | Reach | None, short: Short) -> tuple[str, str]:
-    if found is None or not found.runs:
-        return "", ""
-    unknown = found.runs - found.escaped - found.extinct if found.escape_chance is None else 0
-    return _chance_cells(counted_chance(found.escaped, found.runs, unknown), short)
+    return _chance_cells(measured_escapes(found), short) if found and found.runs else ("", "")
 
 
 def _foreseen_chance(found: Prediction | EpochChance, short: Short) -> tuple[str, str]:
-    low, high = found.escape_chance_low, found.escape_chance_high
-    is_bound = not low or (high or 1) > 3 * low
-    return _chance_cells((None if is_bound else found.escape_chance, low, high or 1), short)
+    ever = interval_in(found, "escape_chance")
+    return _chance_cells(ever._replace(value=None) if ever and ever.high > 3 * ever.low else ever, short)
 
 
 def _fates(

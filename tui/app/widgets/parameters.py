@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from sim.model.compiled import target_text
-from sim.model.parameters import SPECS, Params, value_of
+from sim.model.declarations import SPECS
+from sim.model.parameters import Params, value_of
 from sim.model.specs import short_text
 from tui.app.widgets.rows import BLANK, wrapped
 from tui.look import Look, printable

@@ -5,7 +5,7 @@ import argparse
 import shtab
 
 from sim.engines.samplers import ENGINES
-from sim.model.parameters import SPECS
+from sim.model.declarations import SPECS
 from tui.cli.arguments import parsers
 
 

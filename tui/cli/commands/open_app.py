@@ -6,7 +6,7 @@ from sim.engines.job import make_job
 from sim.ensembles.ensemble import Ensemble
 from sim.ensembles.runs import job_of
 from sim.errors import InputError
-from sim.model.parameters import SPECS
+from sim.model.declarations import SPECS
 from sim.notation import checked_count, checked_number
 from sim.notices import listener
 from sim.sweeps.reader import read_results

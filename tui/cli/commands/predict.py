@@ -12,6 +12,7 @@ from sim.analytic.paper import lumping_caveat
 from sim.engines.job import Job, make_job
 from sim.ensembles.peaks import chance_text
 from sim.errors import InputError
+from sim.interval import fields_of
 from sim.model.cautions import cautions
 from sim.model.parameters import Params
 from sim.notation import DOWN, OUTWARD, margin_text, rounded_text
@@ -25,12 +26,12 @@ from sim.prediction.shared.result import (
     is_skewed,
     margin_of,
     quantile_margin,
+    source_of,
 )
 from sim.questions.chances import ChanceRow, asked_prediction, predicted_curve
 from sim.questions.quantity import Quantity, effort_for
 from sim.questions.sensitivity import elasticities, of_interest
 from sim.questions.solving import asked_horizon, checked_goal, solved
-from sim.records.columns import with_ends
 from sim.times import Clock
 from tui.charts.chances import ChanceCurve, chance_chart
 from tui.charts.ensembles import prediction_charts
@@ -72,17 +73,6 @@ from tui.wording import (
 
 Result = TypeVar("Result")
 
-_METHODS = {
-    "chain": "exact, from the master equation",
-    "grid": "approximate: the master equation on a grid",
-    "refined": "approximate: the refined law, confirmed by the grid",
-    "direct": "plain runs",
-    "jump": "approximate: runs that jump over the waits",
-    "splitting": "rare-event sampling",
-    "barrier": "approximate: the height of the barrier",
-    "branching": "approximate: independent lineages of rare mutants",
-    "founders": "approximate: runs that start from rare mutants",
-}
 _DETAILS = {
     "std": "spread of the escape time",
     "barrier_x1": "share of single mutants at the barrier",
@@ -101,7 +91,7 @@ def _mean_facts(found: Prediction, clock: Clock) -> list[Fact]:
     facts = [
         ("mean", estimate_text(found.log10_mean, margin), timed(found.mean, clock, f"generations{source}"))
     ]
-    if found.method != "chain":
+    if not source_of(found).is_exact:
         ends = zip((found.log10_low, found.log10_high), OUTWARD, strict=True)
         interval = " to ".join(estimate_text(end, min(margin / 2, 1), side=side) for end, side in ends)
         facts.append(("95% interval", interval, f"of the mean, {margin_text(margin)}"))
@@ -131,7 +121,7 @@ def _law_facts(found: Prediction, clock: Clock) -> list[Fact]:
                 timed(found.median, clock, "generations" if is_skewed(found) else ""),
             )
         )
-    if found.method == "jump" and found.quantiles["0.25"]:
+    if "known_until" in found.details and found.quantiles["0.25"]:
         facts.append(span("50% escape", ("0.25", "0.75"), f"the quartiles, {margin_text(margin)}"))
     if found.median and found.quantiles["0.05"]:
         facts.append(span("90% escape", ("0.05", "0.95"), "5% sooner, and 5% later"))
@@ -139,15 +129,15 @@ def _law_facts(found: Prediction, clock: Clock) -> list[Fact]:
 
 
 def _fate_facts(found: Prediction, clock: Clock, reaching: int | None) -> list[Fact]:
-    facts = [("escape chance", *chance_words(vars(found), "escape_"))]
+    facts = [("escape chance", *chance_words(found, "escape_"))]
     for each in found.by_epoch[1:]:
         if each.escape_chance is not None and (each.reached < ALL_BUT_SURE or each.epoch == reaching):
-            chance, interval = chance_words(vars(each), "escape_")
+            chance, interval = chance_words(each, "escape_")
             meaning = "; ".join(filter(None, [interval, f"{chance_text(each.reached)} reach it"]))
             facts.append((f"  if it reaches epoch {each.epoch}", chance, meaning))
     if has_mean(given := given_escape(found)):
         meaning = timed(given.mean, clock, "generations")
-        facts.append(("mean given escape", given_escape_words(vars(found)), meaning))
+        facts.append(("mean given escape", given_escape_words(found), meaning))
         facts += [(f"  {name}", *rest) for name, *rest in _law_facts(given, clock)]  # type: ignore[misc]
     return facts
 
@@ -155,9 +145,7 @@ def _fate_facts(found: Prediction, clock: Clock, reaching: int | None) -> list[F
 def _reaching_fields(found: Prediction, reaching: int | None) -> dict[str, object]:
     if reaching is None:
         return {}
-    return {"reaching": reaching} | dict(
-        zip(with_ends("reaching_chance"), predicted_among(found, reaching), strict=True)
-    )
+    return {"reaching": reaching} | fields_of(predicted_among(found, reaching), "reaching_chance")
 
 
 def _fields(params: Params, found: Prediction) -> dict[str, object]:
@@ -237,7 +225,7 @@ def execute(arguments: Namespace) -> None:
             else []
         )
         if output is not None:
-            write_chances(output, job.params, found.method, curve)
+            write_chances(output, job.params, source_of(found), curve)
     if arguments.json:
         more = (
             {"sensitivity": {name: each._asdict() for name, each in ranked.items()}, "sensitivity_of": amount}
@@ -265,7 +253,7 @@ def execute(arguments: Namespace) -> None:
 
 def _print(job: Job, found: Prediction, chances: list[ChanceRow], clock: Clock, reaching: int | None) -> None:
     mean, law = _mean_facts(found, clock), _law_facts(found, clock)
-    facts = [("method", found.method, _METHODS[found.method])]
+    facts = [("method", found.method, source_of(found).summary)]
     times = law + mean if is_skewed(found) else mean + law
     facts += (
         times
@@ -277,9 +265,9 @@ def _print(job: Job, found: Prediction, chances: list[ChanceRow], clock: Clock, 
         facts.append(("seed", str(job.seed), engine_text(found.details["engine"])))
     for name, meaning in _DETAILS.items():
         if found.details.get(name) is not None:
-            digits = 4 if name == "std" and found.method != "chain" else 6
+            digits = 4 if name == "std" and not source_of(found).is_exact else 6
             error = found.details.get(f"{name}_error")
-            meaning += f", {margin_text(error)}" if error and found.method != "chain" else ""
+            meaning += f", {margin_text(error)}" if error and not source_of(found).is_exact else ""
             facts.append((name, rounded_text(found.details[name], digits), meaning))
     if (
         has_mean(found)

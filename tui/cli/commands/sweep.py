@@ -14,8 +14,9 @@ from sim.engines.job import checked_max_time, checked_seed, make_job, too_slow_f
 from sim.ensembles.runs import given_escape_text, mean_text
 from sim.ensembles.streams import resume_warning
 from sim.model.cautions import cautions
+from sim.model.declarations import SPECS
 from sim.model.differences import comparable, differing
-from sim.model.parameters import SPECS, Params
+from sim.model.parameters import Params
 from sim.notation import checked_count, rounded_text
 from sim.prediction.comparison import theory
 from sim.prediction.reaching import checked_reaching, may_die_before

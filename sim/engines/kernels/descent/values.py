@@ -19,14 +19,12 @@ from functools import cache
 from sim.engines.kernels.descent import layout as at
 from sim.engines.kernels.descent.layout import Setting
 from sim.engines.kernels.elementary import exprel, log
+from sim.engines.kernels.fates import overshot, reaching
 from sim.engines.kernels.jit import called, inlined, kernel
-from sim.model.lineages import overshot
 from sim.types import Array
 
 # COMMON counts from the first gain on, if selection has made that the second factor of it.
 _LEAST_GAIN, _SELECTED = 0.03, 30.0
-
-inlined(overshot)
 
 
 @inlined
@@ -96,8 +94,7 @@ def _beyond_branching(
             # Kimura's chance to get there, with the boundary that whole generations overshoot.
             others = 1.0 - crowd / setting.phases.N[int(step[at.PHASE])]
             top = overshot(crowd, crowd * offspring * others) if crowd > 1.0 else 1.0
-            pull = min(max(-2.0 * log(offspring + 1e-300), -700.0 / top), 700.0 / top)
-            least = exprel(pull) / (top * exprel(pull * top))
+            least = reaching(2.0 * log(offspring + 1e-300), top)
     mark = 1.0 / crowd if crowd > 0.0 else 0.0
     carried[at.COMMON, genotype] = _any_of(offspring * max(carried[at.COMMON, genotype], mark))
     carried[at.GAIN, genotype] = gain = min(offspring * max(carried[at.GAIN, genotype], mark), 1e6)

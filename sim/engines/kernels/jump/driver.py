@@ -7,23 +7,19 @@ from functools import cache
 import numpy as np
 
 from sim.engines.kernels import layout as lane
-from sim.engines.kernels.jit import called, inlined, kernel
+from sim.engines.kernels.jit import called, kernel
 from sim.engines.kernels.jump import layout as at
 from sim.engines.kernels.jump.layout import FOR_EVER, Ground, Kept
 from sim.engines.kernels.jump.outlook import begin
 from sim.engines.kernels.jump.step import step
 from sim.engines.kernels.loci.routes import pack, visit
 from sim.engines.kernels.streams import Words, start_stream
-from sim.model import lineages
 from sim.types import Array
 
 # A run with no time limit gives up on a rare fluctuation after so many steps.
 _LONGEST_WATCH = 1e5
 # It also gives up after so many among peaks that it has met before, once it is so many generations old.
 _LONGEST_ROUND, _AEON = 2e4, 1e12
-
-inlined(lineages.establishment)
-inlined(lineages.overshot)
 
 
 @called

@@ -12,13 +12,13 @@ Of that, q·x·(L + R − x) has a parent g, and the rest, q·(L − x)·(R − 
 
 import math
 
+from sim.engines.kernels.fates import establishment
 from sim.engines.kernels.jit import called, inlined
 from sim.engines.kernels.jump import layout as at
 from sim.engines.kernels.jump.focus import follow_all, followed
 from sim.engines.kernels.jump.layout import Ground
-from sim.engines.kernels.jump.lineages import poisson_birth_rate
+from sim.engines.kernels.jump.lineages import birth_rate
 from sim.engines.kernels.jump.spans import HOLDING, advantage
-from sim.model.lineages import establishment
 from sim.types import Array
 
 # What is left of a difference of equal numbers.
@@ -88,7 +88,7 @@ def _wright_fisher(ground: Ground, work: Array, fitness: float) -> None:
         work[at.BROKEN, genotype] *= kept
         work[at.GROWTH, genotype] = growth = kept * intact - 1.0
         work[at.INFLOW, genotype] = intact * ground.N * arrived + work[at.JOINED, genotype]
-        work[at.NOISE, genotype] = poisson_birth_rate(growth)
+        work[at.NOISE, genotype] = birth_rate(growth)
 
 
 @inlined

@@ -14,11 +14,12 @@ The run carries the likelihood ratio of the true rates to these.
 import math
 
 from sim.engines.kernels.elementary import exprel, log, log1p
+from sim.engines.kernels.fates import others_left, sweep_folds
 from sim.engines.kernels.jit import called, inlined
 from sim.engines.kernels.jump import layout as at
 from sim.engines.kernels.jump.focus import followed, is_single
 from sim.engines.kernels.jump.layout import Ground
-from sim.engines.kernels.jump.lineages import reaching
+from sim.engines.kernels.jump.lineages import ever_reaching
 from sim.engines.kernels.jump.spans import HOLDING, advantage, boundary, ceiling
 from sim.engines.kernels.jump.units import course
 from sim.types import Array
@@ -56,7 +57,7 @@ def give_whole_fates(ground: Ground, work: Array, leader: int, unlinked: bool) -
         if is_whole and abs(growth) * top <= HOLDING * noise:
             if work[at.UNIT_COUNT, genotype] > 0.0 or work[at.DUE, genotype] > 0.0:
                 return False
-            work[at.FIXES, genotype] = reaching(growth, noise, boundary(ground, top, noise))
+            work[at.FIXES, genotype] = ever_reaching(growth, noise, boundary(ground, top, noise))
             work[at.SPAN, genotype] = 0.5 * top / noise
             overlap += work[at.UNIT_INFLOW, genotype] / noise + 1e-300
     return 0.0 < overlap < _OVERLAP
@@ -79,14 +80,14 @@ def tunnels(ground: Ground, work: Array) -> bool:
 
 @called
 def take_over(ground: Ground, work: Array, leader: int, genotype: int) -> float:
-    """Returns the time. Against selection it is as long as with it (Maruyama and Kimura 1974)."""
+    """Returns the time. None is slower than a neutral one."""
     top, rate = ceiling(ground, genotype), abs(work[at.UNIT_GROWTH, genotype]) + 1e-300
     strength = rate / work[at.NOISE, genotype]
     for each in range(len(ground.weights)):
         work[at.COUNT, each] = work[at.DUE, each] = 0.0
     work[at.COUNT, leader], work[at.COUNT, genotype] = ground.N - top, top
-    left = max(1.0 - top / ground.N, 1.0 / (1.0 + ground.N * strength))
-    return min(log1p(1.78 * strength * top / left) / rate, top / work[at.NOISE, genotype])
+    folds = sweep_folds(strength, top, others_left(strength, top, ground.N))
+    return min(folds / rate, top / work[at.NOISE, genotype])
 
 
 @called

@@ -16,8 +16,10 @@ import numpy as np
 
 from sim.engines.kernels.draws import POISSON_TRIALS, binomial, birth_death
 from sim.engines.kernels.elementary import exp, exprel, log, log1p
+from sim.engines.kernels.fates import poisson_birth_rate, poisson_establishment, reaching
 from sim.engines.kernels.jit import called, inlined
 from sim.engines.kernels.streams import Words, next_uniform
+from sim.model.lineages import WEAK_SELECTION
 
 # No step lets a lineage grow by more than e to this power, so only a forecast is ever cut off here.
 _MOST_GROWTH = 30.0
@@ -25,34 +27,22 @@ _MOST_GROWTH = 30.0
 _LINEAR = 1e-4
 # Below this growth over a span, three terms of the exposure's series do.
 _SLIGHT = 0.01
-# Below this growth rate, four terms of the series of a/π(a) are good to 1e-4.
-_WEAK = 0.25
 # From this n·a on, a lineage is the sum of so many established ones that two moments describe it.
 _MANY_LINES = 30.0
 
 
 @inlined
-def poisson_birth_rate(a: float) -> float:
+def birth_rate(a: float) -> float:
     """The b that stands for Poisson offspring with the mean 1 + a, as in Wright-Fisher.
 
-    A lineage that cannot grow gets their variance, with b = (1 + a)/2. One that can gets their chance of
-    establishment, which is the root π of 1 − π = exp(−(1 + a)·π) (Haldane 1927), with b = a/π.
+    A lineage that cannot grow gets their variance, and one that can gets their chance of establishment.
     """
     if a <= 0.0:
         return 0.5 * (1.0 + a)
-    if a < _WEAK:
-        return 0.5 + a * (2.0 / 3.0 + a * (1.0 / 9.0 - a * (4.0 / 135.0)))
-    return a / _poisson_establishment(a)
-
-
-@called
-def _poisson_establishment(a: float) -> float:
-    """Newton's method, from the series of π or from 1. Two rounds are good to 1e-5."""
-    chance = a / (0.5 + a * (2.0 / 3.0 + a / 9.0)) if a < 2.0 else 1.0
-    for _ in range(2):
-        lost = exp(-(1.0 + a) * chance)
-        chance -= (chance + lost - 1.0) / (1.0 - (1.0 + a) * lost)
-    return chance
+    if a < WEAK_SELECTION:
+        return poisson_birth_rate(a)
+    # Two rounds are good to 1e-5.
+    return a / poisson_establishment(1.0 + a, 0.0, a / poisson_birth_rate(a) if a < 2.0 else 1.0, 2)
 
 
 @inlined
@@ -150,10 +140,6 @@ def survivors(streams: Words, a: float, b: float, age: float, discrete: bool) ->
     return 1.0 + np.floor(-log(next_uniform(streams, 0)) / log1p(1.0 / extra)) if extra > 1e-12 else 1.0
 
 
-@called
-def reaching(a: float, b: float, count: float) -> float:
-    """The chance that one individual ever has this many descendants at once (gambler's ruin)."""
-    if abs(a) * count < 1e-6 * b:
-        return 1.0 / count
-    height = count * log1p(max(-a / b, -1.0 + 1e-15))
-    return -a / b * exp(-height) / (1.0 - exp(-height))
+@inlined
+def ever_reaching(a: float, b: float, count: float) -> float:
+    return reaching(-log1p(max(-a / b, -1.0 + 1e-15)), count)

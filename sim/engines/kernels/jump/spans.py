@@ -11,11 +11,11 @@ import math
 import numpy as np
 
 from sim.engines.kernels.elementary import exp, log, log1p
+from sim.engines.kernels.fates import overshot
 from sim.engines.kernels.jit import called, inlined
 from sim.engines.kernels.jump import layout as at
 from sim.engines.kernels.jump.focus import followed, is_single
 from sim.engines.kernels.jump.layout import FOR_EVER, Ground
-from sim.model.lineages import overshot
 from sim.types import Array
 
 # In one step: the most that a lineage grows, in e-folds, and that a genotype's share changes.

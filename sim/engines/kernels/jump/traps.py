@@ -20,11 +20,12 @@ hopeless too, it ends as trapped, unless it leaves by a known way long before th
 """
 
 from sim.engines.kernels.elementary import exp, log
+from sim.engines.kernels.fates import tail_height
 from sim.engines.kernels.jit import called
 from sim.engines.kernels.jump import layout as at
 from sim.engines.kernels.jump.focus import followed, is_single
 from sim.engines.kernels.jump.layout import Ground
-from sim.engines.kernels.jump.lineages import reaching
+from sim.engines.kernels.jump.lineages import ever_reaching
 from sim.engines.kernels.jump.spans import DRIFT, advantage, boundary, ceiling, longest_life
 from sim.types import Array
 
@@ -35,11 +36,6 @@ _SLACK = 0.05
 _TRUSTED = 0.5
 # Beyond this height e^(−B) is 0, even where only that share of it is trusted.
 _SHEER = 1500.0
-
-
-@called
-def _above_balance(y: float, theta: float) -> float:
-    return y - theta - theta * log(y / (theta + 1e-300)) if y > theta else 0.0
 
 
 @called
@@ -64,8 +60,8 @@ def _fixation(ground: Ground, work: Array, genotype: int, leader: int, unlinked:
         if (genotype ^ leader) >> locus & 1 and top == ground.N:
             back += ground.mutation[genotype, locus] * top / noise
     if theta > _MOST_THETA:
-        return -growth * inflow / noise / theta * alpha * exp(-_above_balance(alpha, theta)), False
-    rate = inflow * reaching(growth, noise, boundary(ground, top, noise))
+        return -growth * inflow / noise / theta * alpha * exp(-tail_height(alpha, theta)), False
+    rate = inflow * ever_reaching(growth, noise, boundary(ground, top, noise))
     if rate == 0.0:
         return 0.0, True
     rate *= exp(theta * log(alpha) - _log_gamma_1p(theta)) * (1.0 - theta / alpha)
@@ -96,7 +92,7 @@ def _barrier(ground: Ground, work: Array, genotype: int, leader: int) -> tuple[f
             if (genotype ^ leader) >> locus & 1:
                 cost = max(-advantage(ground, work, leader ^ 1 << locus, leader, False), 0.0)
                 theta = scale * ground.mutation[leader, locus]
-                height, joined = height + _above_balance(scale * cost * share, theta), joined * share
+                height, joined = height + tail_height(scale * cost * share, theta), joined * share
         if joined * broken / deficit <= ceiling(ground, genotype) / ground.N:
             loose = max(loose, (height - scale * gain * broken / deficit * joined) / drift)
         if loose >= min(height / drift, _SHEER):  # Smaller shares have less height.

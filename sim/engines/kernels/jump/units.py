@@ -7,12 +7,12 @@ other genotypes follow from their own balance, and are scaled to the alleles' co
 proportional fitting.
 """
 
+from sim.engines.kernels.fates import establishment
 from sim.engines.kernels.jit import called, inlined
 from sim.engines.kernels.jump import layout as at
 from sim.engines.kernels.jump.focus import followed, is_single
 from sim.engines.kernels.jump.layout import Ground
 from sim.engines.kernels.jump.lineages import doomed_exposure, without_success
-from sim.model.lineages import establishment
 from sim.types import Array
 
 # From this many successes in a step.

@@ -33,7 +33,16 @@ from sim.prediction.methods.barrier.action import least_action
 from sim.prediction.shared import slow_manifold
 from sim.prediction.shared.law import exponential
 from sim.prediction.shared.method import Method, Question
-from sim.prediction.shared.result import NotApplicable, Prediction, deviation_text, predicted, widened
+from sim.prediction.shared.result import (
+    NotApplicable,
+    Prediction,
+    Source,
+    deviation_text,
+    no_caveats,
+    predicted,
+    source_of,
+    widened,
+)
 from sim.prediction.shared.traps import allele_shares, ends_at_edge, escape_level, steepest_climb
 
 # n1 counts as slaved while x2 moves this much more slowly. Below the second ratio, the one-dimensional
@@ -47,6 +56,9 @@ _UNLINKED = 5.0
 _ACTION_ERROR, _UNCONVERGED_ERROR, _LOPSIDED_SAVING = 0.03, 0.3, 0.2
 # The prefactor's least error, and the share of the WKB correction to the exponent that counts as error.
 _PREFACTOR_ERROR, _CORRECTION_ERROR = 0.3, 0.25
+
+
+SOURCE = Source("barrier", "approximate: the height of the barrier", is_of_a_trap=True, caveats=no_caveats)
 
 
 def _slowness(flow: Flow, state: tuple[Any, ...]) -> float:
@@ -137,12 +149,12 @@ def predict_barrier(params: Params, vouched: bool = True) -> Prediction:
     if model.starts_wild:  # No mean is shorter than the wait for the first mutation.
         below = min(below, max(log_mean + math.log(params.N * sum(mutation_rates(params))), above))
     margins = min(below, 1e300), min(above, 1e300)
-    return predicted("barrier", log_mean, margins, law, details, tuple(warnings))
+    return predicted(SOURCE, log_mean, margins, law, details, tuple(warnings))
 
 
 def _answers(question: Question, budget: Budget, known: Prediction | None) -> Iterator[Prediction]:
     """By name, it has the interval that a better method shows it to need."""
-    if not question.by_name or known is None or known.method == "barrier":
+    if not question.by_name or known is None or source_of(known) == SOURCE:
         yield predict_barrier(question.params)
         return
     found = predict_barrier(question.params, vouched=False)
@@ -150,4 +162,4 @@ def _answers(question: Question, budget: Budget, known: Prediction | None) -> It
     yield widened(replace(found, warnings=(warning, *found.warnings)), known)
 
 
-BARRIER = Method("barrier", TWO_LOCI, _answers, lambda *_: 0.0, asymptotic=True, compares=True)
+BARRIER = Method(SOURCE, TWO_LOCI, _answers, lambda *_: 0.0, asymptotic=True, compares=True)

@@ -23,7 +23,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sim.model.lineages import establishment
+from sim.model.lineages import establishment, poisson_establishment, reaching
 from sim.types import Array
 
 # Beyond this value of |a| + 2√c, a lineage's fate is settled while it is rare, and N does not matter.
@@ -60,11 +60,8 @@ def _establishment(w: Array, onward: Array, wf: bool) -> Array:
     p = establishment(w - 1, curve, source)
     if not wf:
         return np.minimum(p, 1)
-    # Newton's method, from above the root. A tiny p would lose its digits, and a vast w those of the slope.
-    exact, w = np.where(w > 1.2, 1, np.minimum(2 * p, 1)), np.minimum(w, 1e15)
-    for _ in range(12):
-        lost = np.expm1(-w * (exact + onward))
-        exact = exact - (exact + lost) / (1 - w - w * lost)
+    # From above the root. A tiny p would lose its digits, and a vast w those of the slope.
+    exact = poisson_establishment(np.minimum(w, 1e15), onward, np.where(w > 1.2, 1, np.minimum(2 * p, 1)), 12)
     return np.where((p > 1e-5) | (w > 1.2), exact, p)
 
 
@@ -144,17 +141,16 @@ def _fate(w: Array, onward: Array, N: float, wf: bool) -> Fate:
     return Fate(fixes + late, tunnels - late, _diffusion_error(s, N, wf) + 1 / N, crowding, pace)
 
 
-def reaching(w: Array, count: int, wf: bool) -> tuple[Array, Array]:
+def reaching_threshold(w: Array, count: int, wf: bool) -> tuple[Array, Array]:
     """The chance that a target's lineage ever numbers `count`, and its relative error.
 
-    It is the gambler's ruin, (1 − exp(−s/σ)) / (1 − exp(−count·s/σ)), which is exact for Moran. For
-    Wright-Fisher with s > 0, the branching process's establishment probability replaces the numerator.
+    For Wright-Fisher with s > 0, Haldane's chance of establishment takes the place of Kimura's.
     """
     if count == 1:
         return np.ones_like(w), np.zeros_like(w)
     s = np.log(w)
-    strength = np.where(s == 0, 1e-30, s) / noise_of(wf)
-    chance = np.where(-strength * count < 700, np.expm1(-strength) / np.expm1(-strength * count), 0)
+    strength = s / noise_of(wf)
+    chance = reaching(strength, count)
     if not wf:
         return chance, np.zeros_like(w)
     chance = np.where(s > 1e-4, chance * _establishment(w, 0 * w, wf) / -np.expm1(-strength), chance)

@@ -46,13 +46,18 @@ from sim.prediction.methods.branching.times import walk_law
 from sim.prediction.methods.branching.walk import meetings, walk_of, walk_peaks
 from sim.prediction.shared.law import quartile_error
 from sim.prediction.shared.method import Method
-from sim.prediction.shared.result import NoMean, NotApplicable, Prediction, predicted
+from sim.prediction.shared.result import NoMean, NotApplicable, Prediction, Source, predicted
 
 # The recursion's errors are of first order, which holds only while they are small: ε must be below this.
 _WIDEST = 0.3
 # The least margin, and a delay's error over its spread. Part `loci` of the verification holds these and the
 # limit above.
 _LEAST_MARGIN, _DELAY_ERROR = 0.005, 0.4
+
+
+SOURCE = Source(
+    "branching", "approximate: independent lineages of rare mutants", is_of_the_mean=True, meets_peaks=True
+)
 
 
 @lru_cache(maxsize=16)
@@ -109,7 +114,7 @@ def _solved(params: Params) -> Prediction | None:
     law = walk_law(walk, meetings(params)[0], mean, discrete)
     details = {"std": std, "residents": len(residents), "quartile_error": quartile_error(law)}
     details["std_error"] = 2 * margin + square_error + 2 * blur / std
-    found = predicted("branching", math.log(mean), -math.log1p(-margin), law, details)
+    found = predicted(SOURCE, math.log(mean), -math.log1p(-margin), law, details)
     peaks = walk_peaks(params)
     route = "→".join(genotype_name(each, params.loci) for each in walk.likeliest_route())
     sentence = peaks_sentence(params, peaks, mean) or f"Its likeliest steps are {route}."
@@ -117,7 +122,7 @@ def _solved(params: Params) -> Prediction | None:
 
 
 BRANCHING = Method(
-    "branching",
+    SOURCE,
     ANY_VALLEY,
     lambda question, *_: iter([predict_branching(question.params)]),
     # `auto` leaves it out on two loci, where the methods `chain` and `grid` reach as far, and closer.

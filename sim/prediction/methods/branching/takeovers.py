@@ -14,7 +14,7 @@ the resident's rates there, forward or back. In Moran, T is a single locus.
 
    From k(S) and the relative fitness w(S), `fate` gives the chances f(S) that the lineage takes over itself
    and t(S) that it tunnels, and its `pace`: one over the time in which that is settled. A target's f comes
-   from `reaching`.
+   from `reaching_threshold`.
 2. Outwards. Of the lineages R that tunnel, a share m(T)·(f + t)(R ∪ T)/k(R) do so by way of T. That is as if
    each lineage R founded (t/k)(R)·m(T) lineages R ∪ T, with t/k in the role of its size summed over the
    generations. So lineages S are founded at the rate
@@ -37,8 +37,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sim.model.compiled import escape_count, model_of, valley_of
+from sim.model.lineages import others_left, sweep_folds
 from sim.model.parameters import Params
-from sim.prediction.methods.branching.fates import Fate, fate, noise_of, reaching
+from sim.prediction.methods.branching.fates import Fate, fate, noise_of, reaching_threshold
 from sim.types import Array
 
 # The mean time to tunnel, times the pace: between 1, for a costly lineage, and 2·ln 2, for a neutral one.
@@ -46,8 +47,8 @@ _LAG = 1.15
 # A lineage with N·pace below the first may grow common, so that its own mutants compete with it rather than
 # with the resident. Their chances are then off by the second over their own N·pace.
 _COMMON, _BACKGROUND_ERROR = 30, 3
-# e^γ, with Euler's γ; and a sweep's spread times its rate, which is Gumbel's π/√6 rounded up.
-_EXP_GAMMA, _SWEEP_SPREAD = 1.78, 1.5
+# A sweep's spread times its rate: Gumbel's π/√6, rounded up.
+_SWEEP_SPREAD = 1.5
 
 
 class Takeovers(NamedTuple):
@@ -82,7 +83,7 @@ def takeovers(params: Params) -> Takeovers:
             onward[:, own] = (jumps[:, further[own]] * (fixes + tunnels)[:, own | further[own]]).sum(axis=1)
         fates[:, :, level] = fate(w[:, level], onward[:, level], N, wf)
         ends = is_target & (sizes == size)
-        fixes[ends], fixing_error[ends] = reaching(w[ends], n, wf)
+        fixes[ends], fixing_error[ends] = reaching_threshold(w[ends], n, wf)
         # A lineage that tunnels grows to about 1/pace. A target's has escaped sooner if that is over n, which
         # is given the chance exp(−n·pace), and all that this takes away counts as error. Nor does a lineage
         # count as tunnelling if it goes on to number n: hence 1 − f.
@@ -171,24 +172,16 @@ def _together(founders: Array, w: Array, count: int, wf: bool) -> Array:
 def _sweeps(w: Array, count: Array, N: float, wf: bool) -> tuple[Array, Array]:
     """The mean time that a successful lineage takes to number `count`, and its spread.
 
-    It grows at the rate ρ = |w − 1|, or |ln w| for Wright-Fisher: given that it succeeds, an unfit lineage
-    climbs as fast as a fit one. With p = min(ρ, 1)/σ, about its establishment probability, it numbers
-    E·exp(ρt)/p at time t, where E is exponential with mean 1. The mean of −ln E is γ, and its spread π/√6.
-    Logistic growth replaces the count by count/y, where y = 1 − count/N is the resident's share. So on
-    average
-
-        ρ·t = ln(1 + e^γ·p·(count − 1)/y),
-
-    with the ones there to give 0 at a count of 1. Drift removes the last 1/p residents, so y is at least
-    1/(1 + N·p). Moran's growth is divided by the mean fitness, which adds −ln y to t if w > 1, and ln y if
-    w < 1. No lineage is slower than a neutral one, which takes at most (count − 1)/σ. The spread is that of
-    −ln E over ρ but at most t, plus a generation for the steps of time.
+    It grows at the rate ρ = |w − 1|, or |ln w| for Wright-Fisher, and establishes with about the chance
+    min(ρ, 1)/σ. Moran's growth is divided by the mean fitness. With y the residents' last share, that adds
+    −ln y to the time if w > 1, and ln y if w < 1. No lineage is slower than a neutral one, which takes at
+    most (count − 1)/σ. The spread is π/√6 over ρ but at most the time, plus a generation.
     """
     noise = noise_of(wf)
     rate = np.abs(np.log(w)) if wf else np.abs(w - 1)
     establishment = np.minimum(rate, 1) / noise
-    left = np.maximum(1 - count / N, 1 / (1 + N * establishment))
-    selected = np.log1p(_EXP_GAMMA * establishment * (count - 1) / left) / rate
+    left = others_left(establishment, count, N)
+    selected = sweep_folds(establishment, count - 1, left) / rate
     sweeps = np.fmin(
         selected if wf else np.maximum(selected - np.sign(w - 1) * np.log(left), 0), (count - 1) / noise
     )

@@ -26,7 +26,7 @@ from sim.prediction.methods.chain.lattice import Lattice, chain_seconds, lattice
 from sim.prediction.shared import law as laws
 from sim.prediction.shared.excursions import Excursions
 from sim.prediction.shared.method import Method
-from sim.prediction.shared.result import NotApplicable, Prediction, predicted
+from sim.prediction.shared.result import NotApplicable, Prediction, Source, predicted
 from sim.types import Array
 
 # At a threshold of ½ these allow N = 2,300, 86, 125 and 32. The first needs about 3.5 GB.
@@ -41,6 +41,9 @@ _NARROW = 0.25
 _TABLE_POINTS, _TABLE_STDS, _LONGEST_TABLE = 200, 8, 1e8
 # Nested dissection divides no part of so few states.
 _LEAF_STATES = 48
+
+
+SOURCE = Source("chain", "exact, from the master equation", is_exact=True, is_solvable=True)
 
 
 @contextlib.contextmanager
@@ -80,7 +83,7 @@ def predict_chain(params: Params) -> Prediction:
             fitted = laws.of_cumulants(mean, cv_squared * mean**2, third, whole)
             law = min(law, fitted, key=lambda each: each.error)
     details = {"std": mean * math.sqrt(cv_squared), "states": size}
-    return predicted("chain", math.log(mean), _ROUNDING, law, details)
+    return predicted(SOURCE, math.log(mean), _ROUNDING, law, details)
 
 
 def with_table(prediction: Prediction, params: Params) -> Prediction:
@@ -171,7 +174,7 @@ def _survival(params: Params, states: Lattice, horizon: float) -> tuple[list[flo
 
 
 CHAIN = Method(
-    "chain",
+    SOURCE,
     TWO_LOCI,
     lambda question, *_: iter([predict_chain(question.params)]),
     lambda question, _: chain_seconds(question.params),

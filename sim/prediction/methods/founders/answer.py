@@ -12,6 +12,7 @@ import numpy as np
 from sim.engines.job import Job
 from sim.ensembles.peaks import chance_text
 from sim.genotypes import genotype_name
+from sim.interval import Interval, fields_of
 from sim.notation import rounded_text
 from sim.prediction.methods.branching.unseen import unseen_peaks
 from sim.prediction.methods.founders.edges import HELD, UNKNOWN
@@ -20,8 +21,15 @@ from sim.prediction.methods.founders.stages import UNSEEN, Sampling
 from sim.prediction.methods.founders.start import Sample
 from sim.prediction.methods.founders.walk import Times, Walk
 from sim.prediction.shared.law import Law, smoothed, tabulated
-from sim.prediction.shared.result import ALL_BUT_SURE, SPREAD_PER_LAW, EpochChance, Prediction, predicted
-from sim.prediction.shared.sample import Chance
+from sim.prediction.shared.result import (
+    ALL_BUT_SURE,
+    SPREAD_PER_LAW,
+    EpochChance,
+    Prediction,
+    Source,
+    no_caveats,
+    predicted,
+)
 from sim.prediction.shared.traps import other_traps
 
 # Below this share of the escapes, unknown ends are rounding.
@@ -30,12 +38,17 @@ _NONE = 1e-6
 _SMOOTHING = 1.0
 
 
+SOURCE = Source(
+    "founders", "approximate: runs that start from rare mutants", has_own_chances=True, caveats=no_caveats
+)
+
+
 @dataclass(frozen=True)
 class _Chances:
     """The chance by a time is that of ever escaping, times the share of the escapes that come by then."""
 
     # That leaves out the populations whose end is unknown.
-    ever: Chance
+    ever: Interval[float]
     times: Times | None
     # The runs behind that share, the relative error of the rates of waiting, and a chance that no run would
     # show.
@@ -46,11 +59,11 @@ class _Chances:
     # The generations by which a time may be off.
     shift: float
 
-    def at(self, t: float) -> Chance:
+    def at(self, t: float) -> Interval[float]:
         chance, low, high = self.ever
         unknown = self.walk.unknown_by(t)
         if self.times is None:
-            return 0.0, 0.0, min(high + unknown, 1.0)
+            return Interval(0.0, 0.0, min(high + unknown, 1.0))
         times, (solved, solved_error) = self.times, self.walk.solved_by(t)
         each, sooner, later = times.each_by(t + self.shift * np.array([0, -1, 1]))
         below, above = float(times.weights @ (each - sooner)), float(times.weights @ (later - each))
@@ -65,18 +78,18 @@ class _Chances:
         is_early = (np.count_nonzero(each) < len(each) / 100 and not solved) or not times.has_rates
         reach = min(t / times.waits.min(), 1) if times.waits.all() else 1
         half += UNSEEN / self.runs * reach * is_early
-        return (
+        return Interval(
             chance * share,
             low * max(share - math.hypot(half, below), 0),
             min(min(high * min(share + math.hypot(half, above), 1) + self.unseen, high) + unknown, 1.0),
         )
 
 
-def _interval(chance: float, error: float, unseen: float, unknown: float) -> Chance:
+def _interval(chance: float, error: float, unseen: float, unknown: float) -> Interval[float]:
     """A small chance's error is relative."""
     factor = math.exp(min(error / chance, 50)) if chance else 1.0
     unseen += 0 if chance else error
-    return (
+    return Interval(
         chance,
         max(chance / factor - unseen * chance, 0.0),
         min(max(chance * factor + unseen + unknown, 1e-300), 1.0),
@@ -112,7 +125,7 @@ def _own_error(walk: Walk, start: Sample) -> float:
     return min(start.margin * start.founded, start.margin * chance) * (1 - chance)
 
 
-def _by_epoch(walk: Walk, start: Sample, ever: Chance) -> tuple[EpochChance, ...]:
+def _by_epoch(walk: Walk, start: Sample, ever: Interval[float]) -> tuple[EpochChance, ...]:
     solution, found = walk.solution, [EpochChance(1, 1.0, *ever)]
     errors = walk.error(lambda each: each.later_chance / np.maximum(each.reached, 1e-300))
     for index in range(1, walk.epochs):
@@ -122,7 +135,7 @@ def _by_epoch(walk: Walk, start: Sample, ever: Chance) -> tuple[EpochChance, ...
                 float(each[index]) / reached for each in (solution.later_chance, solution.later_unknown)
             )
             error = math.hypot(errors[index], _own_error(walk, start) / reached)
-            unseen = UNSEEN / (start.counted * reached) if start.counted and ever[1] < 1 else 0.0
+            unseen = UNSEEN / (start.counted * reached) if start.counted and ever.low < 1 else 0.0
             chance = _interval(
                 min(value, 1.0), error, unseen * (not start.has_founders or value > 0.5), unknown
             )
@@ -141,7 +154,7 @@ def _where(job: Job, walk: Walk, end: int) -> str:
     )
 
 
-def _sentence(job: Job, walk: Walk, times: Times | None, ever: Chance) -> str:
+def _sentence(job: Job, walk: Walk, times: Times | None, ever: Interval[float]) -> str:
     solution, said = walk.solution, []
     if (dying := 1 - solution.chance - solution.unknown - solution.held) > 1 - ALL_BUT_SURE:
         said.append("Nearly all die out." if dying > ALL_BUT_SURE else f"{chance_text(dying)} die out.")
@@ -157,11 +170,11 @@ def _sentence(job: Job, walk: Walk, times: Times | None, ever: Chance) -> str:
             name = genotype_name(resident % job.params.genotypes, job.params.loci)
             who = "The others" if said else "They"
             said.append(f"{who} wait longest on {name}, for {rounded_text(wait, 2)} generations.")
-    if ever[0] > ALL_BUT_SURE:
-        return " ".join(said) or ("All escape." if ever[0] > 1 - _NONE else "Nearly all escape.")
-    if not said and not ever[0] and solution.unknown > _NONE:
+    if ever.value > ALL_BUT_SURE:
+        return " ".join(said) or ("All escape." if ever.value > 1 - _NONE else "Nearly all escape.")
+    if not said and not ever.value and solution.unknown > _NONE:
         return "What becomes of them cannot be told."
-    return " ".join(said) or f"{'Some' if ever[0] else 'None'} are seen to escape."
+    return " ".join(said) or f"{'Some' if ever.value else 'None'} are seen to escape."
 
 
 def answer(job: Job, stages: Sampling) -> Prediction:
@@ -175,7 +188,9 @@ def answer(job: Job, stages: Sampling) -> Prediction:
     unseen = UNSEEN / start.counted if start.counted else UNSEEN * chance / max(start.lasting, 1) / 4
     unknown = solution.unknown if solution.unknown > _NONE * chance + 1e-120 else 0.0
     seen, ever = (
-        (1.0, 1.0, 1.0) if is_sure else _interval(chance, error, unseen * (1 if chance else 1.5), more)
+        Interval(1.0, 1.0, 1.0)
+        if is_sure
+        else _interval(chance, error, unseen * (1 if chance else 1.5), more)
         for more in (0.0, unknown)
     )
     details = {"seed": job.seed, "engine": "exact", "rests": len(walk.graph.rests), "unfollowed": unknown}
@@ -183,7 +198,7 @@ def answer(job: Job, stages: Sampling) -> Prediction:
     times = walk.times(np.random.default_rng(job.seed)) if chance else None
     given, law, margin = (
         None,
-        Law(np.array([0.0, 1.0]), np.zeros(2), True, ever[2], 1.0, levels_off=True),
+        Law(np.array([0.0, 1.0]), np.zeros(2), True, ever.high, 1.0, levels_off=True),
         0.0,
     )
     runs = max(min([start.lasting, *(len(walk.graph.rests[each]) for each in _chief(times))]), 1)
@@ -221,18 +236,20 @@ def answer(job: Job, stages: Sampling) -> Prediction:
                 warnings.append(missed.warning)
             elif walk.graph.rests and job.params.r > 0 and other_traps(job.params):
                 warnings.append("a peak that no run met could make the mean far longer")
-            given = predicted("founders", math.log(solution.mean), both, own_law, own)
-    found = given if is_sure and given else predicted("founders", math.inf, 0.0, law, details)
-    means = (given.mean, given.low, given.high) if given else (None,) * 3
+            given = predicted(SOURCE, math.log(solution.mean), both, own_law, own)
+    found = given if is_sure and given else predicted(SOURCE, math.inf, 0.0, law, details)
+    mean = Interval(given.mean, given.low or 0.0, given.high or 1e308) if given else None
     unmet = 0 if start.has_founders else unseen
     chances = _Chances(seen, times, runs, margin, unmet, walk, stages.unrun_time)
     return replace(
-        found, warnings=tuple(warnings), crossing=_sentence(job, walk, times, ever), escape_chance=ever[0],
-        escape_chance_low=ever[1], escape_chance_high=ever[2], mean_given_escape=means[0],
-        mean_given_escape_low=means[1], mean_given_escape_high=means[2],
-        by_epoch=_by_epoch(walk, start, ever), _given=None if is_sure else given,
+        found,
+        **fields_of(ever, "escape_chance") | fields_of(mean, "mean_given_escape"),
+        warnings=tuple(warnings),
+        crossing=_sentence(job, walk, times, ever),
+        by_epoch=_by_epoch(walk, start, ever),
+        _given=None if is_sure else given,
         _sampled=chances,
-    )  # fmt: skip
+    )
 
 
 def _chief(times: Times | None) -> list[int]:

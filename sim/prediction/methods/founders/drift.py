@@ -18,6 +18,7 @@ import numpy as np
 import scipy
 
 from sim.engines.kernels.descent import layout as at
+from sim.model.lineages import sweep_folds, tail_height
 from sim.prediction.methods.founders.courses import Course, Descent
 from sim.types import Array
 
@@ -120,9 +121,8 @@ class Drift:
     def crowd_rates(self) -> Array:
         """In each generation, a bound on the rate at which doomed targets reach the threshold together.
 
-        With the mean fitness w < 1, their number is about gamma distributed, with the scale 1/(1 − w²). In
-        that unit let its mean be θ and the threshold α. Its tail is then about exp(−(α − θ − θ·ln(α/θ))).
-        Only half of that exponent is trusted. For a small θ they come singly, which the values count.
+        With the mean fitness w < 1, their number has the scale 1/(1 − w²). Only half of its `tail_height` is
+        trusted. For a small θ they come singly, which the values count.
         """
         course, setting = self._course, self._descent.setting
         is_doomed = (setting.target > 0) & (self._growth < 0)
@@ -130,8 +130,7 @@ class Drift:
         total = counts.sum(axis=1)
         pace = -(counts * np.expm1(2 * np.minimum(self._growth, 0))).sum(axis=1) / np.maximum(total, 1e-300)
         theta, alpha = pace * total, pace * setting.phases.escape[self._phase_at]
-        height = np.where(alpha > theta, scipy.special.kl_div(theta, alpha), 0)
-        return np.where(theta > _SEVERAL, pace * np.exp(-height / 2), 0)
+        return np.where(theta > _SEVERAL, pace * np.exp(-tail_height(alpha, theta) / 2), 0)
 
     @property
     def supply(self) -> float:
@@ -186,5 +185,5 @@ class Drift:
                     for each in (np.ones(len(steps)), steps)
                 )
                 strength = np.clip(strength, 1e-9, 1e300)
-                found[own] = neutral * np.minimum(2 * np.log1p(1.78 * strength) / strength, 1)
+                found[own] = neutral * np.minimum(2 * sweep_folds(strength, 1, 1) / strength, 1)
         return found

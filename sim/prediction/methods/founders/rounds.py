@@ -6,8 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from sim.engines.budget import Budget
+from sim.interval import interval_in
 from sim.model.features import ANY_SCHEDULE
-from sim.prediction.methods.founders.answer import answer
+from sim.prediction.methods.founders.answer import SOURCE, answer
 from sim.prediction.methods.founders.edges import BATCHES
 from sim.prediction.methods.founders.stages import FEWEST, Sampling
 from sim.prediction.shared.method import PATIENT, Method, Question
@@ -27,15 +28,14 @@ _MOST_ROUNDS, _STUCK = 200, 0.9
 
 def _error(found: Prediction, by: float | None) -> float:
     """The greatest relative one: of the chance of escape, the mean given that, or the chance by a time."""
-    low, high = found.escape_chance_low or 0.0, found.escape_chance_high or 0.0
-    if high <= 1e-300:
+    if (ever := interval_in(found, "escape_chance")) is None or ever.high <= 1e-300:
         return 0.0
-    errors = [math.log(high / low) / 2 if low else math.inf]
+    errors = [ever.margin]
     if has_mean(given := given_escape(found)):
         # Its upper end allows for peaks that no run met, which more runs seldom change.
         errors.append(math.log(10) * (given.log10_mean - given.log10_low))
-    if by and (sampled := sampled_chances(found)) and (chances := sampled.at(by))[1]:
-        errors.append(math.log(chances[2] / chances[1]) / 4)
+    if by and (sampled := sampled_chances(found)) and (chances := sampled.at(by)).low:
+        errors.append(chances.margin / 2)
     return max(errors)
 
 
@@ -71,4 +71,12 @@ def _answers(question: Question, given: Budget, known: Prediction | None) -> Ite
         count = max(count - count % BATCHES, FEWEST)
 
 
-FOUNDERS = Method("founders", ANY_SCHEDULE, _answers, lambda *_: None, sampled=True, leads=lambda *_: True)
+FOUNDERS = Method(
+    SOURCE,
+    ANY_SCHEDULE,
+    _answers,
+    lambda *_: None,
+    sampled=True,
+    leads=lambda *_: True,
+    is_brief=lambda *_: True,
+)

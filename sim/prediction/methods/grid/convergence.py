@@ -25,11 +25,12 @@ from itertools import pairwise
 from sim.analytic.alleles import qle_ratio
 from sim.model.compiled import escape_count, model_of, valley_of
 from sim.model.parameters import Params
+from sim.notation import margin_text
 from sim.prediction.methods.grid.genotypes import GenotypeGrid
 from sim.prediction.methods.grid.planes import MOST_ENTRIES
 from sim.prediction.methods.grid.solution import Grid, Solution, mean_on, solved
 from sim.prediction.methods.grid.unlinked import AlleleGrid, allele_level, level_range, start_alleles
-from sim.prediction.shared.result import Prediction, predicted
+from sim.prediction.shared.result import Prediction, Source, margin_of, predicted, usual_caveats
 from sim.prediction.shared.traps import barrier_height
 from sim.types import Stop
 
@@ -44,6 +45,8 @@ _ONLY_CHANGE_FACTOR, _ONLY_CHANGE_FLOOR = 3, 0.1
 _SHARED_ERROR = 0.002
 # The barrier's two terms, and that of first order in the other forces over r.
 _BARRIER_GRID_ERROR, _BARRIER_COUNT_ERROR, _QLE_ERROR = 1 / 16, 1 / 2, 1 / 4
+# Past this margin, an answer says that the grids converged slowly.
+_SLOW = 0.05
 
 # Which grids are tried. With recombination this many times faster than all else, quasi-linkage equilibrium
 # is worth a try, and then the better choice.
@@ -62,6 +65,15 @@ _SECONDS_PER_GRID, _SECONDS_PER_PLANE, _SECONDS_PER_NODE = 0.006, 2e-4, 7e-6
 _SECONDS_PER_ENTRY, _SECONDS_PER_PRODUCT = 2.5e-8, 2e-11
 # How many planes each is tied to: before any grid is solved, and at most if no jump passes its stencil.
 _FIRST_BANDWIDTH, _LOCAL_BANDWIDTH = 4.0, 7
+
+
+def _caveats(found: Prediction) -> list[str]:
+    if (margin := margin_of(found)) > _SLOW:
+        return [f"the grids converge slowly here, which leaves the mean at {margin_text(margin)}"]
+    return usual_caveats(found)
+
+
+SOURCE = Source("grid", "approximate: the master equation on a grid", is_solvable=True, caveats=_caveats)
 
 
 class GridSequence:
@@ -152,7 +164,7 @@ class GridSequence:
         hidden_in_law = last.law.distance(last.law, math.exp(min(hidden, 5)))
         law = replace(last.law, error=min(math.hypot(law_error, last.law.error, hidden_in_law), 1))
         model_dominates = model_error > max(_MODEL_DOMINATES * (mean_error + barrier), _NOTABLE_MODEL_ERROR)
-        answer = predicted("grid", math.log(last.mean), mean_error + hidden, law, {"std": last.std} | details)
+        answer = predicted(SOURCE, math.log(last.mean), mean_error + hidden, law, {"std": last.std} | details)
         return answer, model_dominates and hidden_in_law > law_error
 
 

@@ -11,13 +11,16 @@ from sim.analytic.refined import refined_law
 from sim.model.compiled import escape_count, model_of
 from sim.model.parameters import Params
 from sim.prediction.shared.law import of_survival, time_step
-from sim.prediction.shared.result import Prediction, margin_of, predicted
+from sim.prediction.shared.result import Prediction, Source, margin_of, predicted
 
 # Verification part `predict` holds these, in its row "by refined".
 # The refined law's distance from direct runs, as measured where the grid confirms it.
 _LAW_ERROR, _LAW_ERROR_AT_FIXATION = 0.02, 0.05
 # A threshold within so many individuals of N counts as fixation; the spreads may differ by this share.
 _NEAR_FIXATION, _SPREAD_TOLERANCE = 100, 0.1
+
+
+REFINED = Source("refined", "approximate: the refined law, confirmed by the grid")
 
 
 def sharpened(params: Params, grid: Prediction) -> Prediction:
@@ -32,4 +35,4 @@ def sharpened(params: Params, grid: Prediction) -> Prediction:
         return grid
     error = _LAW_ERROR if params.N - escape_count(params) > _NEAR_FIXATION else _LAW_ERROR_AT_FIXATION
     law, details = replace(law, error=error), grid.details | {"std": spread, "std_error": _SPREAD_TOLERANCE}
-    return predicted("refined", math.log(refined.mean), margin_of(grid) + gap, law, details)
+    return predicted(REFINED, math.log(refined.mean), margin_of(grid) + gap, law, details)

@@ -7,7 +7,7 @@ from sim.model.compiled import model_of, valley_of
 from sim.model.features import TWO_LOCI
 from sim.model.parameters import Params
 from sim.prediction.methods.chain.lattice import state_count
-from sim.prediction.methods.grid.convergence import grid_sequences
+from sim.prediction.methods.grid.convergence import SOURCE, grid_sequences
 from sim.prediction.methods.grid.narrow import sharpened
 from sim.prediction.shared.method import INSTANT, PATIENT, Method, Question
 from sim.prediction.shared.result import GOOD_LAW, NotApplicable, Prediction, law_of, shortfall
@@ -71,4 +71,4 @@ def _improves(found: Prediction, best: Prediction) -> bool:
     return shortfall(found) < shortfall(best) if overlap else bool(found.details["unlinked"])
 
 
-GRID = Method("grid", TWO_LOCI, _answers, lambda *_: PATIENT, refines=True)
+GRID = Method(SOURCE, TWO_LOCI, _answers, lambda *_: PATIENT, refines=True)

@@ -38,7 +38,7 @@ from sim.model.features import ANY_VALLEY
 from sim.prediction.methods.splitting.scores import Weight, scoring
 from sim.prediction.shared.law import Law, exponential
 from sim.prediction.shared.method import Method, Question
-from sim.prediction.shared.result import NotApplicable, Prediction, law_of, predicted
+from sim.prediction.shared.result import NotApplicable, Prediction, Source, law_of, predicted, source_of
 from sim.prediction.shared.traps import is_climbable
 from sim.types import Stop
 
@@ -67,6 +67,9 @@ _LEAP_HEIGHT = 3
 _RUNS_PER_REPLICATE = 2**36
 # Nominal seconds to set up a batch of runs.
 _WALK_SECONDS = 2e-4
+
+
+SOURCE = Source("splitting", "rare-event sampling", is_of_the_mean=True, is_of_a_trap=True)
 
 
 @dataclass(frozen=True)
@@ -274,7 +277,7 @@ def _combined(job: Job, interfaces: Interfaces, replicates: list[Replicate], law
     if job.engine == "leap":
         warnings = ("the leap engine is an approximation, whose error grows with the barrier",)
         margin += job.sampler.error.time * max(1, -float(shift) / _LEAP_HEIGHT)
-    return predicted("splitting", math.log(mean) - float(shift), margin, law, details, warnings)
+    return predicted(SOURCE, math.log(mean) - float(shift), margin, law, details, warnings)
 
 
 def _answers(question: Question, budget: Budget, known: Prediction | None) -> Iterator[Prediction]:
@@ -286,8 +289,12 @@ def _answers(question: Question, budget: Budget, known: Prediction | None) -> It
     if job.params.mu < MIN_EXACT_MU:
         raise NotApplicable(f"splitting needs mu of at least 1e-30, not {job.params.mu}: use method auto")
     job = stepwise(job)
-    has_law = known and law_of(known).error < 1 and known.method != "barrier"
-    law = law_of(known) if known and has_law and (question.by_name or known.method != "branching") else None
+    has_law = known and law_of(known).error < 1 and not source_of(known).is_of_a_trap
+    law = (
+        law_of(known)
+        if known and has_law and (question.by_name or not source_of(known).is_of_the_mean)
+        else None
+    )
     replicates: list[Replicate] = []
     best, wanted = None, _FIRST_STAGE
     with contextlib.suppress(OutOfWork):
@@ -324,4 +331,4 @@ def _cost(question: Question, known: Prediction | None) -> float | None:
     return math.inf if is_climbable(question.params) and not too_slow_for_moran(question.job) else None
 
 
-SPLITTING = Method("splitting", ANY_VALLEY, _answers, _cost, sampled=True, refines=True, compares=True)
+SPLITTING = Method(SOURCE, ANY_VALLEY, _answers, _cost, sampled=True, refines=True, compares=True)
