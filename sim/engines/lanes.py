@@ -101,20 +101,20 @@ def _jumping(job: Job, weight: Any, floor: float, ceiling: float) -> _Rig:
     from sim.engines.kernels.jump.driver import driver
 
     params, valley, size = job.params, job.model.valley, 2**job.params.loci
-    ground = jump.Ground(
+    model = jump.Model(
         valley.weights, valley.mutation, valley.mutation.cumsum(axis=1)[:, -1].copy(),
         (1 - valley.mutation).cumprod(axis=1)[:, -1].copy(), 1.0 * valley.target,
         params.r, *crossover_patterns(params.loci, params.r, job.model.discrete), job.model.discrete,
         params.genotypes == 3, bool(valley.may_be_missed), *_limits(job),
         np.arange(size, dtype=np.uint16), np.zeros(size + 1, np.uint16),
     )  # fmt: skip
-    state, work, notes = np.zeros((at.COUNTS, 1)), np.zeros((jump.ROWS, size)), np.zeros(jump.NOTES)
-    notes[jump.MOST_STEPS] = math.inf
+    state, table, scalars = np.zeros((at.COUNTS, 1)), np.zeros((jump.ROWS, size)), np.zeros(jump.SCALARS)
+    scalars[jump.MOST_STEPS] = math.inf
     streams, routes = _aligned(at.STREAM_SIZE, np.uint64), np.zeros((1, size), np.int64)
-    kept = jump.Kept(np.zeros((size, jump.STAY, size)), np.zeros((size, jump.PEAK_EXIT + 1)))
-    reports = np.zeros((64, jump.NOTES + size))
-    memory = ground, state, streams, work, kept, notes, routes, reports
-    return _Rig(driver(), memory, 1, len(reports), 4, max(4096 // size // max(len(ground.masks), 1), 8))
+    kept = jump.Monomorphic(np.zeros((size, jump.STAY, size)), np.zeros((size, jump.PEAK_EXIT + 1)))
+    reports = np.zeros((64, jump.SCALARS + size))
+    memory = model, state, streams, table, kept, scalars, routes, reports
+    return _Rig(driver(), memory, 1, len(reports), 4, max(4096 // size // max(len(model.masks), 1), 8))
 
 
 # They import their kernels late: numba takes a second to load, and neither the first frame nor a prediction
@@ -214,10 +214,10 @@ class Lanes:
 class Surveyor(Lanes):
     """Jump runs, each with its report after its state."""
 
-    def __init__(self, job: Job, most_steps: float, asked_time: float, hurried: bool) -> None:
+    def __init__(self, job: Job, most_steps: float, asked_time: float, biased: bool) -> None:
         super().__init__(job)
-        *_, notes, _, self._reports = self._rig.memory
-        notes[[jump.MOST_STEPS, jump.ASKED_TIME, jump.HURRIED]] = most_steps, asked_time, hurried
+        *_, scalars, _, self._reports = self._rig.memory
+        scalars[[jump.MOST_STEPS, jump.ASKED_TIME, jump.BIASED]] = most_steps, asked_time, biased
 
     def survey(self, runs: range, stop: Stop) -> tuple[States, Array]:
         self.waiting, states, reports = runs, [], []

@@ -23,7 +23,7 @@ class Brief(NamedTuple):
     # The time at which each notes its leader.
     time: float = np.inf
     # Whether they are importance samples of an escape within the job's time limit.
-    hurried: bool = False
+    biased: bool = False
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Survey:
     @property
     def rests(self) -> Array:
         """Its time apart from that wait."""
-        return self.reports[:, report.REST]
+        return self.reports[:, report.OTHER_TIME]
 
     @property
     def trapped(self) -> Array:
@@ -70,18 +70,18 @@ class Survey:
     @property
     def leaders(self) -> Array:
         """At the asked time, or at the end if that came sooner."""
-        return self.reports[:, report.LEADER_THEN].astype(int)
+        return self.reports[:, report.RESIDENT_THEN].astype(int)
 
     @property
     def stays(self) -> Array:
         """A column for each genotype. The longest wait counts with its mean."""
-        return self.reports[:, report.NOTES :]
+        return self.reports[:, report.SCALARS :]
 
     def median_stay(self, genotype: int) -> float:
         """Of the runs that it led, with their longest waits as they were drawn."""
         own = self.reports[self.stays[:, genotype] > 0]
         was_longest = own[:, report.LONGEST_ON] == genotype
-        others = np.maximum(own[:, report.NOTES + genotype] - was_longest * own[:, report.LONGEST_MEAN], 0)
+        others = np.maximum(own[:, report.SCALARS + genotype] - was_longest * own[:, report.LONGEST_MEAN], 0)
         return float(np.median(others + was_longest * own[:, report.LONGEST_DRAWN]))
 
 
@@ -117,7 +117,7 @@ def survey(job: Job, brief: Brief, runs: range, pool: Pool, stop: Stop) -> Surve
 
 def peaks_of(job: Job, found: Survey) -> tuple[Peak, ...]:
     runs, is_listed, peaks = Runs(job, found.table), is_summit(job.params), []
-    held_on = np.where(found.trapped & ~runs.escaped, found.reports[:, report.LAST_LEADER], -1)
+    held_on = np.where(found.trapped & ~runs.escaped, found.reports[:, report.LAST_RESIDENT], -1)
     for genotype in np.flatnonzero(found.stays.any(axis=0)).tolist():
         name, stays = genotype_name(genotype, job.params.loci), found.stays[:, genotype]
         chance, held = float(np.mean(stays > 0)), held_on == genotype

@@ -14,6 +14,7 @@ from tests.verification import (
     rare,
     refined,
     skipping,
+    tolerances,
     valleys,
 )
 from tests.verification.agree.verdict import agree
@@ -58,6 +59,8 @@ PARTS = {
     "jump-by": jumping.predictions_of_the_table,
     "jump-predict": jumping.predictions_at_real_rates,
     "jump-small": jumping.small_chances,
+    "jump-tolerance": tolerances.of_jump,
+    "jump-calibrations": tolerances.calibrations,
     "jump-cpu": jumping.on_a_generic_cpu,
     "changing": changes.runs_against_the_table,
     "changing-table": changes.predictions_of_the_table,

@@ -9,8 +9,8 @@ not escaped, so bounds count such a run both ways after that time.
   those meet the precision.
 - **The mean** has the interval of `direct`, which allows for peaks that no run met (`branching.unseen`).
   Under `auto`, the mean and the law are those of `branching` where that is surer of them.
-- **A chance** has the law's band and the engine's error in quadrature. A small one comes from hurried
-  runs, which are importance samples (`founders`), and has a relative error.
+- **A chance** has the law's band and the engine's error in quadrature. A small one comes from biased
+  runs, which are importance samples (`kernels.jump.successes`), and has a relative error.
 
 Parts `jump-predict` and `jump-small` of the verification hold the intervals. The numbers of runs only set the
 effort, which is counted in steps, so that it is the same on any machine.
@@ -71,7 +71,7 @@ _FEW = 70
 _NARROW, _SHARP = 0.046, 0.04
 # A quartile with this margin, in a law with so small an error, lies in a gap: more runs would not place it.
 _IN_A_GAP, _SETTLED = 0.5, 0.04
-# Hurried runs are made for a chance below this.
+# Biased runs are made for a chance below this.
 _SMALL = 0.05
 # Past this relative error of its quartiles, the law is said to be loose.
 _LOOSE_QUARTILES = 0.15
@@ -209,9 +209,9 @@ def _with_chance(job: Job, prediction: Prediction, found: Survey, by: float) -> 
     return _asked(replace(prediction, waiting=waiting), SampledChances(_mixture(job, found)), by)
 
 
-def _hurried(question: Question, plain: SampledChances, brief: Brief, budget: Budget) -> SampledChances:
+def _biased(question: Question, plain: SampledChances, brief: Brief, budget: Budget) -> SampledChances:
     job, best = replace(surveyor_of(question.job), max_time=brief.time), plain
-    for found in _rounds(job, brief._replace(hurried=True), question, budget):
+    for found in _rounds(job, brief._replace(biased=True), question, budget):
         if (found.steps >= brief.most_steps).any():
             return plain
         times = np.where(Runs(job, found.table).escaped, found.clocks, np.inf)
@@ -251,7 +251,7 @@ def _answers(question: Question, budget: Budget, known: Prediction | None) -> It
     if best is None:
         raise NotApplicable(f"jump runs need over {budget.allowed:g} s of work: allow more seconds")
     if by and (best.chance or 0) < _SMALL and isinstance(plain := sampled_chances(best), SampledChances):
-        yield _asked(best, _hurried(question, plain, brief, Budget(budget.left)), by)
+        yield _asked(best, _biased(question, plain, brief, Budget(budget.left)), by)
 
 
 def can_stand_in(job: Job) -> bool:

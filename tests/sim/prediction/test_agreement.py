@@ -165,3 +165,22 @@ def test_jump_waits_for_a_tunnel_through_a_valley_too_deep_for_fixation(N, sd):
     params = Params(model="wf", N=N, mu=1e-6, sd=sd, sb=5, r=0)
     runs = sim.simulate(params, 2000, seed=1, engine="jump")
     assert runs.summary.mean == approx(sim.predict(params, "chain").mean, rel=0.08)
+
+
+def test_jump_places_the_second_of_two_targets_that_come_one_by_one():
+    params = Params(N=10**10, mu=1e-6, sd=0, sb=0, r=0, start="Ab", threshold=2e-10)
+    assert sim.simulate(params, 5000, seed=1, engine="jump").summary.mean == approx(2e-4, rel=0.03)
+
+
+@pytest.mark.parametrize(
+    "values, truth",
+    [
+        # By the exact chain, and by splitting, which has a factor of 2 either way.
+        ({"N": 28, "mu": 1.04e-5, "sd": 0.376, "sb": 0.00157, "r": 0.000934}, 1.05e9),
+        ({"N": 2090, "mu": 7.35e-4, "mu_b": 9.87e-5, "sd": -0.0506, "sd_b": 0, "sb": 0, "r": 1e-3}, 9e45),
+    ],
+    ids=["a few individuals", "lineages help each other"],
+)
+def test_founders_allow_for_lineages_that_are_not_independent(values, truth):
+    found = sim.predict(Params(model="wf", growth=1000, **values), seed=1, seconds=0.5)
+    assert found.mean_given_escape_low < truth < found.mean_given_escape_high

@@ -1,1 +1,1 @@
-"""The jump engine: any valley, at a cost that follows what happens. `step.py` has the outline."""
+"""The jump engine. docs/jump.md has the method, and says which module does what."""

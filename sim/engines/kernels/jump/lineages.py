@@ -135,7 +135,7 @@ def drawn_by_generations(streams: Words, n: float, inflow: float, a: float, span
 
 @called
 def survivors(streams: Words, a: float, b: float, age: float, discrete: bool) -> float:
-    """Of one founder at this age, given that there are any."""
+    """Of one successful mutant at this age, given that there are any."""
     extra = b * exposure(a, age, discrete)
     return 1.0 + np.floor(-log(next_uniform(streams, 0)) / log1p(1.0 / extra)) if extra > 1e-12 else 1.0
 

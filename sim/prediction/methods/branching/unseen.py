@@ -28,7 +28,7 @@ from sim.types import Array
 # How much likelier a peak may be than in the walk; and the longest stay that is counted.
 _LIKELIER, _LONGEST_STAY = 100, 1e150
 # Runs only passed a peak if they are below this share, and its stay is so many times the longest run.
-_FEW, _FAR_LONGER = 0.1, 100
+_FEW, _FAR_LONGER = 0.1, 10
 # Nobody takes a mean from fewer runs.
 _FEWEST_RUNS = 10
 

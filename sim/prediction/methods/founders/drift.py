@@ -165,8 +165,12 @@ class Drift:
         discrete = self.rates * np.minimum(
             strength * (strength / self._sizes[:, None] / 2) ** 2 / 8, _OVERFLOW
         )
+        # Lineages that overlap help each other against selection.
+        helped = self.rates * (strength - tail_height(strength, 2 * self.inflow)) * (self._growth < 0)
         unsteady = self.inflow * self._fixing(self._strengths(_LONGER)) - self.rates
-        return np.column_stack([unsteady.sum(axis=1), (_BOTH_WAYS * both_ways + discrete).sum(axis=1)])
+        return np.column_stack(
+            [unsteady.sum(axis=1), (_BOTH_WAYS * both_ways + discrete + helped).sum(axis=1)]
+        )
 
     def doubt(self, rows: int) -> float:
         """Of the sum of the rates in so many generations."""

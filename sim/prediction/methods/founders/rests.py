@@ -10,7 +10,7 @@ r·v·τ³/(4·Ne) others beside it, and about 2/(1 + √(1 + 2x)) of them are t
 that already, so a tuned power of it is taken.
 
 A genotype that recombination holds down may still spread once drift has made it common. Only a bound on that
-rate is known, as in `kernels.jump.traps`, so where that matters the outcome is unknown.
+rate is known, as in `kernels.jump.rare_exits`, so where that matters the outcome is unknown.
 """
 
 import itertools
@@ -23,6 +23,7 @@ import scipy
 
 from sim.engines.kernels.descent import layout as at
 from sim.engines.states import States
+from sim.model.lineages import tail_height
 from sim.prediction.methods.founders.courses import Course, Descent
 from sim.prediction.methods.founders.drift import Drift
 from sim.prediction.methods.founders.edges import BATCHES, HELD, UNKNOWN, Edges, edges_of, in_each_batch
@@ -238,6 +239,14 @@ class Rest:
         sums = np.bincount(cycles, self._course.rates + self._drift.rates.sum(axis=1))
         return float(2 * (sums / (sums.mean() or 1)).std() / math.sqrt(max(len(sums) - 1, 1)))
 
+    @property
+    def _mutual_help(self) -> float:
+        """In the logarithm of its rate: doomed targets that overlap reach a low threshold more easily."""
+        setting, cost = self._descent.setting, np.maximum(-self._growth[0], 0)
+        height = 2 * cost * setting.phases.escape.min() * setting.target
+        gain = height - tail_height(height, 2 * self._Ne * self._inflow)
+        return float(gain @ (self._inflow * self._worth)) / (self.leaving or 1)
+
     @cached_property
     def margin(self) -> float:
         """Of its rate."""
@@ -251,8 +260,10 @@ class Rest:
         return (
             _LEAST_MARGIN
             + self._load
+            + 2 / self._Ne  # Even one mutant is the share 1/N, which a branching process ignores.
             + overlap**2
             + joint
+            + self._mutual_help
             + drifting
             + unrun
             + 0.3 * partly

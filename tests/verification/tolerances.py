@@ -1,0 +1,73 @@
+"""The error of the jump engine as its one tolerance falls, and without each of its calibrations."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+
+import numpy as np
+
+import sim
+from sim import Params
+
+RUNS = 10_000
+# The grid gives their means to 1% or better. Each leans on other tolerances.
+SOLVED = {
+    "neutral tunnelling": Params(model="wf", genotypes=4, N=10**5, mu=1e-6, sd=0, sb=0.05, r=0),
+    "drift": Params(genotypes=4, N=2000, mu=2e-4, sd=2e-4, sb=5e-3, r=0),
+    "two sweeps": Params(genotypes=4, N=10**6, mu=1e-5, sd=-0.01, sb=0.04, r=0),
+    "recombination": Params(model="wf", genotypes=4, N=10**5, mu=1e-5, sd=1e-3, sb=0.02, r=0.01),
+}
+# For these, exact runs give the truth.
+CALIBRATED = {
+    "WITH_RECOMBINATION": Params(model="wf", loci=3, N=10**7, mu=3e-6, sd=1e-4, sb=0.01, r=0.003),
+    "WITH_MANY_MUTANTS": Params(model="wf", loci=4, N=10**10, mu=1e-6, sd=1e-5, sb=0.01005, r=0.0099),
+}
+# Constants are compiled in, so each setting needs a process and a cache of its own.
+_CHILD = """
+import json, sys
+from sim.engines.kernels.jump import layout
+layout.TOLERANCE = float(sys.argv[1])
+from sim.engines.kernels.jump import tolerances
+for name in sys.argv[2:]:
+    setattr(tolerances, name, 1.0)
+from tests.verification.tolerances import CALIBRATED, RUNS, SOLVED, moments
+sets = [CALIBRATED[name] for name in sys.argv[2:]] or SOLVED.values()
+print(json.dumps([moments(params, "jump", 1000 if sys.argv[2:] else RUNS) for params in sets]))
+"""
+
+
+def moments(params, engine, runs):
+    found = sim.simulate(params, runs, seed=1, engine=engine).summary
+    return found.mean, found.std
+
+
+def _compiled_with(tolerance, *without):
+    with tempfile.TemporaryDirectory() as cache:
+        command = [sys.executable, "-c", _CHILD, str(tolerance), *without]
+        return np.array(
+            json.loads(subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": cache}))
+        )
+
+
+def of_jump():
+    """The error must fall from each tolerance to the next, unless it is down to the sampling error."""
+    yield "tolerance", *SOLVED, "rms"
+    truths = np.array([(found.mean, found.details["std"]) for found in map(sim.predict, SOLVED.values())])
+    noise, last = np.sqrt(np.mean((truths[:, 1] / truths[:, 0]) ** 2) / RUNS), np.inf
+    for tolerance in 8, 4, 2, 1, 0.5:
+        errors = _compiled_with(tolerance)[:, 0] / truths[:, 0] - 1
+        rms = np.sqrt(np.mean(errors**2))
+        yield rms < max(last, 2 * noise), f"{tolerance:g}", *(f"{each:+.1%}" for each in errors), f"{rms:.1%}"
+        last = rms
+
+
+def calibrations():
+    """Each must earn its place: without it, the mean or the spread is further off."""
+    yield "calibration", "mean, spread: with it", "without it"
+    for name, params in CALIBRATED.items():
+        truth = np.array(moments(params, "exact", 1000))
+        errors = [each / truth - 1 for each in (moments(params, "jump", 1000), _compiled_with(1, name)[0])]
+        texts = (", ".join(f"{each:+.1%}" for each in both) for both in errors)
+        yield abs(errors[0][0]) < abs(errors[1][0]), name, *texts
