@@ -4,8 +4,6 @@ It has none of the kernel's shortcuts, and does not condition on tunnelling. It 
 it is for valleys that are either deep or at a small N.
 """
 
-import math
-
 import numpy as np
 from scipy.special import exprel
 
@@ -31,7 +29,9 @@ def rates(params, counts):
             copying += params.r / 2 * (shares @ (children == genotypes) - shares)
     changing = mutating + mating - np.diag(mating.diagonal())
     growth = offspring - 1 - changing.sum(axis=1) + copying
-    return growth, offspring + copying, counts @ changing - copying * counts
+    # Copying within a genotype changes nothing, but counts as a birth and a death, as offspring do.
+    birth = offspring + copying + params.r * (params.loci - 1) * shares
+    return growth, birth, counts @ changing - copying * counts
 
 
 def exposure(growth, span):
@@ -73,7 +73,7 @@ def plan(params, counts, age, tolerance):
     by_growth = 1 / np.maximum(growth, 1e-300)
     awaited = segregating & (counts == 0)
 
-    is_settled = age * np.abs(growth[subcritical]).min(initial=math.inf) > SETTLING
+    is_settled = np.all(age * np.abs(growth[subcritical]) > SETTLING)
     limits = [1e100 if is_settled else max(2.5 * tolerance * age, 1)]
     limits += [*np.minimum(by_drift, 5 * tolerance * by_growth)[segregating & ~awaited]]
     if (segregating & ~awaited).any():

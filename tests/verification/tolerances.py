@@ -45,7 +45,7 @@ def moments(params, engine, runs):
 
 def _compiled_with(tolerance, *without):
     with tempfile.TemporaryDirectory() as cache:
-        command = [sys.executable, "-c", _CHILD, str(tolerance), *without]
+        command = [sys.executable, "-W", "ignore", "-c", _CHILD, str(tolerance), *without]
         return np.array(
             json.loads(subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": cache}))
         )
@@ -70,4 +70,4 @@ def calibrations():
         truth = np.array(moments(params, "exact", 1000))
         errors = [each / truth - 1 for each in (moments(params, "jump", 1000), _compiled_with(1, name)[0])]
         texts = (", ".join(f"{each:+.1%}" for each in both) for both in errors)
-        yield abs(errors[0][0]) < abs(errors[1][0]), name, *texts
+        yield abs(errors[0]).max() < abs(errors[1]).max(), name, *texts
