@@ -83,8 +83,8 @@ def others_left(chance: Any, count: Any, N: float) -> Any:
 def sweep_folds(chance: Any, count: Any, left: Any) -> Any:
     """The mean of |a|·t, for the time t in which a successful lineage gains `count` members.
 
-    With this chance of establishment it numbers E·e^(|a|t)/chance, where E is exponential with the mean 1,
-    and the mean of −ln E is γ. Logistic growth divides the count by the residents' share that is `left`.
+    With this chance of establishment it numbers W·e^(|a|t)/chance, where W is exponential with the mean 1,
+    and the mean of −ln W is γ. Logistic growth divides the count by the residents' share that is `left`.
     Against selection the time is the same as with it (Maruyama and Kimura 1974).
     """
     return log1p(EXP_GAMMA * chance * count / left)

@@ -184,3 +184,23 @@ def test_jump_places_the_second_of_two_targets_that_come_one_by_one():
 def test_founders_allow_for_lineages_that_are_not_independent(values, truth):
     found = sim.predict(Params(model="wf", growth=1000, **values), seed=1, seconds=0.5)
     assert found.mean_given_escape_low < truth < found.mean_given_escape_high
+
+
+def test_jump_counts_that_a_barely_subcritical_lineage_shelters_itself():
+    """With N·sd = 9, the single mutants are 14% more than a branching process has."""
+    params = Params(N=546, mu=5.67e-7, mu_b=4.88e-5, sd=0.0163, sd_b=0.317, sb=0.2, r=0)
+    runs = sim.simulate(params, 6000, seed=1, engine="jump")
+    assert runs.summary.mean == approx(sim.predict(params, "grid").mean, rel=0.05)
+
+
+def test_the_early_chances_of_a_long_epoch_allow_for_its_exponential_delays():
+    params = Params(model="wf", N=4520, mu=4.58e-8, r=0, landscape="ab=1 Ab=1.96 aB=3.29 AB=8.84")
+    by = float(sim.predict(params, "grid").quantile(0.01))
+    found = sim.predict(replace(params, epochs="generations=1e9; {}"), by=by, seed=1, seconds=0.5)
+    assert found.chance_low < 0.01 < found.chance_high
+
+
+def test_epochs_that_set_nothing_do_not_free_a_population_that_is_held():
+    held = case(3, 227)
+    cycle = replace(held, epochs="generations=1e6; generations=1e9", repeat=True)
+    assert sim.predict(cycle, seed=1, seconds=0.3).escape_chance < 1e-9

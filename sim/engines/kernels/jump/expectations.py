@@ -41,7 +41,7 @@ def _try_origin_fixation(
     span: float,
     least_arrivals: float,
 ) -> None:
-    """Once they have failed, they are not tried again under this resident."""
+    """Once that limit has been ruled out, it is not tried again under this resident."""
     if scalars[at.DRIFTS_BY_STEPS] or span * table[at.BIRTH, resident] < model.N:
         return
     if successes.use_origin_fixation(model, table, resident, unlinked):

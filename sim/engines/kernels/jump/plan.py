@@ -15,11 +15,16 @@ from sim.types import Array
 
 # Below this chance of a successful mutant under the resident so far, none was to be expected.
 _IDLE = 1e-7
-# A run is all but over once a target has the first number of established lineages, and the resident's age is
-# the second number of its e-folds. What is left hardly adds to its time, so steps are longer by the third.
-_SAFE, _BRIEF, _COARSER = 30.0, 500.0, 2.0
-# Alleles may be the types where r is this many times 1/span, and the second number times selection.
-_UNLINKED_STEP, _UNLINKED_SELECTION = 2.0, 4.0
+# A run is all but over once a target has so many established lineages,
+_SAFE = 30.0
+# and the resident's age is so many of that target's e-folds.
+_BRIEF = 500.0
+# What is left then hardly adds to its time, so steps are longer by this factor.
+_COARSER = 2.0
+# Alleles may be the types where r is so many times 1/span,
+_UNLINKED_STEP = 2.0
+# and so many times selection.
+_UNLINKED_SELECTION = 4.0
 # Tunnelling is looked for where c·span² could reach this.
 _MAY_TUNNEL = 1e-3
 # The next step is taken to be at most this many times the last.
@@ -149,13 +154,13 @@ def plan(model: Model, table: Array, scalars: Array, resident: int, left: float)
         else tolerances.QUICK_AGEING
     )
     ageing = _at_least_first(model, resident, pace * _fineness(model, resident) * scalars[at.AGE])
-    has_met = model.r == 0.0
+    knows_meeting_size = model.r == 0.0
     wanted = FOR_EVER if scalars[at.SETTLED] else ageing
     likely = min(wanted, LOOKING_AHEAD * scalars[at.LAST_SPAN])
     if _may_tunnel(model, table, resident, likely):
         find_success(model, table, resident, True)
-        has_met = has_met or spans.adjust_meeting_size(model, table, scalars, resident)
-    elif not has_met:
+        knows_meeting_size = knows_meeting_size or spans.adjust_meeting_size(model, table, scalars, resident)
+    elif not knows_meeting_size:
         scalars[at.MEETING_SIZE] = min(
             max(scalars[at.MEETING_SIZE], LOOKING_AHEAD * scalars[at.LAST_SPAN]), model.N
         )
@@ -170,7 +175,7 @@ def plan(model: Model, table: Array, scalars: Array, resident: int, left: float)
     longest = min(longest, spans.until_insertion(table))
     if scalars[at.BARRIER_STEP] > 0.0:
         longest = min(longest, scalars[at.BARRIER_STEP])
-    scalars[at.SETTLED] = has_met and _is_settled(model, table, resident, scalars[at.AGE])
+    scalars[at.SETTLED] = knows_meeting_size and _is_settled(model, table, resident, scalars[at.AGE])
     if longest == FOR_EVER and scalars[at.SETTLED]:
         return unlinked, FOR_EVER
     span = min(longest, wanted if scalars[at.SETTLED] else ageing, left)

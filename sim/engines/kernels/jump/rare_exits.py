@@ -11,9 +11,9 @@ spreads only once drift has made it or its alleles common. The rate is about e^(
 two estimates. If its parts die at once, its share x grows at s − R·(1 − 2x), so B = (N/b)·(R − s)²/(4R). If
 they are in linkage equilibrium, Wright's stationary density gives B = max over x of Σ φ(α·x, θ) −
 (N/b)·s'·x^d, for its d alleles. There s' = s·R/(R − s), and φ(y, θ) = y − θ − θ·ln(y/θ) is the cost of
-raising one above its balance. With the cost c, it has the share min(c, R − s, s)/s of an allele's copies at
+raising one above its balance. With the cost k, it has the share min(k, R − s, s)/s of an allele's copies at
 the top of the barrier. Each adds (R/(R − s))² to the allele's drift, and not 1, which lowers that B in
-proportion. Only half of B is trusted, so this too is a bound.
+proportion. These are estimates, not theorems. So only half of B is trusted, and the result serves as a bound.
 
 Where a bound is not negligible, the run takes short steps until the fluctuation happens. Where that is
 hopeless too, it ends as trapped, unless it leaves by a known way long before the bound allows.
@@ -97,6 +97,7 @@ def _barrier(model: Model, table: Array, genotype: int, resident: int) -> tuple[
         if loose >= min(height / drift, _INSURMOUNTABLE):  # Smaller shares have less height.
             break
         share *= 0.75
+    # Each rate is that of the attempts, by new recombinants or by all the alleles at once, times e^(−B).
     direct = table[at.INFLOW, genotype] * deficit * scale / model.N * exp(-_TRUSTED * tight)
     # Segregating alleles are followed anyway.
     together = attempts * exp(-_TRUSTED * loose) if fastest * scale > 1.0 else 0.0

@@ -6,8 +6,8 @@ that others give rise to. Both come from the model's own map or rates, with no s
 than the genotype's own share, so it keeps its digits at any rarity.
 
 A pattern of crossovers with the chance q takes the loci of a mask from one parent and the rest from another.
-With L and R the shares of all genotypes that match g on either side, the offspring has the share q·L·R of g.
-Of that, q·x·(L + R − x) has a parent g, and the rest, q·(L − x)·(R − x), is inflow.
+Let x be the share of the genotype g, and y and z those of all that match g on either side. The offspring then
+have the share q·y·z of g. Of that, q·x·(y + z − x) has a parent g, and q·(y − x)·(z − x) is inflow.
 """
 
 import math
@@ -145,7 +145,7 @@ def find_present_rates(model: Model, table: Array) -> None:
 
 @called
 def find_success(model: Model, table: Array, resident: int, recombining: bool) -> None:
-    """One round of v = establishment(a, b, c), where c = Σ (rate of giving rise to h)·v(h).
+    """One round of v = establishment(a, b, c), where c = Σ (rate of giving rise to g)·v(g).
 
     The rates are the derivatives of the inflows, so this is the adjoint of `find_rates`. The resident's
     v is 0. Each round carries the chances one mutation or one crossover further back.

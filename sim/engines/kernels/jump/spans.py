@@ -1,6 +1,6 @@
 """How long a step may be.
 
-A draw is exact for any span while a type's a, b and I hold still. So a step is limited only by what would
+Kendall's law holds for any span while a type's a, b and I hold still. So a step is limited only by what would
 change them: a lineage that grows common, or large enough to tunnel or to meet another, and any change in the
 common genotypes.
 """
@@ -25,7 +25,7 @@ EFFECTIVE_SELECTION, _RIVALRY = 8.0, 20.0
 SETTLING = 8.0
 # A lineage is established once it has grown by this many e-folds: 19 in 20 of those left are then safe.
 _ESTABLISHED = 3.0
-# A recombinant is inserted without the single mutants that it has shed, so it is this much younger.
+# A recombinant is inserted without the single mutants that it has shed, so by this share of `_while_alone`.
 _UNSHED = 0.2
 # From this growth rate on, a Wright-Fisher mutant is inserted at once, as Kendall's law would not hold.
 _AT_ONCE = 0.25
@@ -363,7 +363,10 @@ def adjust_meeting_size(model: Model, table: Array, scalars: Array, resident: in
 
     Lineages with the shares x_1 … x_d, at different loci, join at the rate N·R·x_1·…·x_d, where R is the rate
     at which the joined genotype breaks up. Before the time 1/R, each crossover past the first costs a factor
-    R·t more. They last for t = size/b, unless selection ends them sooner. Returns whether it has settled.
+    R·t more. They last for t = size/b, unless selection ends them sooner. The chance goes as a power of
+    the size of at most loci + 1, so that root of its excess does not overshoot.
+
+    Returns whether it has settled.
     """
     loci, size = model.mutation.shape[1], scalars[at.MEETING_SIZE]
     shares, lives, chance = table[at.LEFT], table[at.RIGHT], 0.0

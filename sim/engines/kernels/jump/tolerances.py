@@ -22,7 +22,7 @@ SELF_HELP = 0.03 * TOLERANCE
 # What recombination takes from a single mutant, unless alleles are the types.
 CYCLING = 0.5 * TOLERANCE
 # Mutants build up as powers of the resident's age. These are multiples of that age: where successful mutants
-# are likely in the step, where they are not, and where none was to be expected so far.
+# are likely in the step, where they are not, and where the last hazard was known to be negligible.
 AGEING = 0.25 * TOLERANCE
 QUICK_AGEING = 3.0 * TOLERANCE
 IDLE_AGEING = 15.0 * TOLERANCE
@@ -63,9 +63,13 @@ BOUND = 0.01 * TOLERANCE
 
 # --- Calibrations: factors on the step that were chosen by comparison with exact runs, and not derived.
 
-# Draws leave out the covariance of parents and their recombinants, which is of first order in the step. This
-# factor applies once recombination takes the second number's share of a single mutant in a step.
-WITH_RECOMBINATION, RECOMBINED_SHARE = 0.3, 0.005
-# Where runs differ little, an error of 1% in time shows in the law. This factor applies from so many mutants
-# a generation on, at such a rate for each individual; and from the last number on, if they recombine.
-WITH_MANY_MUTANTS, MANY_MUTANTS, FREQUENT_MUTATION, MANY_RECOMBINING = 0.15, 5.0, 2e-5, 300.0
+# Draws leave out the covariance of parents and their recombinants, which is of first order in the step.
+WITH_RECOMBINATION = 0.3
+# That factor applies once recombination takes this share of a single mutant in a step.
+RECOMBINED_SHARE = 0.005
+# Where runs differ little, an error of 1% in time shows in the law.
+WITH_MANY_MUTANTS = 0.15
+# That factor applies from so many mutants a generation on, at such a rate for each individual.
+MANY_MUTANTS, FREQUENT_MUTATION = 5.0, 2e-5
+# With recombination, it applies from so many on at any rate.
+MANY_RECOMBINING = 300.0

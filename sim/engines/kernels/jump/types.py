@@ -15,12 +15,14 @@ from sim.engines.kernels.jump.layout import Model
 from sim.engines.kernels.jump.lineages import doomed_exposure, without_success
 from sim.types import Array
 
-# From this many successes in a step.
+# With so many expected successes in a step, or established lineages of a type, one is all but sure.
 _SURE = 3.0
 # Below this b·c/a², a growing lineage's successes add too little to its own establishment to be a condition.
 _TUNNELS = 0.1
 # From so many e-folds until they are inserted, lineages that last are left out of the means.
 _GROWN = 0.3
+# Below this α, a series in 1/α is of no use.
+_LEAST_ALPHA = 4.0
 
 
 @inlined
@@ -135,7 +137,7 @@ def _scale_to_population(model: Model, counts: Array) -> None:
 
 @inlined
 def conditioned(model: Model, table: Array, genotype: int, span: float) -> tuple[float, float, float]:
-    """A type's, as `without_success` gives it. Where a success is all but sure, it is no condition."""
+    """A type's growth rate and exposures, given that it does not tunnel, unless that is all but sure."""
     growth, tunnelling = table[at.TYPE_GROWTH, genotype], table[at.TYPE_TUNNELLING, genotype]
     if table[at.TYPE_COUNT, genotype] * tunnelling * span > _SURE:
         tunnelling = 0.0
@@ -168,6 +170,24 @@ def _dormant_exposure(model: Model, table: Array, genotype: int) -> float:
 
 
 @inlined
+def _crowding(model: Model, table: Array, genotype: int, immigrants: float) -> float:
+    """The factor on the mean of a subcritical type's new lineages, where a step is too long to follow them.
+
+    A member has about b/|a| others of its own lineage, against which it is at no loss. With α = |a|·N/b,
+    Wright's stationary density so has the mean I/|a|·(1 + 1/α + 2/α² + …). The immigrants have had the share
+    |a|·immigrants of the time that this takes.
+    """
+    decay = -table[at.TYPE_GROWTH, genotype]
+    if (
+        table[at.KIND, genotype] != at.SUBCRITICAL
+        or decay * model.N < _LEAST_ALPHA * table[at.BIRTH, genotype]
+    ):
+        return 1.0
+    share = table[at.BIRTH, genotype] / (decay * model.N)
+    return 1.0 + decay * immigrants * share * (1.0 + 2.0 * share)
+
+
+@inlined
 def find_means(model: Model, table: Array, resident: int, unlinked: bool, span: float) -> None:
     means, residents_mean = table[at.MEAN], table[at.MEAN, resident]
     for genotype in followed(model):
@@ -177,7 +197,10 @@ def find_means(model: Model, table: Array, resident: int, unlinked: bool, span: 
                 mean = inflow * _dormant_exposure(model, table, genotype)
             else:
                 _, exposed, immigrants = conditioned(model, table, genotype, span)
-                mean = count * exposed / span + inflow * max(immigrants, 0.0)
+                immigrants = max(immigrants, 0.0)
+                mean = count * exposed / span + inflow * immigrants * _crowding(
+                    model, table, genotype, immigrants
+                )
         table[at.TYPE_MEAN, genotype] = mean
         if not (unlinked and is_single(genotype, resident) and means[genotype] > 0.0):
             means[genotype] = mean

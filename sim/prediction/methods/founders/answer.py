@@ -16,8 +16,8 @@ from sim.interval import Interval, fields_of
 from sim.notation import rounded_text
 from sim.prediction.methods.branching.unseen import unseen_peaks
 from sim.prediction.methods.founders.edges import HELD, UNKNOWN
-from sim.prediction.methods.founders.rests import HARDLY_EVER
-from sim.prediction.methods.founders.stages import UNSEEN, Sampling
+from sim.prediction.methods.founders.long_epochs import HARDLY_EVER
+from sim.prediction.methods.founders.stages import UNSEEN, Blur, Sampling
 from sim.prediction.methods.founders.start import Sample
 from sim.prediction.methods.founders.walk import Times, Walk
 from sim.prediction.shared.law import Law, smoothed, tabulated
@@ -56,8 +56,7 @@ class _Chances:
     margin: float
     unseen: float
     walk: Walk
-    # The generations by which a time may be off.
-    shift: float
+    blur: Blur
 
     def at(self, t: float) -> Interval[float]:
         chance, low, high = self.ever
@@ -65,7 +64,7 @@ class _Chances:
         if self.times is None:
             return Interval(0.0, 0.0, min(high + unknown, 1.0))
         times, (solved, solved_error) = self.times, self.walk.solved_by(t)
-        each, sooner, later = times.each_by(t + self.shift * np.array([0, -1, 1]))
+        each, sooner, later = times.each_by(t + self.blur.at(t) * np.array([0, -1, 1]))
         below, above = float(times.weights @ (each - sooner)), float(times.weights @ (later - each))
         each = each * ~times.is_solved
         walked = float(times.weights @ each)
@@ -219,7 +218,7 @@ def answer(job: Job, stages: Sampling) -> Prediction:
         if not walk.graph.rests:
             noise = max(noise, 1.96 * times.spread(solution.mean) / math.sqrt(runs))
         margin = math.hypot(noise if math.isfinite(noise) else 3.0, margin) + UNSEEN / runs
-        own_law = _law(times, solution.mean, runs, margin, stages.unrun_time)
+        own_law = _law(times, solution.mean, runs, margin, stages.blur.at(solution.mean))
         law = _among_all(own_law, solution.mean, chance)
         # Escapes that are no likelier than those of the held have no mean worth giving.
         if not unknown and chance > solution.held * HARDLY_EVER * solution.mean:
@@ -240,7 +239,7 @@ def answer(job: Job, stages: Sampling) -> Prediction:
     found = given if is_sure and given else predicted(SOURCE, math.inf, 0.0, law, details)
     mean = Interval(given.mean, given.low or 0.0, given.high or 1e308) if given else None
     unmet = 0 if start.has_founders else unseen
-    chances = _Chances(seen, times, runs, margin, unmet, walk, stages.unrun_time)
+    chances = _Chances(seen, times, runs, margin, unmet, walk, stages.blur)
     return replace(
         found,
         **fields_of(ever, "escape_chance") | fields_of(mean, "mean_given_escape"),

@@ -20,8 +20,9 @@ from sim.types import Array
 _AGE_GROUPS, _TIME_GROUPS, _DELAY_GROUPS = 4, 16, 32
 # Fewer than this share of those that have escaped are not followed past a deadline.
 _NEGLIGIBLE = 1e-12
-# A population is held for good if it leaves at less than this rate.
-NEVER = 1e-100
+# A population is held for good if it leaves at less than this rate, or if a mere bound on that rate is below
+# the second.
+NEVER, HARDLY_EVER = 1e-100, 1e-20
 
 
 class Stages(Protocol):
@@ -175,7 +176,8 @@ class _Unrolling:
         edges = self._onward(self._stages.passing(index, resident, 1.0), index + self._epochs)
         same, others = edges[edges.ends == place], edges[edges.ends != place]
         wasted = max(float(same.weights @ same.delays), 1e-9)
-        if others.weights.sum() < NEVER * wasted:
+        is_bound = np.all(self._stages.leaving(index, resident, 1.0).ends == HELD)
+        if others.weights.sum() < (HARDLY_EVER if is_bound else NEVER) * wasted:
             return edges_of(1, 0, HELD, index), 0.0
         return others.times(1 / wasted), wasted / float(same.weights.sum()) if wasted >= 1e-6 else 0.0
 

@@ -28,7 +28,7 @@ from sim.prediction.methods.founders.courses import Course, Descent
 from sim.prediction.methods.founders.drift import Drift
 from sim.prediction.methods.founders.edges import BATCHES, HELD, UNKNOWN, Edges, edges_of, in_each_batch
 from sim.prediction.methods.founders.founding import Founders, from_drift, from_spines, outcomes
-from sim.prediction.methods.founders.long_epochs import NEVER
+from sim.prediction.methods.founders.long_epochs import HARDLY_EVER, NEVER
 from sim.prediction.methods.founders.trials import Trials
 from sim.types import Array
 
@@ -39,8 +39,6 @@ _LEAST_WAIT, _BRIEF = 2000, 0.15
 MOST_LOAD, _MOST_DYING = 0.08, 1e-5
 # What is below this share of the ways out is left out.
 _NEGLIGIBLE = 0.01
-# A population is also held for good if a bound on its rate of leaving is below this.
-HARDLY_EVER = 1e-20
 # The relative error of a rate, where nothing is known to add to it.
 _LEAST_MARGIN = 0.01
 # Plain runs are not taken for an error above this.

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,6 +41,19 @@ _SOLVING_SECONDS = 0.03
 
 # An epoch's index and a resident.
 Place = tuple[int, int]
+
+
+class Blur(NamedTuple):
+    """What may move a time, apart from the errors of the rates."""
+
+    # The length of the fixations that are not run.
+    unrun: float
+    # The spread that a long epoch's chain adds, by taking the delays between its rests as exponential.
+    added_spread: float
+
+    def at(self, t: float) -> float:
+        """By how much this time may be off. An added variance σ² moves a chance as σ²/t would."""
+        return self.unrun + self.added_spread**2 / max(t, self.added_spread, 1)
 
 
 @dataclass(frozen=True)
@@ -234,10 +248,13 @@ class Sampling:
         return {place[1]: self._margin(place) for place in self._on if not self._ends(place)}
 
     @property
-    def unrun_time(self) -> float:
-        """By how much a time may be off, whatever its length."""
-        chief = (self._rests[index].on(resident) for kind, index, resident in self._chief if kind == "rest")
-        return math.fsum(rest.unrun_time for rest in chief if rest)
+    def blur(self) -> Blur:
+        chief = [(index, resident) for kind, index, resident in self._chief if kind == "rest"]
+        rests = (self._rests[index].on(resident) for index, resident in chief)
+        solved = (self._on[place].edges for place in chief if place in self._on and self._ends(place))
+        moving = [each[each.ends >= 0] for each in solved]
+        delays = (each.weights @ each.delays / each.weights.sum() for each in moving if each.weights.sum())
+        return Blur(math.fsum(rest.unrun_time for rest in rests if rest), math.hypot(*sorted(delays)))
 
     @property
     def samples(self) -> Samples:
