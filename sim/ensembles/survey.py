@@ -51,7 +51,7 @@ class Survey:
         return self.reports[:, report.LONGEST_MEAN]
 
     @property
-    def rests(self) -> Array:
+    def offsets(self) -> Array:
         """Its time apart from that wait."""
         return self.reports[:, report.OTHER_TIME]
 

@@ -66,6 +66,8 @@ PARTS = {
     "changing-table": changes.predictions_of_the_table,
     "changing-predict": changes.predictions_at_real_rates,
     "changing-long": partial(changes.predictions_at_real_rates, 40, changes.long_case, changes.LONG_KINDS),
+    "founders-tolerance": tolerances.of_founders,
+    "founders-calibrations": tolerances.founders_calibrations,
     "diploids": diploids.recipe,
     "slow-tests": slow_tests,
 }

@@ -1,15 +1,21 @@
-"""The error of the jump engine as its one tolerance falls, and without each of its calibrations."""
+"""The errors of `jump` and `founders` as their tolerances fall, and without each of their calibrations."""
 
+import importlib
 import json
 import os
 import subprocess
 import sys
 import tempfile
+from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 
 import sim
 from sim import Params
+from sim.prediction.methods import founders
+from sim.prediction.methods.founders import rounds, tolerances
+from sim.prediction.methods.founders.stages import Sampling
 
 RUNS = 10_000
 # The grid gives their means to 1% or better. Each leans on other tolerances.
@@ -71,3 +77,59 @@ def calibrations():
         errors = [each / truth - 1 for each in (moments(params, "jump", 1000), _compiled_with(1, name)[0])]
         texts = (", ".join(f"{each:+.1%}" for each in both) for both in errors)
         yield abs(errors[0]).max() < abs(errors[1]).max(), name, *texts
+
+
+# Constant populations, whose means the grid gives. `founders` takes them with an epoch that sets nothing.
+CROWDED = {
+    "many mutants": Params(model="wf", genotypes=4, N=3000, mu=2e-4, sd=2e-3, sb=3e-3, r=0),
+    "slow successes": Params(model="wf", genotypes=4, N=10**5, mu=2e-6, sd=1e-4, sb=0.05, r=0),
+    "short waits": Params(model="wf", genotypes=4, N=10**6, mu=2e-5, sd=0.02, sb=0.05, r=0),
+    "recombination": Params(model="wf", genotypes=4, N=10**5, mu=1e-5, sd=1e-3, sb=0.02, r=0.01),
+}
+FOUNDERS_CALIBRATED = {
+    "MEETING_POWER": (Params(model="wf", genotypes=4, N=700_000, mu=1e-9, sd=1e-3, r=0.02), (1e-9, 1.0)),
+    "NEAR_NEUTRAL_ERROR": (Params(model="wf", genotypes=4, N=4000, mu=1e-6, sd=2e-4, r=0), (0.0,)),
+}
+
+
+def _off(params):
+    """The error of its mean, and the half-width that it states."""
+    found = sim.predict(replace(params, epochs="generations=1; {}"), seed=1, seconds=3, precision=0.01)
+    return found.mean / sim.predict(params).mean - 1, np.sqrt(found.high / found.low) - 1
+
+
+def of_founders():
+    """The rule that takes plain runs for being cheap is off, so that only the tolerances decide."""
+    yield "tolerance", *CROWDED, "rms"
+    last = np.inf
+    for tolerance in 64, 8, 1:
+        with (
+            mock.patch.object(founders, "TOLERANCE", tolerance),
+            mock.patch.object(rounds, "Sampling", lambda question, _: Sampling(question, 1e-9)),
+        ):
+            importlib.reload(tolerances)
+            errors, widths = np.transpose([_off(params) for params in CROWDED.values()])
+        rms, noise = np.sqrt(np.mean(errors**2)), np.sqrt(np.mean(widths**2))
+        yield (
+            rms < last and (tolerance > 1 or rms < noise),
+            f"{tolerance:g}",
+            *(f"{each:+.1%}" for each in errors),
+            f"{rms:.1%}",
+        )
+        last = rms
+
+
+def founders_calibrations():
+    """With its own value, the interval must cover."""
+    yield "calibration", "value", "error", "stated error"
+    for name, (params, others) in FOUNDERS_CALIBRATED.items():
+        for value in getattr(tolerances, name), *others:
+            with mock.patch.object(tolerances, name, value):
+                error, width = _off(params)
+            yield (
+                abs(error) < width or value in others,
+                name,
+                f"{value:.2g}",
+                f"{error:+.1%}",
+                f"±{width:.1%}",
+            )

@@ -120,7 +120,7 @@ def _is_cut(job: Job, found: Survey) -> Array:
 def _mixture(job: Job, found: Survey) -> Mixture:
     escaped = Runs(job, found.table).escaped
     given_up = np.sort(found.clocks[~escaped & (found.clocks < np.inf)])
-    return Mixture(found.rests[escaped], found.longest_waits[escaped], len(found), given_up)
+    return Mixture(found.offsets[escaped], found.longest_waits[escaped], len(found), given_up)
 
 
 def _is_ample(question: Question, found: Survey) -> bool:
@@ -159,7 +159,7 @@ def _from_runs(job: Job, found: Survey, known: Prediction | None) -> Prediction:
     count, peaks, mixture = len(found), peaks_of(job, found), _mixture(job, found)
     law, cut, warnings = mixture.law(job.model.discrete), float(_is_cut(job, found).mean()), list[str]()
     law = replace(law, error=min(math.hypot(law.error, engines_distance(job, law)), 1))
-    details = {"runs": count, "seed": job.seed, "engine": "jump", "escaped": len(mixture.rests)}
+    details = {"runs": count, "seed": job.seed, "engine": "jump", "escaped": len(mixture.offsets)}
     details["known_until"] = mixture.horizon if mixture.horizon < math.inf else None
     spread = math.hypot(mixture.quantile_margin(QUARTILES), job.sampler.error.time)
     details["quartile_error"] = math.expm1(spread) if spread < 100 else None
@@ -169,7 +169,7 @@ def _from_runs(job: Job, found: Survey, known: Prediction | None) -> Prediction:
             f"{chance_text(cut)} of the runs were too slow to follow to their end: no mean is known"
         )
     elif not law.levels_off:
-        means = mixture.rests + mixture.waits
+        means = mixture.offsets + mixture.waits
         mean, own = float(means.mean()), mean_margin(job, means)
         met = {each.genotype: each.chance for each in peaks}
         unseen = unseen_peaks(job.params, count, met, float(means.max()))

@@ -33,9 +33,9 @@ _TABLE_ERROR = 1e-3
 _MOST_UNKNOWN = 0.05
 
 
-def over_by(t: Array, rests: Array, waits: Array) -> Array:
+def over_by(t: Array, offsets: Array, waits: Array) -> Array:
     """F(t), with a row for each time and a column for each run."""
-    left = np.asarray(t)[:, None] - rests
+    left = np.asarray(t)[:, None] - offsets
     with np.errstate(all="ignore"):
         return np.where(waits > 0, -np.expm1(-np.maximum(left, 0) / waits), left >= 0)
 
@@ -43,7 +43,7 @@ def over_by(t: Array, rests: Array, waits: Array) -> Array:
 @dataclass(frozen=True)
 class Mixture:
     # c and m of each run that escaped.
-    rests: Array
+    offsets: Array
     waits: Array
     # Of all runs.
     count: int
@@ -60,11 +60,11 @@ class Mixture:
 
     @property
     def _is_empty(self) -> bool:
-        return not np.any(self.rests < self.horizon)
+        return not np.any(self.offsets < self.horizon)
 
     def chances(self, t: Array) -> tuple[Array, Array]:
         """Of escape by each time, and their standard errors."""
-        each = over_by(t, self.rests, self.waits)
+        each = over_by(t, self.offsets, self.waits)
         chances = each.sum(axis=1) / self.count
         variances = np.maximum((each * each).sum(axis=1) / self.count - chances**2, 0)
         return chances, np.sqrt(variances / (self.count - 1))
@@ -74,7 +74,7 @@ class Mixture:
 
     @cached_property
     def _table(self) -> tuple[Array, Array, Array]:
-        drawn = np.sort((self.rests[:, None] + self.waits[:, None] * _DRAWS).ravel())
+        drawn = np.sort((self.offsets[:, None] + self.waits[:, None] * _DRAWS).ravel())
         drawn = np.minimum(drawn, self.horizon * (1 - 1e-9))
         knots = drawn[np.linspace(0, len(drawn) - 1, _KNOTS).astype(int)]
         # A knot on either side of a gap keeps the runs beyond it from being spread over it.
@@ -86,8 +86,8 @@ class Mixture:
         """Its error is that of the Kolmogorov-Smirnov distance, 2.72 times the greatest standard error."""
         if self._is_empty:
             return Law(np.array([0.0, 1.0]), np.zeros(2), whole, 3 / self.count, unit=1.0, levels_off=True)
-        (knots, chances, errors), unit = self._table, float(np.mean(self.rests + self.waits))
-        first = self.rests.min() * (1 - 1e-9) - (1 if whole else 0)
+        (knots, chances, errors), unit = self._table, float(np.mean(self.offsets + self.waits))
+        first = self.offsets.min() * (1 - 1e-9) - (1 if whole else 0)
         # A tenth of a run still waits after the last, so that the hazard is finite.
         surviving = np.maximum(np.append(1, 1 - chances), 0.1 / self.count)
         end = max(int(np.sum(surviving > surviving[-1])) + 1, 2)
@@ -95,7 +95,7 @@ class Mixture:
         allowed = np.append(0, errors) + _TABLE_ERROR * np.sqrt(np.maximum(1 - surviving, _TABLE_ERROR))
         law = smoothed(law, allowed[: len(law.times)])
         error = 2.72 * float(errors.max()) + _UNSEEN / self.count + float(self.unknown(knots[-1]))
-        return replace(law, error=error, unit=unit, levels_off=len(self.rests) < self.count)
+        return replace(law, error=error, unit=unit, levels_off=len(self.offsets) < self.count)
 
     def quantile_margin(self, shares: Array) -> float:
         """The greatest, in the logarithm, of those that are not beyond the escapes for certain."""

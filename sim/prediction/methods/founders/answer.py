@@ -145,7 +145,7 @@ def _by_epoch(walk: Walk, start: Sample, ever: Interval[float]) -> tuple[EpochCh
 def _where(job: Job, walk: Walk, end: int) -> str:
     names = (
         each
-        for each, edges in walk.graph.rests.items()
+        for each, edges in walk.graph.stases.items()
         if edges.weights[edges.ends == end].sum() > edges.weights.sum() / 2
     )
     return "".join(
@@ -164,7 +164,7 @@ def _sentence(job: Job, walk: Walk, times: Times | None, ever: Interval[float]) 
         and times.stays
         and (resident := max(times.stays, key=times.stays.__getitem__)) is not None
     ):
-        wait = 1 / float(walk.graph.rests[resident].weights.sum())
+        wait = 1 / float(walk.graph.stases[resident].weights.sum())
         if times.stays[resident] > 0.5 * sum(times.stays.values()) > 0 and wait > solution.mean / 100:
             name = genotype_name(resident % job.params.genotypes, job.params.loci)
             who = "The others" if said else "They"
@@ -178,7 +178,7 @@ def _sentence(job: Job, walk: Walk, times: Times | None, ever: Interval[float]) 
 
 def answer(job: Job, stages: Sampling) -> Prediction:
     samples, start, margins = stages.samples, stages.start, stages.margins
-    walk = Walk(samples, tuple(stages.doubted(samples)))
+    walk = Walk(samples, tuple(stages.perturbed(samples)))
     solution, warnings = walk.solution, list[str]()
     chance, is_sure = solution.chance, not job.model.schedule.is_mortal and solution.chance > 1 - _NONE
     # The batches may agree by luck, which would also end the rounds.
@@ -192,7 +192,7 @@ def answer(job: Job, stages: Sampling) -> Prediction:
         else _interval(chance, error, unseen * (1 if chance else 1.5), more)
         for more in (0.0, unknown)
     )
-    details = {"seed": job.seed, "engine": "exact", "rests": len(walk.graph.rests), "unfollowed": unknown}
+    details = {"seed": job.seed, "engine": "exact", "rests": len(walk.graph.stases), "unfollowed": unknown}
     details["run_length"] = None if solution.held or unknown else solution.length
     times = walk.times(np.random.default_rng(job.seed)) if chance else None
     given, law, margin = (
@@ -200,7 +200,7 @@ def answer(job: Job, stages: Sampling) -> Prediction:
         Law(np.array([0.0, 1.0]), np.zeros(2), True, ever.high, 1.0, levels_off=True),
         0.0,
     )
-    runs = max(min([start.lasting, *(len(walk.graph.rests[each]) for each in _chief(times))]), 1)
+    runs = max(min([start.lasting, *(len(walk.graph.stases[each]) for each in _chief(times))]), 1)
     if unknown:
         share, place = chance_text(unknown), _where(job, walk, UNKNOWN)
         advice = ", though more seconds may tell" if stages.work.was_cut else ""
@@ -211,19 +211,19 @@ def answer(job: Job, stages: Sampling) -> Prediction:
         waited = sum(times.stays.values()) or 1
         margin = (
             sum(margins.get(each, 0.0) * stay / waited for each, stay in times.stays.items())
-            if walk.graph.rests
+            if walk.graph.stases
             else start.time_margin
         )
         noise = float(walk.error(lambda each: each.mean)) / solution.mean
-        if not walk.graph.rests:
+        if not walk.graph.stases:
             noise = max(noise, 1.96 * times.spread(solution.mean) / math.sqrt(runs))
         margin = math.hypot(noise if math.isfinite(noise) else 3.0, margin) + UNSEEN / runs
         own_law = _law(times, solution.mean, runs, margin, stages.blur.at(solution.mean))
         law = _among_all(own_law, solution.mean, chance)
         # Escapes that are no likelier than those of the held have no mean worth giving.
         if not unknown and chance > solution.held * HARDLY_EVER * solution.mean:
-            longest, spread = float(times.rests.max()), times.spread(solution.mean) * solution.mean
-            met = {genotype_name(resident, job.params.loci): 1.0 for _, resident in samples.rests}
+            longest, spread = float(times.offsets.max()), times.spread(solution.mean) * solution.mean
+            met = {genotype_name(resident, job.params.loci): 1.0 for _, resident in samples.stases}
             missed = unseen_peaks(job.params, runs, met, longest)
             both = margin, margin + math.log1p(missed.time / solution.mean)
             # Even where all runs end in the same generation, a few others may not.
@@ -233,7 +233,7 @@ def answer(job: Job, stages: Sampling) -> Prediction:
             if missed.time > margin * solution.mean:
                 own["unseen_peak"] = missed.peak
                 warnings.append(missed.warning)
-            elif walk.graph.rests and job.params.r > 0 and other_traps(job.params):
+            elif walk.graph.stases and job.params.r > 0 and other_traps(job.params):
                 warnings.append("a peak that no run met could make the mean far longer")
             given = predicted(SOURCE, math.log(solution.mean), both, own_law, own)
     found = given if is_sure and given else predicted(SOURCE, math.inf, 0.0, law, details)
@@ -252,6 +252,6 @@ def answer(job: Job, stages: Sampling) -> Prediction:
 
 
 def _chief(times: Times | None) -> list[int]:
-    """The rests that take a tenth of the waiting or more."""
+    """The stases that take a tenth of the waiting or more."""
     stays: dict[int, float] = times.stays if times else {}
     return [each for each, stay in stays.items() if stay > sum(stays.values()) / 10]

@@ -19,34 +19,36 @@ import scipy
 
 from sim.engines.kernels.descent import layout as at
 from sim.model.lineages import sweep_folds, tail_height
-from sim.prediction.methods.founders.courses import Course, Descent
+from sim.prediction.methods.founders import tolerances
+from sim.prediction.methods.founders.branching import Branching, Descent
 from sim.types import Array
 
 # Σ 1/N until a neutral mutant has fixed, in the mean.
 _COALESCENCE = 2.0
 _LONGER, _OVERFLOW = 4, 700
-# The error, as a share of the lesser of a genotype's two rates: by tunnelling and by drift.
-_BOTH_WAYS = 0.3
 # From this θ on, several lineages of a genotype are there at once.
 _SEVERAL = 0.5
 
 
 class Drift:
-    """Each array has a row for every generation of the course, and a column for every genotype."""
+    """Each array has a row for every generation of the path, and a column for every genotype."""
 
-    def __init__(self, descent: Descent, course: Course) -> None:
-        self._descent, self._course, setting = descent, course, descent.setting
-        self._phase_at, self._sizes = course.path[:-1, at.PHASE].astype(int), np.maximum(course.sizes, 1)
-        held = np.flatnonzero(course.path[:-1, at.CROWD])
+    def __init__(self, descent: Descent, branching: Branching) -> None:
+        self._descent, self._branching, setting = descent, branching, descent.setting
+        self._phase_at, self._sizes = (
+            branching.path[:-1, at.PHASE].astype(int),
+            np.maximum(branching.sizes, 1),
+        )
+        held = np.flatnonzero(branching.path[:-1, at.CROWD])
         # Only a ceiling lets a mutant fix. After the last of it, the branching process is exact.
-        self.recurs = course.loop >= 0 and bool(len(held)) and held[-1] >= course.loop
+        self.recurs = branching.loop >= 0 and bool(len(held)) and held[-1] >= branching.loop
         self._end = len(self._sizes) if self.recurs else int(held.max(initial=-1)) + 1
         thresholds = setting.phases.escape[self._phase_at] / setting.phases.N[self._phase_at]
         self._parts = np.where(setting.target, float(thresholds.mean()) if len(thresholds) else 1.0, 1.0)
 
     def _summed(self, steps: Array, window: float) -> Array:
         """From each generation on, until Σ 1/N reaches the window. Infinite if no ceiling lasts that long."""
-        first, end = self._course.loop, self._end
+        first, end = self._branching.loop, self._end
         clock = np.append(0, np.cumsum(1 / self._sizes[:end]))
         sums, until = np.append(0, np.cumsum(steps[:end])), clock[:-1] + window
         found = np.full(len(steps), math.inf)
@@ -62,12 +64,12 @@ class Drift:
         return np.interp(until, clock, sums) + np.maximum(until - clock[-1], 0) * gain / period - sums[:-1]
 
     def _strengths(self, stretch: float) -> Array:
-        descent, course = self._descent, self._course
-        found = np.full(course.keeps.shape, math.inf)
+        descent, branching = self._descent, self._branching
+        found = np.full(branching.keeps.shape, math.inf)
         # The values have the drift to a low threshold already.
         is_low = (descent.setting.target > 0) & (descent.setting.phases.escape.max() < at.LOW_THRESHOLD)
         for genotype in np.flatnonzero(self.inflow.any(axis=0) & ~is_low).tolist() if self._end else ():
-            steps = self._growth[:, genotype] - course.values[:-1, genotype]
+            steps = self._growth[:, genotype] - branching.values[:-1, genotype]
             found[:, genotype] = (
                 np.abs(self._summed(steps, stretch * _COALESCENCE * self._parts[genotype])) / stretch
             )
@@ -96,16 +98,16 @@ class Drift:
 
     def tunnels_in_time(self, rows: Array, genotypes: Array) -> Array:
         """The chances of that, for lineages that tunnel."""
-        late, value = np.exp(-self._strength[rows, genotypes]), self._course.values[rows, genotypes]
+        late, value = np.exp(-self._strength[rows, genotypes]), self._branching.values[rows, genotypes]
         other_root = np.maximum(value - 2 * self._growth[rows, genotypes], value)
         return (1 - late) / (1 + late * value / np.maximum(other_root, 1e-300))
 
     @cached_property
     def inflow(self) -> Array:
         """The individuals that arise by mutation."""
-        course, valleys = self._course, [each.valley for each in self._descent.schedule.phases]
-        counts = course.shares[: len(self._sizes)] * course.sizes[:, None]
-        counts[:, self._descent.resident] = course.sizes
+        branching, valleys = self._branching, [each.valley for each in self._descent.schedule.phases]
+        counts = branching.shares[: len(self._sizes)] * branching.sizes[:, None]
+        counts[:, self._descent.resident] = branching.sizes
         rates, found = np.array([each.mutation for each in valleys]), np.zeros_like(counts)
         for locus, sources in enumerate(valleys[0].neighbours.T):
             found += (counts * rates[self._phase_at, :, locus])[:, sources]
@@ -124,9 +126,9 @@ class Drift:
         With the mean fitness w < 1, their number has the scale 1/(1 − w²). Only half of its `tail_height` is
         trusted. For a small θ they come singly, which the values count.
         """
-        course, setting = self._course, self._descent.setting
+        branching, setting = self._branching, self._descent.setting
         is_doomed = (setting.target > 0) & (self._growth < 0)
-        counts = course.shares[: len(self._sizes)] * course.sizes[:, None] * is_doomed
+        counts = branching.shares[: len(self._sizes)] * branching.sizes[:, None] * is_doomed
         total = counts.sum(axis=1)
         pace = -(counts * np.expm1(2 * np.minimum(self._growth, 0))).sum(axis=1) / np.maximum(total, 1e-300)
         theta, alpha = pace * total, pace * setting.phases.escape[self._phase_at]
@@ -139,7 +141,7 @@ class Drift:
     @property
     def can_fix(self) -> Array:
         """Whether each genotype's success is its own: it grows in the loop, or is a target or drifts."""
-        grows = self._growth[self._course.loop :].mean(axis=0) > 0
+        grows = self._growth[self._branching.loop :].mean(axis=0) > 0
         return grows | (self._descent.setting.target > 0) | self.chances.any(axis=0)
 
     @property
@@ -154,12 +156,12 @@ class Drift:
         return self.inflow * self.chances[:-1]
 
     @cached_property
-    def _doubts(self) -> Array:
+    def _errors(self) -> Array:
         """Two errors in the sum of each generation's rates."""
         if not self.rates.any():
             return np.zeros((len(self.rates), 2))
         # A lineage that could both tunnel and fix may be counted for the wrong one.
-        tunnelling = self._course.values[:-1] - 2 * np.maximum(self._growth, 0)
+        tunnelling = self._branching.values[:-1] - 2 * np.maximum(self._growth, 0)
         both_ways = np.clip(self.inflow * tunnelling, 0, self.rates)
         strength = np.minimum(self._strength, _OVERFLOW)
         discrete = self.rates * np.minimum(
@@ -169,12 +171,15 @@ class Drift:
         helped = self.rates * (strength - tail_height(strength, 2 * self.inflow)) * (self._growth < 0)
         unsteady = self.inflow * self._fixing(self._strengths(_LONGER)) - self.rates
         return np.column_stack(
-            [unsteady.sum(axis=1), (_BOTH_WAYS * both_ways + discrete + helped).sum(axis=1)]
+            [
+                unsteady.sum(axis=1),
+                (tolerances.NEAR_NEUTRAL_ERROR * both_ways + discrete + helped).sum(axis=1),
+            ]
         )
 
-    def doubt(self, rows: int) -> float:
+    def error(self, rows: int) -> float:
         """Of the sum of the rates in so many generations."""
-        return float(np.abs(self._doubts[:rows].sum(axis=0)).sum())
+        return float(np.abs(self._errors[:rows].sum(axis=0)).sum())
 
     def durations(self, rows: Array, genotypes: Array) -> Array:
         """Of the fixations: 2N generations without selection, and fewer with it or against it."""

@@ -16,7 +16,7 @@ BATCHES = 10
 
 @dataclass(frozen=True)
 class Edges:
-    """A weight is a chance at the start, and a rate at rest."""
+    """A weight is a chance at the start, and a rate in stasis."""
 
     weights: Array
     delays: Array

@@ -5,7 +5,8 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from sim.engines.kernels.descent import layout as at
-from sim.prediction.methods.founders.courses import Course
+from sim.prediction.methods.founders import tolerances
+from sim.prediction.methods.founders.branching import Branching
 from sim.prediction.methods.founders.drift import Drift
 from sim.prediction.methods.founders.edges import BATCHES, LOST, NO_EDGES, UNKNOWN, Edges, edges_of
 from sim.prediction.methods.founders.trials import Trials
@@ -15,15 +16,12 @@ from sim.types import Array
 _LEAST_CHANCE, _MOST_TRIES = 1e-5, 200
 # The most counts in the runs of one sample.
 _MOST_CELLS = 4e6
-# A run starts with as many copies as have the first chance, up to the second share of those that it takes
-# to fix or to escape.
-_ENOUGH, _MOST_COPIES = 0.02, 0.005
+# A run starts with at most this share of the copies that it takes to fix or to escape.
+_MOST_COPIES = 0.005
 # A lineage's fate is clear after so many times 1/chance.
 _DECIDED = 4
 # A fixation that takes more generations than this, from a chance below the second, is not run.
 _SLOW, _WEAK = 2e4, 1e-3
-# Nor is one under steady selection, from a chance below _ENOUGH, if so few other mutations arise during it.
-_ALONE = 0.01
 
 
 def _allotted(count: int, amounts: Array) -> Array:
@@ -68,23 +66,23 @@ class Founders:
 
 
 def _founders(
-    course: Course, rows: Array, genotypes: Array, chances: Array, sweeps: Array, edges: Edges
+    branching: Branching, rows: Array, genotypes: Array, chances: Array, sweeps: Array, edges: Edges
 ) -> Founders:
     """A genotype that is known to fix goes on from the row at which it has."""
-    rows, first, end = rows + np.floor(sweeps), course.loop, len(course.keeps)
+    rows, first, end = rows + np.floor(sweeps), branching.loop, len(branching.keeps)
     rows = np.where(rows < end, rows, first + (rows - first) % max(end - first, 1) if first >= 0 else end)
-    return Founders(genotypes, chances, sweeps, course.path[rows.astype(np.int64)], edges)
+    return Founders(genotypes, chances, sweeps, branching.path[rows.astype(np.int64)], edges)
 
 
 def from_spines(
-    course: Course, drift: Drift, spines: Array, edges: Edges, random: np.random.Generator
+    branching: Branching, drift: Drift, spines: Array, edges: Edges, random: np.random.Generator
 ) -> Founders:
     """Their last individuals, or their first if that fixes sooner. Trials see drift, so that counts."""
     rows, genotypes, firsts, began = spines[:, [0, 1, 3, 4]].astype(np.int64).T
-    chances, sweeps = (course.values + drift.chances)[rows, genotypes], np.zeros(len(rows))
-    if drift.recurs and (weak := (chances < _ENOUGH) & drift.can_fix[genotypes]).any():
+    chances, sweeps = (branching.values + drift.chances)[rows, genotypes], np.zeros(len(rows))
+    if drift.recurs and (weak := (chances < tolerances.COPIES_CHANCE) & drift.can_fix[genotypes]).any():
         durations = drift.durations(rows[weak], genotypes[weak])
-        is_alone = drift.is_steady[genotypes[weak]] & (durations * drift.supply < _ALONE)
+        is_alone = drift.is_steady[genotypes[weak]] & (durations * drift.supply < tolerances.OTHER_MUTATIONS)
         is_slow = (durations > _SLOW) & (chances[weak] < _WEAK)
         sweeps[weak] = np.where(
             is_alone | is_slow | (chances[weak] < _LEAST_CHANCE), np.maximum(durations, 1), 0
@@ -93,11 +91,11 @@ def from_spines(
     sweeps[is_late] = np.maximum(drift.durations(began[is_late], firsts[is_late]), 1)
     rows, genotypes = np.where(is_late, began, rows), np.where(is_late, firsts, genotypes)
     edges = replace(edges, delays=edges.delays + np.minimum(spines[:, 2], drift.longest_life) * ~is_late)
-    return _founders(course, rows, genotypes, np.where(is_late, 1, chances), sweeps, edges)
+    return _founders(branching, rows, genotypes, np.where(is_late, 1, chances), sweeps, edges)
 
 
 def from_drift(
-    course: Course, drift: Drift, rates: Array, count: int, random: np.random.Generator
+    branching: Branching, drift: Drift, rates: Array, count: int, random: np.random.Generator
 ) -> Founders:
     """With these rates as their weights in all, and their rows as their times."""
     totals = rates.sum(axis=0)
@@ -111,7 +109,9 @@ def from_drift(
     )
     genotypes, weights = np.repeat(present, counts), np.repeat(totals[present] / counts, counts)
     sweeps = np.maximum(drift.durations(rows, genotypes), 1)
-    return _founders(course, rows, genotypes, np.ones(len(rows)), sweeps, edges_of(weights, rows, UNKNOWN, 0))
+    return _founders(
+        branching, rows, genotypes, np.ones(len(rows)), sweeps, edges_of(weights, rows, UNKNOWN, 0)
+    )
 
 
 def _after(founders: Founders, runs: Edges) -> Edges:
@@ -137,7 +137,7 @@ def outcomes(trials: Trials, founders: Founders, resident: int) -> tuple[Edges, 
     residents = founders.steps[:, at.RESIDENTS] * (genotypes != resident)
     escapes = np.where(trials.job.model.valley.target, trials.leg.schedule.of_each("escape").min(), np.inf)
     most = _MOST_COPIES * np.minimum(residents, escapes[genotypes])
-    copies = np.maximum(np.floor(np.minimum(_ENOUGH / chances, most)), 1)
+    copies = np.maximum(np.floor(np.minimum(tolerances.COPIES_CHANCE / chances, most)), 1)
     wanted = np.where(
         founders.is_untried | (founders.sweeps > 0), 0, -1 / np.expm1(copies * np.log1p(-chances))
     )

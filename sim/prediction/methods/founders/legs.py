@@ -1,6 +1,6 @@
 """A schedule cut at its long epochs, which no path could follow generation by generation.
 
-A population may rest in a long epoch as if that never ended, until a *deadline* shortly before its end. A
+A population may wait in a long epoch as if that never ended, until a *deadline* shortly before its end. A
 *passage* leads from there through the short epochs to the next long one. So the mutants that live to see a
 change are followed through it, as long as they arose after the deadline.
 """
@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sim.model.schedule import Phase, Schedule
-from sim.prediction.methods.founders.courses import longest_path
+from sim.prediction.methods.founders.branching import longest_path
 from sim.types import Array
 
 # An epoch is long from the second number of generations on, or from the first if paths have no room for it.
@@ -29,7 +29,7 @@ class Leg:
     schedule: Schedule
     turn: int = 0
     age: float = 0.0
-    # The age in its last phase until which a population may rest.
+    # The age in its last phase until which a population may wait.
     deadline: float = math.inf
 
     @property
@@ -58,40 +58,40 @@ class Legs:
     def __init__(self, schedule: Schedule) -> None:
         self.schedule, room = schedule, longest_path(len(schedule.phases[0].valley.fitness))
         long = float(np.clip(room / _ROOM / len(schedule), _SHORTEST_LONG, _LONG))
-        # By their indices: the epochs in which populations rest. A cycle of short ones counts as one.
-        self.resting: dict[int, Leg] = {}
+        # By their indices: the epochs in which populations wait. A cycle of short ones counts as one.
+        self.in_stasis: dict[int, Leg] = {}
         for index, phase in enumerate(schedule.phases):
             if phase.generations >= long and phase.until_size == math.inf:
                 deadline = phase.generations - _lead(phase, room)
-                self.resting[index] = Leg(Schedule((_endless(phase),), False), index, deadline=deadline)
-        self.is_one_cycle = not self.resting
+                self.in_stasis[index] = Leg(Schedule((_endless(phase),), False), index, deadline=deadline)
+        self.is_one_cycle = not self.in_stasis
         if self.is_one_cycle:
-            self.resting[0] = Leg(schedule)
+            self.in_stasis[0] = Leg(schedule)
 
     def index_at(self, turns: Array) -> Array:
         return self.schedule.index_at(turns) * (not self.is_one_cycle)
 
     def _turns(self, first: int, least: int) -> range:
-        """From this one to the next in which populations rest, and at least so many."""
+        """From this one to the next in which populations wait, and at least so many."""
         last = first + least - 1
-        while last % len(self.schedule) not in self.resting:
+        while last % len(self.schedule) not in self.in_stasis:
             last += 1
         return range(first, last + 1)
 
     def passage(self, after: int | None) -> tuple[Leg, int]:
         """From this epoch's deadline, or from time 0. And the index of the epoch to which it leads."""
         if self.is_one_cycle:
-            return self.resting[0], 0
+            return self.in_stasis[0], 0
         turns = self._turns(0, 1) if after is None else self._turns(after, 2)
         phases = [self.schedule.phases[turn % len(self.schedule)] for turn in turns]
-        age, index = 0.0 if after is None else self.resting[after].deadline, turns[-1] % len(self.schedule)
+        age, index = 0.0 if after is None else self.in_stasis[after].deadline, turns[-1] % len(self.schedule)
         phases[0] = replace(phases[0], generations=phases[0].generations - age)
         own = Schedule((*phases[:-1], _endless(phases[-1])), False)
-        return Leg(own, turns[0], age, self.resting[index].deadline), index
+        return Leg(own, turns[0], age, self.in_stasis[index].deadline), index
 
     def lead(self, index: int) -> float:
         """The generations from its deadline to its end."""
-        return self.schedule.phases[index].generations - self.resting[index].deadline
+        return self.schedule.phases[index].generations - self.in_stasis[index].deadline
 
     def brings_change(self, index: int) -> bool:
         """Whether a mutant could tell that this long epoch has ended."""

@@ -1,8 +1,8 @@
 """Long epochs solved for, which leaves a process whose rates are steady.
 
-Until its deadline, a long epoch is a continuous-time Markov chain. Its states are the rests, a way from each
+Until its deadline, a long epoch is a continuous-time Markov chain. Its states are the stases, a way from each
 to the next with the mean delay of its sample, and the ends. Those that are left at the deadline take the
-passage. In a schedule that repeats, a resident at a deadline is a rest of its own: it comes round unchanged
+passage. In a schedule that repeats, a resident at a deadline is a stasis too: it comes round unchanged
 with some chance q after the period C, so its other ways have the rates p/(q·C), and it waits whole periods.
 """
 
@@ -29,7 +29,7 @@ class Stages(Protocol):
     """`share` is that of the populations which come there."""
 
     def leaving(self, index: int, resident: int, share: float) -> Edges:
-        """The rates out of a rest in this epoch."""
+        """The rates out of a stasis in this epoch."""
 
     def passing(self, index: int, resident: int, share: float) -> Edges:
         """The chances of the passage after it."""
@@ -38,7 +38,7 @@ class Stages(Protocol):
 class Graph(NamedTuple):
     start: Edges
     # By their residents. At a deadline, the epoch's index times the number of genotypes is added.
-    rests: dict[int, Edges]
+    stases: dict[int, Edges]
     periods: dict[int, float]
 
 
@@ -47,15 +47,15 @@ def _grouped(values: Array, groups: int) -> Array:
 
 
 class _Chain:
-    """Its states are the n rests, the n ways from them to another, and the n ways from them to an end."""
+    """Its states are the n stases, the n ways from them to another, and the n ways from them to an end."""
 
-    def __init__(self, rests: dict[int, Edges], deadline: float) -> None:
-        self._rests, self._deadline, count = rests, deadline, len(rests)
-        self._places = np.zeros(max(rests) + 1, np.int64)
-        self._places[list(rests)] = range(count)
+    def __init__(self, stases: dict[int, Edges], deadline: float) -> None:
+        self._stases, self._deadline, count = stases, deadline, len(stases)
+        self._places = np.zeros(max(stases) + 1, np.int64)
+        self._places[list(stases)] = range(count)
         moves, self._onward = np.zeros((3 * count, 3 * count)), np.zeros((count, count))
         self._ending = {end: np.zeros(count) for end in (ESCAPED, EXTINCT, UNKNOWN)}
-        for place, edges in enumerate(rests.values()):
+        for place, edges in enumerate(stases.values()):
             if rate := (moving := edges[edges.ends >= 0]).weights.sum():
                 self._onward[place] = np.bincount(self._places[moving.ends], moving.weights / rate, count)
                 moves[place, count + place] = rate
@@ -75,7 +75,7 @@ class _Chain:
 
     def crossed(self, arrivals: Edges, is_fine: bool) -> tuple[Edges, Edges]:
         """Those that end before the deadline, and the others at it."""
-        times, count, places = self._times, len(self._rests), self._places[arrivals.ends]
+        times, count, places = self._times, len(self._stases), self._places[arrivals.ends]
         left = np.clip(self._deadline - arrivals.ages, 0, times[-1])
         cells = np.clip(np.searchsorted(times, left), 1, len(times) - 1)
         part = ((left - times[cells - 1]) / np.diff(times)[cells - 1])[:, None]
@@ -91,15 +91,15 @@ class _Chain:
             widths, weights = np.diff(bounds), np.maximum(np.diff(by_then), 0) * arrivals.weights[:, None]
             own = edges_of(weights, bounds[:, :-1] + widths / 2, end, turns, widths=np.maximum(widths, 1))
             ended += self._delayed(own, sources, is_fine)
-        at_deadline = edges_of(staying, (arrivals.delays + left)[:, None], list(self._rests), turns)
+        at_deadline = edges_of(staying, (arrivals.delays + left)[:, None], list(self._stases), turns)
         return ended, at_deadline[at_deadline.weights > 0]
 
     def _delayed(self, edges: Edges, sources: Array, is_fine: bool) -> Edges:
-        """By the sampled delays of their end, from the rests in these shares."""
+        """By the sampled delays of their end, from the stases in these shares."""
         end, taken = edges.ends[0], NO_EDGES
-        for rest, share in zip(self._rests.values(), sources / sources.sum(), strict=True):
+        for stasis, share in zip(self._stases.values(), sources / sources.sum(), strict=True):
             if share:
-                own = rest[rest.ends == end]
+                own = stasis[stasis.ends == end]
                 taken += replace(own, weights=own.weights / own.weights.sum() * share)
         taken = taken[np.argsort(taken.delays)]
         taken = taken.merged(
@@ -116,7 +116,7 @@ class _Unrolling:
         self._epochs, self._size = len(legs.schedule), len(legs.schedule.phases[0].valley.fitness)
         self._chains: dict[tuple[int, ...], _Chain] = {}
 
-    def _rests(self, index: int, arriving: dict[int, float]) -> dict[int, Edges]:
+    def _stases(self, index: int, arriving: dict[int, float]) -> dict[int, Edges]:
         """All to which these lead in this epoch."""
         found: dict[int, Edges] = {}
         while waiting := arriving.keys() - found.keys():
@@ -129,9 +129,9 @@ class _Unrolling:
     def _crossed(self, index: int, edges: Edges, chosen: Array) -> tuple[Edges, Edges]:
         arrivals = edges[chosen]
         living = edges.weights[(edges.ends != EXTINCT) & (edges.widths == 0)].sum()
-        rests = self._rests(index, arrivals.arrivals(arrivals.weights.sum() / living))
-        if (key := (index, *rests)) not in self._chains:
-            self._chains[key] = _Chain(rests, self._legs.resting[index].deadline)
+        stases = self._stases(index, arrivals.arrivals(arrivals.weights.sum() / living))
+        if (key := (index, *stases)) not in self._chains:
+            self._chains[key] = _Chain(stases, self._legs.in_stasis[index].deadline)
         times = _grouped(arrivals.delays - arrivals.delays.min(), _TIME_GROUPS) * self._is_fine
         return self._chains[key].crossed(
             arrivals.merged(_grouped(arrivals.ages, _AGE_GROUPS), times), self._is_fine
@@ -155,7 +155,7 @@ class _Unrolling:
 
     def _onward(self, edges: Edges, limit: float) -> Edges:
         """Up to an epoch without end, or else up to the first deadline from the turn `limit` on."""
-        passing = [index for index, leg in self._legs.resting.items() if leg.ends]
+        passing = [index for index, leg in self._legs.in_stasis.items() if leg.ends]
         edges, stopped = edges[edges.weights > 0], NO_EDGES
         while (is_waiting := (edges.ends >= 0) & np.isin(self._legs.index_at(edges.turns), passing)).any():
             turns = np.where(edges.turns < limit, edges.turns, limit + (edges.turns - limit) % self._epochs)
@@ -171,7 +171,7 @@ class _Unrolling:
         return edges + stopped
 
     def _round(self, place: int) -> tuple[Edges, float]:
-        """The rates out of a rest at a deadline, and its period."""
+        """The rates out of a stasis at a deadline, and its period."""
         index, resident = divmod(place, self._size)
         edges = self._onward(self._stages.passing(index, resident, 1.0), index + self._epochs)
         same, others = edges[edges.ends == place], edges[edges.ends != place]
@@ -185,13 +185,13 @@ class _Unrolling:
         legs = self._legs
         if legs.is_one_cycle or not legs.schedule.repeats:
             start = self._onward(start, self._epochs)
-            return Graph(start, self._rests(max(legs.resting), start.arrivals(1.0)), {})
+            return Graph(start, self._stases(max(legs.in_stasis), start.arrivals(1.0)), {})
         found = Graph(self._onward(start, self._epochs), {}, {})
         waiting = set(found.start.arrivals(1.0))
         while waiting:
             place = min(waiting)
-            found.rests[place], found.periods[place] = self._round(place)
-            waiting = (waiting | found.rests[place].arrivals(1.0).keys()) - found.rests.keys()
+            found.stases[place], found.periods[place] = self._round(place)
+            waiting = (waiting | found.stases[place].arrivals(1.0).keys()) - found.stases.keys()
         return found
 
 

@@ -1,4 +1,4 @@
-"""The samples of all the stages: the start, the rests, and the passages after long epochs."""
+"""The samples of all the stages: the start, the stases, and the passages after long epochs."""
 
 import math
 from collections.abc import Iterator
@@ -20,8 +20,8 @@ from sim.prediction.methods.founders.edges import (
 )
 from sim.prediction.methods.founders.legs import Legs
 from sim.prediction.methods.founders.long_epochs import Graph, graph_of
-from sim.prediction.methods.founders.rests import Rests
 from sim.prediction.methods.founders.start import NO_SAMPLE, RareStart, Sample, plain_runs
+from sim.prediction.methods.founders.stasis import Stases
 from sim.prediction.methods.founders.trials import Trials, Work
 from sim.prediction.shared.method import Question
 from sim.types import Array
@@ -34,7 +34,7 @@ UNSEEN = 2
 _MOST_CELLS, _PLANNED = 4e6, 0.35
 # A stage is a chief one if this share of the populations comes to it.
 _CHIEF = 0.1
-# With more of its founders still under way at the end of an epoch, a rest's rates say nothing.
+# With more of its founders still under way at the end of an epoch, a stasis's rates say nothing.
 _MOST_OVERRUN = 0.9
 # Nominal seconds to solve for one stage of a long epoch, with all its errors.
 _SOLVING_SECONDS = 0.03
@@ -48,7 +48,7 @@ class Blur(NamedTuple):
 
     # The length of the fixations that are not run.
     unrun: float
-    # The spread that a long epoch's chain adds, by taking the delays between its rests as exponential.
+    # The spread that a long epoch's chain adds, by taking the delays between its stases as exponential.
     added_spread: float
 
     def at(self, t: float) -> float:
@@ -60,11 +60,11 @@ class Blur(NamedTuple):
 class Samples:
     legs: Legs
     start: Edges
-    rests: dict[Place, Edges]
+    stases: dict[Place, Edges]
     passages: dict[Place, Edges]
 
     def leaving(self, index: int, resident: int, share: float) -> Edges:
-        return _or_unknown(self.rests.get((index, resident)), index)
+        return _or_unknown(self.stases.get((index, resident)), index)
 
     def passing(self, index: int, resident: int, share: float) -> Edges:
         return _as_chances(_or_unknown(self.passages.get((index, resident)), index))
@@ -76,10 +76,10 @@ class Samples:
         def kept(edges: Edges) -> Edges:
             return edges[edges.batches != batch].times(BATCHES / (BATCHES - 1))
 
-        rests, passages = (
-            {place: kept(edges) for place, edges in each.items()} for each in (self.rests, self.passages)
+        stases, passages = (
+            {place: kept(edges) for place, edges in each.items()} for each in (self.stases, self.passages)
         )
-        return Samples(self.legs, kept(self.start), rests, passages)
+        return Samples(self.legs, kept(self.start), stases, passages)
 
 
 def _or_unknown(edges: Edges | None, index: int) -> Edges:
@@ -147,28 +147,28 @@ class Sampling:
         self._affordable = seconds / job.sampler.step_seconds(job.params)
         self.work = Work(question.pool, question.stop, np.random.default_rng([job.seed, 1]))
         self._legs = Legs(job.model.schedule)
-        self._rests = {
-            index: Rests(Trials(job, self.work, leg, self._ends_of, leg.ends), self._affordable)
-            for index, leg in self._legs.resting.items()
+        self._stases = {
+            index: Stases(Trials(job, self.work, leg, self._ends_of, leg.ends), self._affordable)
+            for index, leg in self._legs.in_stasis.items()
         }
         self._start = self._beginning(None, job.model.valley.start)
         self._on: dict[Place, _Pooled] = {}
         self._passages: dict[Place, _Beginning] = {}
-        # In this round: the runs wanted where all come, and those made for each rest and each passage.
+        # In this round: the runs wanted where all come, and those made for each stasis and each passage.
         self._count, self._made = 0, dict[tuple[str, int, int], int]()
         self._chief: set[tuple[str, int, int]] = set()
 
     def _ends_of(self, states: States) -> Array:
         ends = np.full(len(states), UNKNOWN)
         indices = self._legs.index_at(self._start.trials.rows.turns(states))
-        for index in self._rests.keys() & set(indices.tolist()):
-            ends[indices == index] = self._rests[index].ends_of(states[indices == index])
+        for index in self._stases.keys() & set(indices.tolist()):
+            ends[indices == index] = self._stases[index].ends_of(states[indices == index])
         return ends
 
     def _beginning(self, after: int | None, counts: Array, bystanders: Array | float = 0.0) -> _Beginning:
         leg, index = self._legs.passage(after)
         trials = Trials(self._job, self.work, leg, self._ends_of)
-        rare = RareStart(trials, counts, bystanders, self._rests[index], self._affordable)
+        rare = RareStart(trials, counts, bystanders, self._stases[index], self._affordable)
         return _Beginning(trials, np.array([[0.0, *counts, leg.turn, leg.age]]), rare)
 
     def _more(self, stage: tuple[str, int, int], share: float) -> int:
@@ -182,21 +182,21 @@ class Sampling:
             self.work.was_cut = True
             return 0
         self._made[stage] = wanted
-        self.work.seconds += _SOLVING_SECONDS * self._legs.resting[stage[1]].ends
+        self.work.seconds += _SOLVING_SECONDS * self._legs.in_stasis[stage[1]].ends
         return wanted - made
 
     def leaving(self, index: int, resident: int, share: float) -> Edges:
-        rest = self._rests[index].on(resident)
-        if rest is not None and (size := self._more(("rest", index, resident), share)):
-            self._on.setdefault((index, resident), _Pooled()).add(rest.sampled(size), size)
+        stasis = self._stases[index].on(resident)
+        if stasis is not None and (size := self._more(("stasis", index, resident), share)):
+            self._on.setdefault((index, resident), _Pooled()).add(stasis.sampled(size), size)
         pooled = self._on.get((index, resident))
         return _or_unknown(pooled.edges if pooled else None, index)
 
     def passing(self, index: int, resident: int, share: float) -> Edges:
-        rest, place = self._rests[index].on(resident), (index, resident)
-        if rest is not None and (size := self._more(("passage", *place), share)):
+        stasis, place = self._stases[index].on(resident), (index, resident)
+        if stasis is not None and (size := self._more(("passage", *place), share)):
             if place not in self._passages:
-                self._passages[place] = self._beginning(index, *rest.counts)
+                self._passages[place] = self._beginning(index, *stasis.counts)
             self._passages[place].add(size)
         own = self._passages.get(place)
         return _as_chances(_or_unknown(own.pooled.edges if own else None, index))
@@ -212,7 +212,7 @@ class Sampling:
         sizes = [
             own.size
             for place, own in self._on.items()
-            if ("rest", *place) in self._chief and self._ends(place)
+            if ("stasis", *place) in self._chief and self._ends(place)
         ]
         sizes += [
             own.sample.lasting for place, own in self._passages.items() if ("passage", *place) in self._chief
@@ -220,65 +220,67 @@ class Sampling:
         return replace(self._start.sample, lasting=min([self._start.sample.lasting, *sizes]))
 
     def _ends(self, place: Place) -> bool:
-        return self._legs.resting[place[0]].ends
+        return self._legs.in_stasis[place[0]].ends
 
     def _overrun(self, place: Place) -> float:
-        """The share of a rest's founders whose fate a change of epoch may alter, unseen."""
+        """The share of a stasis's founders whose fate a change of epoch may alter, unseen."""
         index, edges = place[0], self._on[place].edges
         if not self._ends(place) or not self._legs.brings_change(index):
             return 0.0
-        edges, length = edges[edges.ends != UNKNOWN], self._legs.resting[index].deadline
+        edges, length = edges[edges.ends != UNKNOWN], self._legs.in_stasis[index].deadline
         late = np.clip(edges.delays - self._legs.lead(index), 0, length) / length
         return float(edges.weights @ late / (edges.weights.sum() or 1))
 
     def _margin(self, place: Place) -> float:
-        rest, edges = self._rests[place[0]].on(place[1]), self._on[place].edges
+        stasis, edges = self._stases[place[0]].on(place[1]), self._on[place].edges
         # One that is under way at the deadline is taken to have arrived.
-        late = np.minimum(edges.delays / self._legs.resting[place[0]].deadline, 1) * (edges.ends >= 0)
+        late = np.minimum(edges.delays / self._legs.in_stasis[place[0]].deadline, 1) * (edges.ends >= 0)
         altered = -math.log1p(-min(self._overrun(place), _MOST_OVERRUN))
         return (
-            (rest.margin + rest.misjudged(edges) if rest else 0.0)
+            (stasis.margin + stasis.misjudged(edges) if stasis else 0.0)
             + altered
             + float(edges.weights * edges.delays @ late)
         )
 
     @property
     def margins(self) -> dict[int, float]:
-        """Of the rates of the rests in an epoch without end."""
+        """Of the rates of the stases in an epoch without end."""
         return {place[1]: self._margin(place) for place in self._on if not self._ends(place)}
 
     @property
     def blur(self) -> Blur:
-        chief = [(index, resident) for kind, index, resident in self._chief if kind == "rest"]
-        rests = (self._rests[index].on(resident) for index, resident in chief)
+        chief = [(index, resident) for kind, index, resident in self._chief if kind == "stasis"]
+        stases = (self._stases[index].on(resident) for index, resident in chief)
         solved = (self._on[place].edges for place in chief if place in self._on and self._ends(place))
         moving = [each[each.ends >= 0] for each in solved]
         delays = (each.weights @ each.delays / each.weights.sum() for each in moving if each.weights.sum())
-        return Blur(math.fsum(rest.unrun_time for rest in rests if rest), math.hypot(*sorted(delays)))
+        return Blur(math.fsum(stasis.unrun_time for stasis in stases if stasis), math.hypot(*sorted(delays)))
 
     @property
     def samples(self) -> Samples:
-        rests = {place: own.edges for place, own in self._on.items()}
-        for place, edges in rests.items():
+        stases = {place: own.edges for place, own in self._on.items()}
+        for place, edges in stases.items():
             if self._overrun(place) > _MOST_OVERRUN:
-                rests[place] = replace(edges, ends=np.full(len(edges), UNKNOWN))
+                stases[place] = replace(edges, ends=np.full(len(edges), UNKNOWN))
         passages = {place: own.pooled.edges for place, own in self._passages.items()}
-        return Samples(self._legs, self._start.pooled.edges, rests, passages)
+        return Samples(self._legs, self._start.pooled.edges, stases, passages)
 
-    def doubted(self, samples: Samples) -> Iterator[Samples]:
-        """With each kind of error in the long epochs at the end of its range: rests, mutants, and deaths."""
+    def perturbed(self, samples: Samples) -> Iterator[Samples]:
+        """With each kind of error in the long epochs at the end of its range: stases, mutants, and deaths."""
         if not any(map(self._ends, self._on)):
             return
-        factors = {place: math.exp(-self._margin(place) * self._ends(place)) for place in samples.rests}
+        factors = {place: math.exp(-self._margin(place) * self._ends(place)) for place in samples.stases}
         yield replace(
-            samples, rests={place: own.times(factors[place]) for place, own in samples.rests.items()}
+            samples, stases={place: own.times(factors[place]) for place, own in samples.stases.items()}
         )
         more, fewer = {}, {}
         for (index, resident), edges in samples.passages.items():
-            sample, rest = self._passages[index, resident].sample, self._rests[index].on(resident)
+            sample, stasis = self._passages[index, resident].sample, self._stases[index].on(resident)
             unseen = UNSEEN / max(sample.counted, 1)
             older = (
-                rest.older_than(self._legs.lead(index)) if rest and self._legs.brings_change(index) else 0.0
+                stasis.older_than(self._legs.lead(index))
+                if stasis and self._legs.brings_change(index)
+                else 0.0
             )
             is_founded = (edges.ends != resident) & (edges.ends != EXTINCT)
             missed = edges_of(older + unseen * (not sample.has_founders), 0, ESCAPED, index)

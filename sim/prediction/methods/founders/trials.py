@@ -1,4 +1,4 @@
-"""Exact runs from given states, until each escapes, dies out or comes to rest."""
+"""Exact runs from given states, until each escapes, dies out or comes to a stasis."""
 
 import math
 from collections.abc import Callable
@@ -55,7 +55,7 @@ class Trials:
     work: Work
     leg: Leg
     # It gives each state's end, which is UNKNOWN while that has to go on.
-    rests_on: Callable[[States], Array]
+    stasis_of: Callable[[States], Array]
     # Whether they run as if their epoch never ended.
     is_endless: bool = False
 
@@ -84,7 +84,7 @@ class Trials:
         return ends[:, : states.shape[1]], changing_outcomes(job, ends)
 
     def followed(self, states: States, watched: Array | None = None, least: float = 0.0) -> Edges:
-        """With weights of 1. None rests in the `least` time. One is LOST if the `watched` die in that."""
+        """With weights of 1. Within the `least` time none is in stasis, but LOST if the `watched` die."""
         states, until, schedule, work = states.copy(), 0.0, self.job.model.schedule, self.work
         escapes = schedule.of_each("escape")[schedule.index_at(self.rows.turns(states))]
         ends = np.where(self.rows.targets(states) >= escapes, ESCAPED, UNKNOWN)
@@ -106,7 +106,7 @@ class Trials:
                 ends[going[self.rows.counts(states[going]) @ watched == 0]] = LOST
             going = going[(outcomes == Outcome.CENSORED) & (ends[going] == UNKNOWN)]
             if until >= least:
-                ends[going], watched = self.rests_on(states[going]), None
+                ends[going], watched = self.stasis_of(states[going]), None
                 going = going[ends[going] == UNKNOWN]
         batches = np.arange(len(ends)) % BATCHES
         return edges_of(1, states[:, T], ends, self.rows.turns(states), batches, self.rows.ages(states))

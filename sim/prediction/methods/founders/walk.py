@@ -1,11 +1,11 @@
 """The stages as a Markov renewal process: the chance of escape, and the time given it.
 
-A population waits at rest i for an exponential time, and takes an edge e at its rate w_e, with the delay d_e.
+A population stays in stasis i for an exponential time. It takes an edge e at the rate w_e, with a delay d_e.
 The chance h of escape and the expectation g of the time times that event then solve
 
     Σ w_e·(h_i − h(e's end)) = 0,     Σ w_e·(g_i − g(e's end)) = h_i + Σ w_e·d_e·h(e's end).
 
-Errors are the jackknife's, over the batches, with the changes that the doubts about long epochs would make.
+Errors are the jackknife's, over the batches, with the changes that the long epochs' errors would make.
 The law comes from walks that are conditioned on escape, each with its longest wait kept as an exponential
 one, as in `mixture`. A walk that goes to and fro for long is finished as a Markov chain.
 """
@@ -28,7 +28,7 @@ from sim.types import Array
 
 # Student's t for a 95% interval from the batches.
 _T = 2.26
-# A rest that no sampled edge leads out of ends as unknown, at this rate.
+# A stasis that no sampled edge leads out of ends as unknown, at this rate.
 _FORGOTTEN = 1e-250
 _WALKS, _LONGEST_WALK = 4000, 300
 
@@ -44,43 +44,43 @@ class Solution(NamedTuple):
     reached: Array
     later_chance: Array
     later_unknown: Array
-    # For each rest, and then for each other end.
+    # For each stasis, and then for each other end.
     hopes: Array
 
 
 def _places(graph: Graph, ends: Array) -> Array:
-    """In an array of the rests, followed by the other ends, whose codes count from its end."""
-    places = np.zeros(max(graph.rests, default=0) + 1, np.int64)
-    places[list(graph.rests)] = range(len(graph.rests))
+    """In an array of the stases, followed by the other ends, whose codes count from its end."""
+    places = np.zeros(max(graph.stases, default=0) + 1, np.int64)
+    places[list(graph.stases)] = range(len(graph.stases))
     return np.where(ends < 0, ends, places[np.maximum(ends, 0)])
 
 
 def _flows(graph: Graph) -> Array:
-    """The rates from each rest to each place."""
-    flows = np.zeros((len(graph.rests), len(graph.rests) - LOST))
-    for row, edges in zip(flows, graph.rests.values(), strict=True):
+    """The rates from each stasis to each place."""
+    flows = np.zeros((len(graph.stases), len(graph.stases) - LOST))
+    for row, edges in zip(flows, graph.stases.values(), strict=True):
         np.add.at(row, _places(graph, edges.ends), edges.weights)
     flows[:, UNKNOWN] += _FORGOTTEN
     return flows
 
 
 def _solved(graph: Graph, epochs: int) -> Solution:
-    start, rests, flows = graph.start, graph.rests.values(), _flows(graph)
-    count = len(rests)
+    start, stases, flows = graph.start, graph.stases.values(), _flows(graph)
+    count = len(stases)
     rates = np.column_stack([flows[:, :count], flows[:, count:].sum(axis=1)])
 
-    def over_rests(reward: Array, end: int | None = None) -> Array:
+    def over_stases(reward: Array, end: int | None = None) -> Array:
         found = np.append(without_subtraction(rates.copy(), reward.astype(float)), np.zeros(-LOST))
         if end is not None:
             found[end] = 1
         return found
 
-    hopes, unknown, held = (over_rests(flows[:, end], end) for end in (ESCAPED, UNKNOWN, HELD))
-    delays = [each.weights * each.delays @ hopes[_places(graph, each.ends)] for each in rests]
-    timed = over_rests(hopes[:count] + delays)
-    lengths = over_rests(np.array([1 + each.weights @ each.delays for each in rests]))
+    hopes, unknown, held = (over_stases(flows[:, end], end) for end in (ESCAPED, UNKNOWN, HELD))
+    delays = [each.weights * each.delays @ hopes[_places(graph, each.ends)] for each in stases]
+    timed = over_stases(hopes[:count] + delays)
+    lengths = over_stases(np.array([1 + each.weights @ each.delays for each in stases]))
     weights, place = start.weights, _places(graph, start.ends)
-    # At rest, a population has gone through all the epochs.
+    # In stasis, a population has gone through all the epochs.
     is_there = np.where(start.ends >= 0, epochs, start.turns) >= np.arange(epochs)[:, None]
     chance = float(weights @ hopes[place])
     return Solution(
@@ -101,12 +101,12 @@ def _solved_by(graph: Graph, t: float) -> float:
     return float(own.weights @ np.clip((t - own.delays) / own.widths + 0.5, 0, 1))
 
 
-def _with_errors(value: float | Array, partial: list[float | Array], doubted: list[float | Array]) -> Array:
-    """Half of its 95% interval. A doubt counts by its factor."""
+def _with_errors(value: float | Array, partial: list[float | Array], perturbed: list[float | Array]) -> Array:
+    """Half of its 95% interval. A known error counts by its factor."""
     with np.errstate(all="ignore"):
         changes = [
             np.where(value * each > 0, value * np.abs(np.log(each / value)), abs(each - value))
-            for each in map(np.asarray, doubted)
+            for each in map(np.asarray, perturbed)
         ]
     return np.hypot(_T * math.sqrt(BATCHES - 1) * np.array(partial).std(axis=0), np.sum(changes, axis=0))
 
@@ -114,7 +114,7 @@ def _with_errors(value: float | Array, partial: list[float | Array], doubted: li
 @dataclass(frozen=True)
 class Walk:
     samples: Samples
-    doubted: tuple[Samples, ...]
+    perturbed: tuple[Samples, ...]
 
     @cached_property
     def graph(self) -> Graph:
@@ -129,7 +129,7 @@ class Walk:
         return _solved(self.graph, self.epochs)
 
     def _others(self, is_fine: bool) -> list[Graph]:
-        return [each.graph(is_fine) for each in (*map(self.samples.without, range(BATCHES)), *self.doubted)]
+        return [each.graph(is_fine) for each in (*map(self.samples.without, range(BATCHES)), *self.perturbed)]
 
     @cached_property
     def _other_solutions(self) -> list[Solution]:
@@ -144,7 +144,7 @@ class Walk:
         return _with_errors(amount(self.solution), others[:BATCHES], others[BATCHES:])
 
     def solved_by(self, t: float) -> tuple[float, float]:
-        """The chance to have escaped by then from a rest in the first turn of a long epoch, and its error."""
+        """The chance of escape by then from a stasis in a long epoch's first turn, and its error."""
         if not (chance := _solved_by(self.graph, t)):
             return 0.0, 0.0
         others: list[float | Array] = [_solved_by(each, t) for each in self._other_graphs]
@@ -154,7 +154,7 @@ class Walk:
         """A bound on the share that may have escaped unseen by then."""
         start = self.graph.start
         given_up = start.weights[(start.ends == UNKNOWN) & (start.delays - start.widths < t)].sum()
-        rates = (each.weights[each.ends == UNKNOWN].sum() for each in self.graph.rests.values())
+        rates = (each.weights[each.ends == UNKNOWN].sum() for each in self.graph.stases.values())
         return min(float(given_up + t * max(rates, default=0)), self.solution.unknown)
 
     def times(self, random: np.random.Generator) -> "Times":
@@ -168,15 +168,15 @@ class Walk:
             np.searchsorted(np.cumsum(drawn[order]), (np.arange(_WALKS) + 0.5) / _WALKS * drawn.sum())
         ]
         times, ends = _delays(graph.start, picks, random), graph.start.ends[picks]
-        stays, weights = dict.fromkeys(graph.rests, 0.0), chances[picks] / drawn[picks]
+        stays, weights = dict.fromkeys(graph.stases, 0.0), chances[picks] / drawn[picks]
         waits, periods, longest = np.zeros((3, _WALKS))
         ways = {
             each: np.cumsum(edges.weights * hopes[_places(graph, edges.ends)])
-            for each, edges in graph.rests.items()
+            for each, edges in graph.stases.items()
         }
         for _ in range(_LONGEST_WALK):
             for place in np.unique(ends[ends >= 0]).tolist():
-                here, edges = np.flatnonzero(ends == place), graph.rests[place]
+                here, edges = np.flatnonzero(ends == place), graph.stases[place]
                 mean, period = 1 / float(edges.weights.sum()), graph.periods.get(place, 0.0)
                 wait = _waits(random.exponential(size=len(here)), mean, period)
                 taken = np.searchsorted(ways[place], random.random(len(here)) * ways[place][-1], "right")
@@ -194,11 +194,11 @@ class Walk:
         )
 
     def _remainders(self, places: Array, random: np.random.Generator) -> Array:
-        """The times until escape from these rests, with each one's mean delay as a part of its wait."""
-        graph, hopes, count = self.graph, self.solution.hopes, len(self.graph.rests)
+        """The times until escape from these stases, with each one's mean delay as a part of its wait."""
+        graph, hopes, count = self.graph, self.solution.hopes, len(self.graph.stases)
         own = np.maximum(hopes[:count], 1e-300)
         delays = [
-            each.weights * each.delays @ hopes[_places(graph, each.ends)] for each in graph.rests.values()
+            each.weights * each.delays @ hopes[_places(graph, each.ends)] for each in graph.stases.values()
         ]
         flows = _flows(graph) * hopes / (own + delays)[:, None]
         times, chances = absorbed(flows[:, [*range(count), ESCAPED]], np.unique(places))
@@ -233,11 +233,11 @@ def _waits(draws: Array, means: Array | float, periods: Array | float) -> Array:
 class Times:
     """Walks that escape after c generations and a wait with the mean m: exponential, or in whole periods."""
 
-    rests: Array
+    offsets: Array
     waits: Array
     periods: Array
     weights: Array
-    # The time that they spend on each rest, in all.
+    # The time that they spend on each stasis, in all.
     stays: dict[int, float]
     # Whether each is one of those in `Walk.solved_by`.
     is_solved: Array
@@ -249,8 +249,8 @@ class Times:
 
     def each_by(self, t: Array) -> Array:
         if not self.periods.any():
-            return over_by(t, self.rests, self.waits)
-        left = _rounded_down(t[:, None] - self.rests, self.periods) + self.periods
+            return over_by(t, self.offsets, self.waits)
+        left = _rounded_down(t[:, None] - self.offsets, self.periods) + self.periods
         with np.errstate(all="ignore"):
             waited = -np.expm1(-np.maximum(left, 0) / _scales(self.waits, self.periods))
         return np.where(self.waits > 0, waited, left >= 0)
@@ -259,12 +259,12 @@ class Times:
         """Their standard deviation, over this mean."""
         waits = self.waits / mean
         return math.sqrt(
-            self.weights @ ((self.rests / mean + waits - 1) ** 2 + waits * (waits + self.periods / mean))
+            self.weights @ ((self.offsets / mean + waits - 1) ** 2 + waits * (waits + self.periods / mean))
         )
 
     def knots(self) -> Array:
         draws = -np.log1p(-np.array([1e-3, 0.01, *np.arange(0.05, 1, 0.1), 0.99, 0.9997]))
-        times = np.sort((self.rests + _waits(draws[:, None], self.waits, self.periods)).ravel())
+        times = np.sort((self.offsets + _waits(draws[:, None], self.waits, self.periods)).ravel())
         gaps = np.flatnonzero(times[1:] > 2 * times[:-1])
         even = times[np.linspace(0, len(times) - 1, 200).astype(int)]
         whole = np.ceil(np.concatenate([even, times[gaps], times[gaps + 1]]))

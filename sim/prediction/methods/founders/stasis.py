@@ -1,4 +1,4 @@
-"""A population that rests on one genotype in a long epoch or a cycle of short ones, and its ways out.
+"""A population that waits on one genotype in a long epoch or a cycle of short ones, and its ways out.
 
 Successful mutants come at a steady rate R, and others fix by `drift`. With Ne the harmonic mean of the size,
 a mutant with the value v and the growth rate a has S = 2·Ne·|v − a|.
@@ -7,7 +7,7 @@ Two corrections come from the diffusion. A lineage that tunnels drifts less once
 share (v/2 − a)/(v − a)·[S·(Ei(S) − γ − ln S)/(e^S − 1) − 1]: exact for large S, and for weak tunnelling. And
 two rare lineages that meet may found several successes. With lives of τ generations, each has x =
 r·v·τ³/(4·Ne) others beside it, and about 2/(1 + √(1 + 2x)) of them are the first. The values hold some of
-that already, so a tuned power of it is taken.
+that already, so a calibrated power of it is taken.
 
 A genotype that recombination holds down may still spread once drift has made it common. Only a bound on that
 rate is known, as in `kernels.jump.rare_exits`, so where that matters the outcome is unknown.
@@ -24,7 +24,8 @@ import scipy
 from sim.engines.kernels.descent import layout as at
 from sim.engines.states import States
 from sim.model.lineages import tail_height
-from sim.prediction.methods.founders.courses import Course, Descent
+from sim.prediction.methods.founders import tolerances
+from sim.prediction.methods.founders.branching import Branching, Descent
 from sim.prediction.methods.founders.drift import Drift
 from sim.prediction.methods.founders.edges import BATCHES, HELD, UNKNOWN, Edges, edges_of, in_each_batch
 from sim.prediction.methods.founders.founding import Founders, from_drift, from_spines, outcomes
@@ -32,40 +33,35 @@ from sim.prediction.methods.founders.long_epochs import HARDLY_EVER, NEVER
 from sim.prediction.methods.founders.trials import Trials
 from sim.types import Array
 
-# A population rests if its wait is over so many generations, and its mutants' delay and its cycle are below
-# the second share of that wait. Otherwise runs go on.
-_LEAST_WAIT, _BRIEF = 2000, 0.15
-# The greatest share of mutants, and rate of dying out, in a population that rests.
-MOST_LOAD, _MOST_DYING = 0.08, 1e-5
-# What is below this share of the ways out is left out.
-_NEGLIGIBLE = 0.01
+# The greatest rate of dying out, in a stasis.
+_MOST_DYING = 1e-5
 # The relative error of a rate, where nothing is known to add to it.
 _LEAST_MARGIN = 0.01
 # Plain runs are not taken for an error above this.
 _WIDE = 0.2
-# The power of the correction for lineages that meet. It is 1 at the interval's end.
-_DISTINCT = 0.6
 _PILOT = 1000
 # Spines are cheap, so there are so many for each founder that is followed, up to the second number.
 _SPINES, _MOST_SPINES = 50, 20_000
 
 
-class Rest:
+class Stasis:
     def __init__(self, trials: Trials, descent: Descent, path: Array, affordable: float) -> None:
         """Plain runs could cover the `affordable` generations."""
-        course, self._joint_share = descent.resting(path)
-        self._trials, self._descent, self._course, self._drift = (
+        branching, self._joint_share = descent.in_stasis(path)
+        self._trials, self._descent, self._branching, self._drift = (
             trials,
             descent,
-            course,
-            Drift(descent, course),
+            branching,
+            Drift(descent, branching),
         )
-        self._successes, self._Ne = float(course.rates.mean()), 1 / float(np.mean(1 / course.sizes))
+        self._successes, self._Ne = float(branching.rates.mean()), 1 / float(np.mean(1 / branching.sizes))
         self._affordable = affordable
-        self._phase_at = course.path[:-1, at.PHASE].astype(int)
-        self._shares = np.where(np.arange(descent.size) == descent.resident, 1.0, course.shares.mean(axis=0))
+        self._phase_at = branching.path[:-1, at.PHASE].astype(int)
+        self._shares = np.where(
+            np.arange(descent.size) == descent.resident, 1.0, branching.shares.mean(axis=0)
+        )
         self._load = float(self._shares.sum() - 1)
-        self._dying = descent.dying_rate(course.path)
+        self._dying = descent.dying_rate(branching.path)
 
     @cached_property
     def _growth(self) -> tuple[Array, Array]:
@@ -76,12 +72,12 @@ class Rest:
     @cached_property
     def _inflow(self) -> Array:
         """By mutation, as a share of the population in a generation."""
-        return (self._drift.inflow / self._course.sizes[:, None]).mean(axis=0)
+        return (self._drift.inflow / self._branching.sizes[:, None]).mean(axis=0)
 
     @cached_property
-    def _worth(self) -> Array:
+    def _scaled_success(self) -> Array:
         """Each genotype's value times the size, in the mean."""
-        return self._course.sizes @ self._course.values[:-1] / len(self._course.sizes)
+        return self._branching.sizes @ self._branching.values[:-1] / len(self._branching.sizes)
 
     @property
     def _singles(self) -> Array:
@@ -89,13 +85,13 @@ class Rest:
 
     @cached_property
     def _strength(self) -> Array:
-        return 2 * np.abs(self._worth - self._Ne * self._growth[0])
+        return 2 * np.abs(self._scaled_success - self._Ne * self._growth[0])
 
     @cached_property
     def _fixing(self) -> Array:
         """Each genotype's rate of that, by drift."""
         rates = self._drift.rates.mean(axis=0)
-        return np.where(rates > _NEGLIGIBLE**2 * (self.rate + rates.sum()), rates, 0)
+        return np.where(rates > tolerances.LEFT_OUT**2 * (self.rate + rates.sum()), rates, 0)
 
     def _barrier(self, genotype: int, parts: list[int]) -> float:
         """Its height where the parts follow the genotype's share x, which then obeys x′ = m − d·x + k·x².
@@ -135,7 +131,7 @@ class Rest:
         return bound
 
     @cached_property
-    def _doubt(self) -> float:
+    def _unfollowed_rate(self) -> float:
         """A bound on the rate of what is not followed, such as crossing a barrier of recombination."""
         (growth, whole), Ne, resident = self._growth, self._Ne, self._descent.resident
         bound = self._dying + self._compensation + float(self._drift.crowd_rates.mean())
@@ -151,28 +147,33 @@ class Rest:
             others = self._shares[np.array(parts) ^ genotype ^ resident]
             helped = Ne * float(self._inflow[parts] @ np.minimum(2 * gain * others, 1))
             bound += (cost * supply + helped) * math.exp(-min(loose, 1400) / 2)
-        return bound if bound > max(_NEGLIGIBLE * self.leaving, NEVER) else 0.0
+        return bound if bound > max(tolerances.LEFT_OUT * self.leaving, NEVER) else 0.0
 
     @cached_property
     def _distinct(self) -> float:
         """The share of the successes that are the first from their two parents' lineages."""
         crossing = float(self._descent.setting.chances.sum(axis=1)[self._phase_at].mean())
-        others = crossing * float(self._worth.max()) * self._lag**3 / (4 * self._Ne**2)
-        return (1 - self._joint_share * (1 - 2 / (1 + math.sqrt(1 + 2 * others)))) ** _DISTINCT
+        others = crossing * float(self._scaled_success.max()) * self._lag**3 / (4 * self._Ne**2)
+        return (1 - self._joint_share * (1 - 2 / (1 + math.sqrt(1 + 2 * others)))) ** tolerances.MEETING_POWER
 
     @cached_property
     def _crowding(self) -> float:
         """The share by which lineages tunnel more, since they drift less once they are common."""
-        strength, gain = np.clip(self._strength, 1e-9, 700), self._worth - 2 * self._Ne * self._growth[0]
+        strength, gain = (
+            np.clip(self._strength, 1e-9, 700),
+            self._scaled_success - 2 * self._Ne * self._growth[0],
+        )
         area = scipy.special.expi(strength) - np.euler_gamma - np.log(strength)
         more = np.where(strength < 700, np.maximum(area / scipy.special.exprel(strength) - 1, 0), 0)
         shares = (more * np.clip(gain / strength, 0, 1))[self._singles]
-        return float(self._tunnelling @ shares / ((self._inflow * self._worth)[self._singles].sum() or 1))
+        return float(
+            self._tunnelling @ shares / ((self._inflow * self._scaled_success)[self._singles].sum() or 1)
+        )
 
     @property
     def _tunnelling(self) -> Array:
         """The single mutants' rates of success. A target's value is its own."""
-        return (self._inflow * self._worth * (self._descent.setting.target == 0))[self._singles]
+        return (self._inflow * self._scaled_success * (self._descent.setting.target == 0))[self._singles]
 
     @property
     def rate(self) -> float:
@@ -184,11 +185,11 @@ class Rest:
 
     def _founders(self, count: int, random: np.random.Generator) -> Founders:
         """With weights that add up to 1."""
-        rates, residents = self._course.rates, np.full(count, self._descent.resident)
+        rates, residents = self._branching.rates, np.full(count, self._descent.resident)
         rows = random.choice(len(rates), count, p=rates / rates.sum())
-        spines = self._descent.spines(self._course, rows, residents, int(random.integers(2**32)))
+        spines = self._descent.spines(self._branching, rows, residents, int(random.integers(2**32)))
         edges = edges_of(1 / count, 0, UNKNOWN, 0, np.arange(count) % BATCHES)
-        return from_spines(self._course, self._drift, spines, edges, random)
+        return from_spines(self._branching, self._drift, spines, edges, random)
 
     @cached_property
     def _pilot(self) -> tuple[float, float, float]:
@@ -215,15 +216,22 @@ class Rest:
 
     @cached_property
     def is_quiet(self) -> bool:
-        if self._load > MOST_LOAD or self._dying > _MOST_DYING or self._successes * _LEAST_WAIT > 1:
+        if self._load > tolerances.LOAD or self._dying > _MOST_DYING or self._successes > tolerances.RATE:
             return False
         # Plain runs would do better, or would tell more than the bound.
-        if max(min(self.margin, _WIDE) ** 2 * self.leaving, _WIDE**2 * self._doubt) * self._affordable > 4:
+        if (
+            max(min(self.margin, _WIDE) ** 2 * self.leaving, _WIDE**2 * self._unfollowed_rate)
+            * self._affordable
+            > 4
+        ):
             return False
-        cycles = max(self._course.path[-1, at.TURN] - self._course.path[0, at.TURN], 1) / len(
+        cycles = max(self._branching.path[-1, at.TURN] - self._branching.path[0, at.TURN], 1) / len(
             self._descent.schedule
         )
-        return self.rate * max(self._lag + self._pilot[1], len(self._course.rates) / max(cycles, 1)) < _BRIEF
+        return (
+            self.rate * max(self._lag + self._pilot[1], len(self._branching.rates) / max(cycles, 1))
+            < tolerances.DELAY
+        )
 
     @property
     def may_settle(self) -> bool:
@@ -232,9 +240,9 @@ class Rest:
     @property
     def _loop_error(self) -> float:
         """Relative: where sizes vary by chance, the cycles of its loop are only a sample."""
-        turns = self._course.path[:-1, at.TURN]
+        turns = self._branching.path[:-1, at.TURN]
         cycles = ((turns - turns[0]) // len(self._descent.schedule)).astype(int)
-        sums = np.bincount(cycles, self._course.rates + self._drift.rates.sum(axis=1))
+        sums = np.bincount(cycles, self._branching.rates + self._drift.rates.sum(axis=1))
         return float(2 * (sums / (sums.mean() or 1)).std() / math.sqrt(max(len(sums) - 1, 1)))
 
     @property
@@ -243,16 +251,19 @@ class Rest:
         setting, cost = self._descent.setting, np.maximum(-self._growth[0], 0)
         height = 2 * cost * setting.phases.escape.min() * setting.target
         gain = height - tail_height(height, 2 * self._Ne * self._inflow)
-        return float(gain @ (self._inflow * self._worth)) / (self.leaving or 1)
+        return float(gain @ (self._inflow * self._scaled_success)) / (self.leaving or 1)
 
     @cached_property
     def margin(self) -> float:
         """Of its rate."""
-        steps = len(self._course.rates)
-        drifting = self._drift.doubt(steps) / steps / (self.leaving or 1)
-        joint = -math.log(self._distinct) * (1 / _DISTINCT - 1)
+        steps = len(self._branching.rates)
+        drifting = self._drift.error(steps) / steps / (self.leaving or 1)
+        joint = -math.log(self._distinct) * (1 / tolerances.MEETING_POWER - 1)
         # A spine is slower than the first success of a nearly neutral lineage.
-        overlap, neutrality = self.rate * self._lag, self._lag * self._worth[self._singles].max() / self._Ne
+        overlap, neutrality = (
+            self.rate * self._lag,
+            self._lag * self._scaled_success[self._singles].max() / self._Ne,
+        )
         partly = self._crowding + overlap * min(float(neutrality), 1)
         unrun = self.rate * self._pilot[2]
         return (
@@ -264,7 +275,7 @@ class Rest:
             + self._mutual_help
             + drifting
             + unrun
-            + 0.3 * partly
+            + tolerances.NEAR_NEUTRAL_ERROR * partly
             + self._loop_error
         )
 
@@ -275,7 +286,7 @@ class Rest:
         """
         if self._descent.setting.phases.escape.min() >= at.LOW_THRESHOLD or not self.leaving:
             return 0.0
-        neutrality = np.clip(self._worth / np.maximum(self._strength, 1e-9), 0, 0.5)[self._singles]
+        neutrality = np.clip(self._scaled_success / np.maximum(self._strength, 1e-9), 0, 0.5)[self._singles]
         share = float(self._tunnelling @ neutrality / (self._tunnelling.sum() or 1))
         return share * abs(
             math.log(float(found.weights[found.ends != UNKNOWN].sum()) / self.leaving + 1e-300)
@@ -285,7 +296,7 @@ class Rest:
     def counts(self) -> tuple[Array, Array]:
         """Of its residents, and the mean ones of its mutants that will fail."""
         is_resident = np.arange(self._descent.size) == self._descent.resident
-        return self._course.sizes[0] * is_resident, self._course.sizes[0] * self._shares * ~is_resident
+        return self._branching.sizes[0] * is_resident, self._branching.sizes[0] * self._shares * ~is_resident
 
     def older_than(self, age: float) -> float:
         """The mean number of single mutants' lineages. One lives to age t with the chance 2s/(e^st − 1)."""
@@ -296,36 +307,38 @@ class Rest:
     def _least_sizes(self) -> Array:
         """In each phase."""
         least = np.full(len(self._descent.schedule), math.inf)
-        np.minimum.at(least, self._phase_at, self._course.sizes)
+        np.minimum.at(least, self._phase_at, self._branching.sizes)
         return least
 
     @cached_property
-    def _greatest_worth(self) -> Array:
+    def _greatest_scaled_success(self) -> Array:
         """Each genotype's chance of success times the size, in any generation."""
-        return (self._course.sizes[:, None] * (self._course.values + self._drift.chances)[:-1]).max(axis=0)
+        return (self._branching.sizes[:, None] * (self._branching.values + self._drift.chances)[:-1]).max(
+            axis=0
+        )
 
     def holds(self, states: States) -> Array:
-        """Whether each is at rest here: back at its size, and with next to no chance in its mutants."""
+        """Whether each is in stasis here: back at its size, and with next to no chance in its mutants."""
         rows = self._trials.rows
         counts, least = rows.counts(states), self._least_sizes
         sizes, phases = counts.sum(axis=1), self._descent.schedule.index_at(rows.turns(states))
-        chances = counts @ self._greatest_worth / sizes
-        return (sizes >= least[phases] / 2) & (chances < 2 * _NEGLIGIBLE + 3 * self.rate * self._lag)
+        chances = counts @ self._greatest_scaled_success / sizes
+        return (sizes >= least[phases] / 2) & (chances < 2 * tolerances.LEFT_OUT + 3 * self.rate * self._lag)
 
     def sampled(self, count: int) -> Edges:
-        trials, resident, course = self._trials, self._descent.resident, self._course
-        if self._doubt < HARDLY_EVER and self.leaving < max(self._doubt, NEVER):
+        trials, resident, branching = self._trials, self._descent.resident, self._branching
+        if self._unfollowed_rate < HARDLY_EVER and self.leaving < max(self._unfollowed_rate, NEVER):
             return in_each_batch(1, HELD)
-        found, random = in_each_batch(self._doubt, UNKNOWN), trials.work.random
+        found, random = in_each_batch(self._unfollowed_rate, UNKNOWN), trials.work.random
         if self.rate > NEVER:
             founders = self._founders(max(count, min(_SPINES * count, _MOST_SPINES)), random).thinned(count)
             founders = replace(founders, edges=founders.edges.times(self.rate))
             edges, busy = outcomes(trials, founders, resident)
             found += edges.times(1 / (1 + busy)) + founders.edges[founders.is_untried]
         if fixing := float(self._fixing.sum()):
-            rates = self._drift.rates * (self._fixing > 0) / len(course.rates)
+            rates = self._drift.rates * (self._fixing > 0) / len(branching.rates)
             fixed = from_drift(
-                course, self._drift, rates, math.ceil(count * fixing / self.leaving / BATCHES / 4), random
+                branching, self._drift, rates, math.ceil(count * fixing / self.leaving / BATCHES / 4), random
             )
             # Each batch has the same founders, and runs of its own.
             fixed = fixed[np.repeat(np.arange(len(fixed.edges)), BATCHES)]
@@ -335,35 +348,35 @@ class Rest:
         return found[found.weights > 0]
 
     @property
-    def loop(self) -> Course:
-        return self._course
+    def loop(self) -> Branching:
+        return self._branching
 
 
-class Rests:
+class Stases:
     """Each genotype's in one leg, worked out when it is first needed."""
 
     def __init__(self, trials: Trials, affordable: float) -> None:
-        self._trials, self._affordable, self._found = trials, affordable, dict[int, Rest | None]()
+        self._trials, self._affordable, self._found = trials, affordable, dict[int, Stasis | None]()
 
-    def on(self, resident: int) -> Rest | None:
+    def on(self, resident: int) -> Stasis | None:
         """None if its population does not last."""
         if resident not in self._found:
             trials = self._trials
             descent = Descent(trials.leg.schedule, resident, trials.job.seed, trials.work)
             path = descent.full_path
-            rest = None if path is None else Rest(trials, descent, path, self._affordable)
-            self._found[resident] = rest if rest and rest.may_settle else None
+            stasis = None if path is None else Stasis(trials, descent, path, self._affordable)
+            self._found[resident] = stasis if stasis and stasis.may_settle else None
         return self._found[resident]
 
     def ends_of(self, states: States) -> Array:
-        """The resident of each that is at rest, and UNKNOWN for the others."""
+        """The resident of each that is in stasis, and UNKNOWN for the others."""
         trials = self._trials
         counts, ends = trials.rows.counts(states), np.full(len(states), UNKNOWN)
         leaders, is_in_time = counts.argmax(axis=1), trials.rows.ages(states) <= trials.leg.deadline
-        is_pure = counts.max(axis=1, initial=0) >= (1 - 1.5 * MOST_LOAD) * counts.sum(axis=1)
-        may_rest = is_pure & is_in_time & ~trials.job.model.valley.target[leaders]
-        for resident in np.unique(leaders[may_rest]).tolist():
-            if (rest := self.on(resident)) and rest.is_quiet:
-                own = np.flatnonzero(may_rest & (leaders == resident))
-                ends[own[rest.holds(states[own])]] = resident
+        is_pure = counts.max(axis=1, initial=0) >= (1 - 1.5 * tolerances.LOAD) * counts.sum(axis=1)
+        may_wait = is_pure & is_in_time & ~trials.job.model.valley.target[leaders]
+        for resident in np.unique(leaders[may_wait]).tolist():
+            if (stasis := self.on(resident)) and stasis.is_quiet:
+                own = np.flatnonzero(may_wait & (leaders == resident))
+                ends[own[stasis.holds(states[own])]] = resident
         return ends

@@ -56,7 +56,7 @@ def _lone_span(phase: Phase, resident: int) -> float:
 
 
 @dataclass(frozen=True)
-class Course:
+class Branching:
     """A path, and what the kernels find along it. Its end leads to the row `loop`, unless that is −1."""
 
     path: Array
@@ -78,15 +78,15 @@ class Course:
         """Of the rare genotypes in each generation, and twice the resident's."""
         return 2 * self.partners
 
-    def in_phase(self, index: int) -> "Course":
+    def in_phase(self, index: int) -> "Branching":
         """A loop in one phase, as the last of a longer schedule."""
         path = self.path.copy()
         path[:, [at.PHASE, at.TURN]] = index
         return replace(self, path=path)
 
-    def then(self, loop: "Course") -> "Course":
+    def then(self, loop: "Branching") -> "Branching":
         """With the loop after it, in which no more founders are counted."""
-        return Course(
+        return Branching(
             np.concatenate([self.path[:-1], loop.path]), len(self.keeps),
             np.concatenate([self.partners, loop.partners]), np.concatenate([self.values[:-1], loop.values]),
             np.concatenate([self.keeps, loop.keeps]), np.append(self.rates, 0 * loop.rates), self.carried,
@@ -161,7 +161,7 @@ class Descent:
         return None if path is None else path[path[:, at.TURN] >= first * len(schedule)]
 
     @cached_property
-    def lone_loop(self) -> Course | None:
+    def lone_loop(self) -> Branching | None:
         """For lineages without any resident."""
         path = self._cycles(0, 1, 1)
         return (
@@ -201,31 +201,31 @@ class Descent:
         partners[:, self.resident] = 1
         return partners
 
-    def _back(self, path: Array, partners: Array, carried: Array, setting: at.Setting) -> Course:
+    def _back(self, path: Array, partners: Array, carried: Array, setting: at.Setting) -> Branching:
         from sim.engines.kernels.descent.values import backwards
 
         steps, carried = len(path) - 1, carried.copy()
         values, keeps, rates = np.zeros((steps + 1, self.size)), np.zeros((steps, self.size)), np.zeros(steps)
         backwards()(setting, path, partners, carried, values, keeps, rates, self._scratch)
         self._work.seconds += _CELL_SECONDS * (keeps.size * (3 + len(setting.masks)) + 1000)
-        return Course(path, -1, partners[:steps], values, keeps, rates, carried)
+        return Branching(path, -1, partners[:steps], values, keeps, rates, carried)
 
-    def _forth(self, course: Course, means: Array) -> tuple[Array, Array]:
+    def _forth(self, branching: Branching, means: Array) -> tuple[Array, Array]:
         """The partners, and the failing lineages' means at the end."""
         from sim.engines.kernels.descent.values import forwards
 
-        partners, means = self._pure(course.path), means.copy()
-        forwards()(self.setting, course.path, course.values, means, partners, self._scratch)
+        partners, means = self._pure(branching.path), means.copy()
+        forwards()(self.setting, branching.path, branching.values, means, partners, self._scratch)
         self._work.seconds += _CELL_SECONDS * partners.size * (2 + len(self.setting.masks))
         return partners, means
 
-    def _looped(self, path: Array, partners: Array, setting: at.Setting) -> Course:
+    def _looped(self, path: Array, partners: Array, setting: at.Setting) -> Branching:
         carried = np.zeros((4, self.size))
         carried[at.VALUE] = np.arange(self.size) != setting.resident
         earlier = []
         for rounds in range(_NEWTON_ROUNDS):
-            course, before = self._back(path, partners, carried, setting), carried[at.VALUE]
-            carried = course.carried.copy()
+            branching, before = self._back(path, partners, carried, setting), carried[at.VALUE]
+            carried = branching.carried.copy()
             after, slope = carried[at.VALUE], np.minimum(carried[at.SLOPE], 1 - 1e-13)
             carried[at.VALUE] = np.clip((after - slope * before) / (1 - slope), 0, 1)
             if np.all(np.abs(carried[at.VALUE] - before) <= _CONVERGED * before):
@@ -238,41 +238,41 @@ class Descent:
                     with np.errstate(all="ignore"):
                         remains = second / earlier[-1] * second / (first - second)
                     carried[at.VALUE, (second > 0) & (np.abs(remains - 1) < _ALL_OF_IT)] = 0
-        return replace(course, loop=0)
+        return replace(branching, loop=0)
 
-    def resting(self, path: Array) -> tuple[Course, float]:
+    def in_stasis(self, path: Array) -> tuple[Branching, float]:
         """On a loop, and the share of its founders that need two rare parents."""
-        course = plain = self._looped(path, self._pure(path), self.setting)
-        means, drift = np.zeros(self.size), float(np.sum(1 / course.sizes))
+        branching = plain = self._looped(path, self._pure(path), self.setting)
+        means, drift = np.zeros(self.size), float(np.sum(1 / branching.sizes))
         for _ in range(_ALTERNATIONS if self.recombines else 1):
             # The same slope holds forwards. No lineage outlasts drift.
-            slope = np.minimum(course.carried[at.SLOPE], math.exp(-drift))
+            slope = np.minimum(branching.carried[at.SLOPE], math.exp(-drift))
             for _ in range(2 * self.setting.phases.mu.shape[1]):
-                partners, later = self._forth(course, means)
+                partners, later = self._forth(branching, means)
                 means = np.maximum(later - slope * means, 0) / (1 - slope)
-            course = (
+            branching = (
                 self._looped(path, partners, self.setting)
                 if self.recombines
-                else replace(course, partners=partners)
+                else replace(branching, partners=partners)
             )
-        return self._with_rare_mates(plain, course)
+        return self._with_rare_mates(plain, branching)
 
     def passing(
-        self, path: Array, standing: Array, bystanders: Array | float, loop: Course | None
-    ) -> tuple[Course, float]:
+        self, path: Array, standing: Array, bystanders: Array | float, loop: Branching | None
+    ) -> tuple[Branching, float]:
         """The same for a path that leads into this loop, or else to one that any survivor refills."""
         carried = np.ones((4, self.size)) if loop is None else loop.carried.copy()
         carried[at.VALUE, self.resident] = 0
-        course = plain = self._back(path, self._pure(path), carried, self.setting)
+        branching = plain = self._back(path, self._pure(path), carried, self.setting)
         for _ in range(_ALTERNATIONS if self.recombines else 1):
-            partners, _ = self._forth(course, standing + bystanders)
-            course = (
+            partners, _ = self._forth(branching, standing + bystanders)
+            branching = (
                 self._back(path, partners, carried, self.setting)
                 if self.recombines
-                else replace(course, partners=partners[: len(path) - 1])
+                else replace(branching, partners=partners[: len(path) - 1])
             )
-        course, joint_share = self._with_rare_mates(plain, course, bool(standing.any()))
-        return course if loop is None else course.then(loop), joint_share
+        branching, joint_share = self._with_rare_mates(plain, branching, bool(standing.any()))
+        return branching if loop is None else branching.then(loop), joint_share
 
     @cached_property
     def supply(self) -> float:
@@ -280,21 +280,29 @@ class Descent:
         return max(each.N * float(each.valley.mutation.sum(axis=1).max()) for each in self.schedule.phases)
 
     def _with_rare_mates(
-        self, plain: Course, course: Course, are_present: bool = False
-    ) -> tuple[Course, float]:
+        self, plain: Branching, branching: Branching, are_present: bool = False
+    ) -> tuple[Branching, float]:
         """Mates that are mostly absent cannot hold a lineage down, however great their mean share is."""
-        gain = 1 - float(plain.rates.sum() / course.rates.sum()) if course.rates.any() else -plain.rates.sum()
+        gain = (
+            1 - float(plain.rates.sum() / branching.rates.sum())
+            if branching.rates.any()
+            else -plain.rates.sum()
+        )
         if gain < 0 and self.supply < 1 and not are_present:
-            course = replace(plain, partners=course.partners)
-        return course, max(gain, 0.0)
+            branching = replace(plain, partners=branching.partners)
+        return branching, max(gain, 0.0)
 
-    def doubt_of_few(self, course: Course) -> float:
+    def error_of_few(self, branching: Branching) -> float:
         """How far its successes may be off, as mates are no steady shares while the residents are few."""
-        if not self.recombines or course.sizes.min(initial=_FEW) >= _FEW:
+        if not self.recombines or branching.sizes.min(initial=_FEW) >= _FEW:
             return 0.0
-        steps = len(course.keeps) if course.loop < 0 else course.loop
-        path, partners, last = course.path[: steps + 1], course.partners[:steps], np.ones((4, self.size))
-        last[at.VALUE], last[at.COMMON : at.SLOPE] = course.values[steps], 0
+        steps = len(branching.keeps) if branching.loop < 0 else branching.loop
+        path, partners, last = (
+            branching.path[: steps + 1],
+            branching.partners[:steps],
+            np.ones((4, self.size)),
+        )
+        last[at.VALUE], last[at.COMMON : at.SLOPE] = branching.values[steps], 0
         unmixed = np.where(path[:-1, [at.RESIDENTS]] < _FEW, self._pure(path), partners)
         own, *others = (
             self._back(path, mates, last, self.setting._replace(least_mates=least)).rates.sum()
@@ -302,18 +310,20 @@ class Descent:
         )
         return float(max(abs(each - own) for each in others))
 
-    def spines(self, course: Course, rows: Array, genotypes: Array, seed: int) -> Array:
+    def spines(self, branching: Branching, rows: Array, genotypes: Array, seed: int) -> Array:
         """For each, its last row of the path and genotype, its generations, its first genotype and row."""
         from sim.engines.kernels.descent.spines import spines
 
         found = np.column_stack([rows, genotypes, 0 * rows, 0 * rows - 1, rows]).astype(float)
         tables = (
-            course.partners if len(course.partners) else self._pure(course.path),
-            course.values,
-            course.keeps,
+            branching.partners if len(branching.partners) else self._pure(branching.path),
+            branching.values,
+            branching.keeps,
         )
-        spines()(self.setting, self._streams, seed, course.path, course.loop, *tables, found, self._scratch)
+        spines()(
+            self.setting, self._streams, seed, branching.path, branching.loop, *tables, found, self._scratch
+        )
         self._work.seconds += _CELL_SECONDS * (
-            np.minimum(found[:, 2], 2 * len(course.keeps)).sum() + 4 * found.size * self.size
+            np.minimum(found[:, 2], 2 * len(branching.keeps)).sum() + 4 * found.size * self.size
         )
         return found
