@@ -28,10 +28,11 @@ from tui.charts.route import route_chart
 from tui.charts.sweep import sweep_record
 from tui.charts.sweep_results import pictured
 from tui.charts.trajectory import trajectory_chart
+from tui.facts import prediction_text
 from tui.plot.chart import Chart
 from tui.plot.picture import COLUMNS, figure_of
 from tui.plot.units import in_units
-from tui.wording import job_text, params_text, prediction_text, with_reading
+from tui.wording import job_text, params_text, with_reading
 
 Charted = tuple[Sequence[Chart], str]
 

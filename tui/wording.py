@@ -38,7 +38,7 @@ from sim.notation import (
     with_error,
 )
 from sim.prediction.methods import source_named
-from sim.prediction.shared.result import Prediction, has_mean, margin_of, quantile_margin, source_of
+from sim.prediction.shared.result import Prediction, has_mean, margin_of, source_of
 from sim.questions.sensitivity import Doubling
 from sim.sweeps.sweeper import Sweeper
 from sim.times import UNITS, Clock
@@ -99,12 +99,6 @@ def trust_text(prediction: Prediction) -> str:
     return "exact" if source_of(prediction).is_exact else margin_text(margin_of(prediction))
 
 
-def median_text(prediction: Prediction) -> str:
-    if prediction.median is None:
-        return "–"
-    return estimate_text(math.log10(prediction.median or 1), quantile_margin(prediction))
-
-
 def stay_text(peak: Peak, clock: Clock) -> str:
     if peak.mean_stay is None:
         return f"holds {chance_text(peak.held)} {held_text(peak)}"
@@ -112,17 +106,6 @@ def stay_text(peak: Peak, clock: Clock) -> str:
         clock.text(each, 2) or rounded_text(each, 2) for each in (peak.mean_stay, peak.median_stay)
     )
     return f"median stay {median}, mean {mean}" if is_mostly_brief(peak) else f"stay {mean}"
-
-
-def prediction_text(prediction: Prediction) -> str:
-    """The time in generations, and how far to trust it."""
-    if prediction.escape_chance is not None and not has_mean(prediction):
-        return f"chance of escape {chance_words(prediction, 'escape_')[0]} ({prediction.method})"
-    if not has_mean(prediction):
-        median = f"median {median_text(prediction)} generations" if prediction.median else "no median"
-        return f"{median} ({prediction.method}, no mean)"
-    mean = estimate_text(prediction.log10_mean, margin_of(prediction), 4)
-    return f"mean {mean} generations ({prediction.method}, {trust_text(prediction)})"
 
 
 def row_prediction_text(row: dict[str, Any]) -> str:

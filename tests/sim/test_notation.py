@@ -19,7 +19,10 @@ from sim.notation import (
     with_error,
 )
 from sim.prediction.shared.sample import counted_chance
-from tui.app.views.theory_facts import _chance_cells
+from sim.times import Clock
+from tui.app.widgets.columns import Columns
+from tui.facts import Fact
+from tui.look import Look
 from tui.wording import chance_words, estimate_text
 
 NOISE = 1e-12
@@ -73,9 +76,9 @@ def test_what_is_printed_of_a_counted_chance_holds(runs, share):
         summary = Summary(runs, escaped, extinct=runs - escaped, escape_chance=escaped / runs)
         bound = float(escape_chance_text(summary).split()[1])
         assert 0 < bound < 1 and runs * math.log(bound if escaped else 1 - bound) <= math.log(0.05) + 1e-6
-    chance, low, high = counted_chance(round(share * runs), runs, 0)
+    chance, low, high = counted_interval = counted_chance(round(share * runs), runs, 0)
     words = chance_words({"chance": chance, "chance_low": low, "chance_high": high})
-    cell, margin = _chance_cells((chance, low, high), rounded_text)
+    cell, margin = Columns(60, Look(), Clock().unit_for(1)).cells(Fact("", "", number=counted_interval))
     if not low:
         assert min(float(words[0].removeprefix("at most ")), float(cell[1:])) >= high * (1 - NOISE)
         return

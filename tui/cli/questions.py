@@ -19,6 +19,7 @@ from sim.records.output import Output, row_text
 from sim.records.run_log import logged_fields, resume_text, significant
 from sim.times import Clock
 from tui.cli.report import plain, print_facts
+from tui.facts import Fact
 from tui.wording import among_text, chance_words, params_text, with_reading
 
 
@@ -27,9 +28,9 @@ def chance_fields(rows: Sequence[ChanceRow]) -> dict[str, object]:
     return {name: rows[-1][name] for name in CHANCE_COLUMNS} | {"chances": list(rows)} if rows else {}
 
 
-def chance_facts(rows: Sequence[ChanceRow], clock: Clock) -> list[tuple[str, str, str]]:
+def chance_facts(rows: Sequence[ChanceRow], clock: Clock) -> list[Fact]:
     ordered = sorted(rows, key=lambda row: row["by"] or 0)
-    return [(f"chance by {clock.horizon_text(row['by'] or 0)}", *chance_words(row)) for row in ordered]
+    return [Fact(f"chance by {clock.horizon_text(row['by'] or 0)}", *chance_words(row)) for row in ordered]
 
 
 def write_chances(output: Output, params: Params, method: Source, rows: Sequence[ChanceRow]) -> None:

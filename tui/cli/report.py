@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
@@ -12,23 +11,22 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 
 from sim.engines.job import Job, make_job
-from sim.ensembles.peaks import SKEWED, Peak, chance_text, chief
+from sim.ensembles.peaks import Peak, chance_text, chief
 from sim.ensembles.routes import Share
-from sim.ensembles.runs import Summary, escape_chance_text, given_escape_text, mean_text
+from sim.ensembles.runs import Summary
 from sim.ensembles.streams import stream_words
 from sim.model.cautions import cautions, cautions_among
 from sim.model.parameters import Params
 from sim.model.reading import reading_of, spelt_route
-from sim.notation import DOWN, NEAREST, exact_text, rounded_text
+from sim.notation import DOWN, exact_text, rounded_text
 from sim.records.columns import FATE_COLUMNS
 from sim.times import Clock
+from tui.facts import Fact, measured_fates, measured_times
 from tui.look import Look, terminal_is_ascii
 from tui.wording import engine_text, error_words, params_text, route_text, share_text, stay_text, with_reading
 
 BAD_INPUT, INTERRUPTED, PIPE_CLOSED = 2, 130, 141
 _ROUTES = 5
-# A name, a value and an explanation.
-Fact = tuple[str, str, str]
 
 
 class _Console(Console):
@@ -57,13 +55,13 @@ def print_json(value: object) -> None:
     print(json.dumps(value, indent=2, allow_nan=False))
 
 
-def print_facts(heading: str, facts: Iterable[Fact]) -> None:
+def print_facts(heading: str, facts: Iterable[Fact | tuple[str, str, str]]) -> None:
     table = Table(box=None, show_header=False, pad_edge=False)
     table.add_column()
     table.add_column(style="bold", overflow="fold")
     table.add_column(style="dim", overflow="fold")
     for fact in facts:
-        table.add_row(*map(plain, fact))
+        table.add_row(*map(plain, fact[:3]))
     print(plain(heading))
     show(table)
 
@@ -124,75 +122,35 @@ def warn_about(sets: Sequence[Params], engine: str = "auto") -> None:
         warn(caution)
 
 
-def timed(generations: float | None, clock: Clock, words: str = "", side: str = NEAREST) -> str:
-    """What stands beside a time in generations."""
-    return "; ".join(filter(None, [words, clock.text(generations, side=side)]))
-
-
-def _fate_facts(summary: Summary, clock: Clock) -> list[Fact]:
-    meaning = "± standard error" if summary.escape_chance_se else "at 95%; `predict` goes further"
-    if summary.escape_chance is None:
-        meaning = "only bounds, since runs were censored"
-    facts = [("escape chance", escape_chance_text(summary), meaning)]
-    facts += [
-        (
-            f"  if it reaches epoch {each.epoch}",
-            escape_chance_text(each),
-            f"of {each.runs:,} runs; {each.extinct:,} die out",
-        )
-        for each in summary.epochs[1:]
-    ]
-    if summary.mean_given_escape is not None:
-        time = timed(summary.mean_given_escape, clock, "generations, ± standard error")
-        facts.append(("mean given escape", given_escape_text(summary), time))
-    return facts
-
-
 def print_summary(
     job: Job, summary: Summary, streams: Sequence[int], clock: Clock, more: Sequence[Fact] = ()
 ) -> None:
-    facts = [("runs", f"{summary.runs:,}", ""), ("escaped", f"{summary.escaped:,}", "")]
+    facts = [Fact("runs", f"{summary.runs:,}"), Fact("escaped", f"{summary.escaped:,}")]
     if job.model.schedule.is_mortal:
-        facts.append(("extinct", f"{summary.extinct:,}", ""))
+        facts.append(Fact("extinct", f"{summary.extinct:,}"))
     if summary.stalled:
-        facts.append(("censored", f"{summary.stalled:,}", "their size stayed short of an epoch's until_size"))
+        facts.append(
+            Fact("censored", f"{summary.stalled:,}", "their size stayed short of an epoch's until_size")
+        )
     elif summary.abandoned.runs:
         since = rounded_text(summary.abandoned.since, 2, DOWN)
         held = f"held on a peak for {since} generations or more: `predict` may tell how long"
-        facts.append(("trapped", f"{summary.abandoned.runs:,}", held))
+        facts.append(Fact("trapped", f"{summary.abandoned.runs:,}", held))
     if others := summary.censored - max(summary.stalled, summary.abandoned.runs):
         cause = (
             f"stopped at {exact_text(job.max_time)} generations"
             if job.max_time
             else "held on a peak for good, or past the target"
         )
-        facts.append(("censored" if job.max_time else "trapped", f"{others:,}", cause))
-    meaning = (
-        timed(summary.mean_at_least, clock, "a lower bound, since runs were censored", DOWN)
-        if summary.censored
-        else timed(summary.mean, clock, "generations, ± standard error")
-    )
-    mean = [
-        ("mean", mean_text(summary), meaning),
-        ("std", rounded_text(summary.std), clock.text(summary.std)),
-    ]
-    if summary.censored and not job.max_time:
-        mean = [("mean", "none", "some populations are not seen to escape")]
-    median = [("median", rounded_text(summary.median), clock.text(summary.median))]
-    is_skewed = (summary.mean or 0) > SKEWED * (summary.median or math.inf)
-    times = median + mean if is_skewed else mean + median
-    older = stream_words(job.engine, streams)
-    facts += [
-        *(_fate_facts(summary, clock) if job.model.schedule.is_mortal else times),
-        *more,
-        *(
-            [(f"{job.engine} may add", *error_words(job.sampler.error))]
-            if job.approximate and not older
-            else []
-        ),
-        ("engine", engine_text(job.engine), older and f"{'partly ' * (len(streams) > 1)}from {older}"),
-    ]
-    print_facts(with_reading(params_text(job.params), [job.params]), [*facts, ("seed", str(job.seed), "")])
+        facts.append(Fact("censored" if job.max_time else "trapped", f"{others:,}", cause))
+    is_mortal, older = job.model.schedule.is_mortal, stream_words(job.engine, streams)
+    facts += measured_fates(summary, clock) if is_mortal else measured_times(summary, job.max_time, clock)
+    facts += more
+    if job.approximate and not older:
+        facts.append(Fact(f"{job.engine} may add", *error_words(job.sampler.error)))
+    origin = older and f"{'partly ' * (len(streams) > 1)}from {older}"
+    facts += [Fact("engine", engine_text(job.engine), origin), Fact("seed", str(job.seed))]
+    print_facts(with_reading(params_text(job.params), [job.params]), facts)
     for heading, shares, least in (
         ("routes, as shares of the escapes", summary.routes[:_ROUTES], 1),
         ("targets reached, as shares of the escapes", summary.targets, 2),

@@ -183,7 +183,7 @@ class Prediction:
 
 
 def source_of(prediction: Prediction) -> Source:
-    return vars(prediction)["_source"]
+    return vars(prediction)["_source"] or Source(prediction.method, "")
 
 
 def sampled_chances(prediction: Prediction) -> Chances | None:

@@ -80,8 +80,8 @@ def test_a_small_population_fixes_a_costly_mutant_as_often_as_its_chain_says():
 
 
 def test_a_neutral_mutant_that_has_fixed_no_longer_tunnels():
-    """Else a fifth too many would escape early."""
-    params = Params(model="wf", genotypes=4, N=13, mu=1e-5, sd=0, sb=0, r=0, threshold=0.15)
+    """Else a fifth too many would escape early. At this mu, plain runs cannot stand in."""
+    params = Params(model="wf", genotypes=4, N=13, mu=1e-9, sd=0, sb=0, r=0, threshold=0.15)
     exact = sim.predict(params, "chain")
     found = sim.predict(replace(params, growth=1000), seed=1, seconds=1, by=float(exact.quantile(0.01)))
     assert found.chance == approx(0.01, rel=0.1) and found.mean_given_escape == approx(exact.mean, rel=0.04)

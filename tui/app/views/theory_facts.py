@@ -1,49 +1,207 @@
 """The panel that sets the theory beside the measurements."""
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 from sim.analytic.fixed_points import r_star
 from sim.analytic.paper import caveats, regime, scales, unlike_paper
 from sim.engines.samplers import NO_ERROR
 from sim.ensembles.measured import Measured
-from sim.ensembles.outcomes import Reach
 from sim.ensembles.peaks import chance_text
 from sim.ensembles.runs import Runs, Summary, waits_of
-from sim.interval import Interval, interval_in
+from sim.interval import interval_in
 from sim.model.compiled import model_of
+from sim.model.features import ANY_VALLEY
 from sim.model.parameters import Params
-from sim.notation import DOWN, NEAREST, UP, decade_text, margin_text, percent_text, rounded_text
+from sim.notation import percent_text, rounded_text
 from sim.prediction.outlook import Outlook
-from sim.prediction.reaching import measured_escapes
 from sim.prediction.shared.result import (
     ALL_BUT_SURE,
-    EpochChance,
     Prediction,
     given_escape,
-    has_mean,
     is_skewed,
     margin_of,
-    quantile_margin,
 )
 from sim.prediction.shared.sample import measured_chance
-from sim.times import Clock, Unit
+from sim.times import Clock
+from tui.app.widgets.columns import Columns
 from tui.app.widgets.rows import BLANK, fact, wrapped
 from tui.charts.sweep import paper_label
+from tui.facts import (
+    ESCAPE,
+    MEAN,
+    MEAN_IF_SO,
+    MEDIAN,
+    SPREAD,
+    Fact,
+    measured_fates,
+    measured_times,
+    predicted_facts,
+    reaching_name,
+    sampling_margin,
+)
 from tui.look import Look
 from tui.plot.cells import Drawing, Row
-from tui.wording import estimate_text, route_texts, share_text, stay_text, trust_text
+from tui.wording import route_texts, share_text, stay_text, trust_text
 
 _LISTED = 3
-# A number rounded to a side in so many digits, or fewer where its column is narrow.
-Short = Callable[[float | None, int, str], str]
+# A panel has every line from this height on.
+_TALL = 16
 
 
 class Horizon(NamedTuple):
     by: float
     prediction: Prediction | None
     is_pending: bool
+
+
+@dataclass
+class _Panel:
+    params: Params
+    width: int
+    height: int
+    look: Look
+    clock: Clock
+    outlook: Outlook | None
+    runs: Runs | None
+
+    def __post_init__(self) -> None:
+        self.prediction = found = self.outlook.prediction if self.outlook else None
+        self.summary = summary = self.runs.summary if self.runs else Summary(0, 0)
+        self.pending = "…" if self.outlook is None or self.outlook.sharpening else "–"
+        self.predicted = {each.name: each for each in (predicted_facts(found, self.clock) if found else ())}
+        self.has_fates = model_of(self.params).schedule.is_mortal or ESCAPE in self.predicted
+        seen = measured_fates(summary, self.clock) if self.runs and self.has_fates else []
+        if self.runs and not self.has_fates:
+            seen = measured_times(summary, self.runs.max_time, self.clock)
+        self.measured = {each.name: each for each in seen}
+
+        given = given_escape(found) if found else None
+        times = [given.median, given.mean] if given else []
+        times += scales(self.params).t_tail, summary.median, summary.mean_given_escape
+        typical = next(filter(None, times), 1000)
+        self.columns = Columns(self.width, self.look, self.clock.unit_for(typical))
+
+    def cells(self, name: str, otherwise: str = "") -> tuple[tuple[str, str], ...]:
+        """The values, and then the intervals: each predicted and measured."""
+        both = (
+            self.columns.cells(self.predicted.get(name), otherwise),
+            self.columns.cells(self.measured.get(name)),
+        )
+        return tuple(zip(*both, strict=True))
+
+    def line(self, label: str, name: str) -> Row:
+        return self.columns.line(label, "", *self.cells(name)[0])
+
+    def intervals(self, predicted: str, seen: str, of_engine: str) -> list[Row]:
+        """With an approximate engine's own error. A short panel has no line to spare for that."""
+        line, is_exact = self.columns.line, self.summary.engine_error == NO_ERROR
+        if not is_exact and self.height >= _TALL:
+            return [
+                line("  95%", "", predicted, seen),
+                fact("  engine may add", of_engine, self.width, self.look),
+            ]
+        if not is_exact and seen:
+            return [line("  95% +engine", "", predicted, seen + of_engine.replace("±", "+"))]
+        return [line("  95%", "", predicted, seen)]
+
+    def scale(self, name: str, label: str, measured: Measured | None) -> Row:
+        columns, margin = self.columns, margin_of(self.prediction) if self.prediction else 0.0
+        sources = scales(self.params), self.outlook and self.outlook.predicted, measured
+        stated, foreseen, seen = (getattr(each, name, None) for each in sources)
+        if name != "lam":
+            stated, foreseen, seen = map(columns.in_unit, (stated, foreseen, seen))
+        # These rest on the law's shape too, which is no better than the mean.
+        predicted = columns.estimate(foreseen, margin, 3) if margin < 0.5 else ""
+        seen_text = columns.estimate(seen, 2 * sampling_margin(self.summary), 3)
+        return columns.line(label, columns.short(stated, 3 if name == "lam" else 4), predicted, seen_text)
+
+    @property
+    def median_leads(self) -> bool:
+        return self.prediction is not None and is_skewed(self.prediction)
+
+    def times(self, measured: Measured | None) -> Iterator[Row]:
+        columns, outlook = self.columns, self.outlook
+        yield columns.titles("paper" if self.width < 38 else paper_label(self.params.model))
+        if not unlike_paper(self.params):
+            for name, label in ("lam", "λ"), ("t_tail", "t_tail"), ("t_max", "t_max"):
+                yield self.scale(name, label, measured)
+        if self.median_leads:
+            yield self.line("median", MEDIAN)
+        values, (_, seen) = self.cells(MEAN, self.pending)
+        stated = outlook.paper.mean if outlook and outlook.paper else None
+        by_paper = columns.short(columns.in_unit(stated)) if outlook else "…"
+        yield columns.line("mean", by_paper, *values)
+        trust = trust_text(self.prediction) if self.prediction else ""
+        yield from self.intervals(trust, seen, percent_text(self.summary.engine_error.time))
+
+    def fates(self) -> Iterator[Row]:
+        yield self.columns.titles("")
+        for label, name in ("escapes", ESCAPE), ("mean if so", MEAN_IF_SO):
+            values, intervals = self.cells(name, "–" if self.prediction else self.pending)
+            yield self.columns.line(label, "", *values)
+            yield self.columns.line("  95%", "", *intervals)
+
+    def by_time(self, horizon: Horizon, room: int) -> Iterator[Row]:
+        runs, found = self.runs, horizon.prediction
+        chances = (
+            interval_in(found, "chance") if found else None,
+            measured_chance(waits_of(runs), runs.max_time, self.summary.abandoned, horizon.by)
+            if runs
+            else None,
+        )
+        unknown = "…" if horizon.is_pending else "–", ""
+        (foreseen, leeway), (seen, spread) = (
+            self.columns.cells(Fact("", "", number=chance) if chance else None, otherwise)
+            for chance, otherwise in zip(chances, unknown, strict=True)
+        )
+        yield ((self.look.words(f" chance by {self.clock.horizon_text(horizon.by)}"), "muted"),)
+        yield self.columns.line("", "", foreseen, seen)
+        if room > 2:
+            yield from self.intervals(
+                leeway, spread, f"±{self.summary.engine_error.share:g}".replace("inf", "?")
+            )
+
+    def by_epoch(self) -> Iterator[Row]:
+        """Only for epochs before which some populations die."""
+        deadly = {
+            later.epoch for sooner, later in pairwise(self.summary.epochs) if later.extinct < sooner.extinct
+        } | {
+            later.epoch
+            for sooner, later in pairwise(self.prediction.by_epoch if self.prediction else ())
+            if later.reached < ALL_BUT_SURE * sooner.reached
+        }
+        if deadly:
+            yield ((" chance if it reaches", "muted"),)
+        for epoch in sorted(deadly)[:_LISTED]:
+            yield self.line(f"epoch {epoch}", reaching_name(epoch))
+
+    def details(self) -> Iterator[Row]:
+        found, is_tall = self.prediction, self.height >= _TALL
+        if self.has_fates:
+            yield from [BLANK] * is_tall
+            yield from self.by_epoch()
+        elif is_tall:
+            yield from [] if self.median_leads else [self.line("median", MEDIAN)]
+            yield self.line("spread", SPREAD)
+        if is_tall:
+            yield from (self.columns.line("method", "", found.method if found else ""), BLANK)
+        if found:
+            yield from wrapped(found.crossing, "bold", self.width + 1, self.look)
+
+    def theory(self) -> Iterator[Row]:
+        params, outlook, paper = self.params, self.outlook, scales(self.params)
+        critical = r_star(params) if outlook or model_of(params).symmetric else None
+        yield BLANK
+        known = ("γ", paper.gamma, 3, "paper"), ("r_min", paper.r_min, 4, "paper"), ("r*", critical, 6, "")
+        for name, value, digits, role in known:
+            if value:
+                yield fact(name, rounded_text(value, digits), self.width, self.look, role)
+        infinite = rounded_text(self.columns.in_unit(outlook.t_deterministic)) if outlook else "…"
+        yield fact("t, N infinite", infinite, self.width, self.look)
+        yield from wrapped(regime(params, critical), "", self.width + 1, self.look)
 
 
 def theory_facts(
@@ -57,232 +215,21 @@ def theory_facts(
     measured: Measured | None = None,
     horizon: Horizon | None = None,
 ) -> Drawing:
-    paper, summary, changes = scales(params), runs.summary if runs else None, model_of(params).changes
-    whole = outlook.prediction if outlook else None
-    prediction = whole and given_escape(whole)
-    pending = "…" if outlook is None or outlook.sharpening else "–"
-    margin, column = margin_of(prediction) if prediction else 0.0, (width - 8) // 3
-
-    typical = (
-        (prediction and (prediction.median or prediction.mean))
-        or paper.t_tail
-        or (summary and (summary.median or summary.mean_given_escape))
-    )
-    unit = clock.unit_for(typical or 1000)
-
-    def line(name: str, by_paper: str, predicted: str = "", seen: str = "") -> Row:
-        """A cell that is too wide takes its room from those on its left."""
-        name, by_paper, predicted, seen = map(look.words, (f" {name}", by_paper, predicted, seen))
-        seen = f" {seen}".rjust(column + 1)
-        predicted = f" {predicted}".rjust(2 * column + 1 - len(seen))
-        by_paper = by_paper.rjust(width - 1 - len(name + predicted + seen))
-        return (name, "muted"), (by_paper, "paper"), (predicted, "predicted"), (seen, "bold")
-
-    own = summary.engine_error if summary else NO_ERROR
-
-    def margins(predicted: str, seen: str, of_engine: str) -> list[Row]:
-        """The 95% intervals, with an approximate engine's own error. A short panel has no line to spare."""
-        if own != NO_ERROR and height >= 16:
-            return [line("  95%", "", predicted, seen), fact("  engine may add", of_engine, width, look)]
-        if own != NO_ERROR and seen:
-            return [line("  95% +engine", "", predicted, seen + of_engine.replace("±", "+"))]
-        return [line("  95%", "", predicted, seen)]
-
-    def short(value: float | None, digits: int = 4, side: str = NEAREST) -> str:
-        texts = (rounded_text(value, count, side) for count in range(digits, 0, -1))
-        return next((text for text in texts if len(text) < column), rounded_text(value, 1, side))
-
-    def estimate(value: float | None, error: float = margin, digits: int = 4) -> str:
-        """With no more digits than its relative error leaves any meaning."""
-        return short(float(estimate_text(math.log10(value), error, digits)), digits) if value else ""
-
-    def timed(generations: float | None) -> float | None:
-        return generations and generations / unit.generations
-
-    # The sampling error of a quantity that is as scattered as the escape times themselves.
-    noise = 2 / math.sqrt(summary.escaped) if summary and summary.escaped else 0.0
-
-    def scale(name: str, label: str) -> Row:
-        seen, foreseen = getattr(measured, name, None), getattr(outlook and outlook.predicted, name, None)
-        stated = getattr(paper, name)
-        if name != "lam":
-            seen, foreseen, stated = map(timed, (seen, foreseen, stated))
-        by_paper = short(stated, 3 if name == "lam" else 4)
-        # These rest on the law's shape too, which is no better than the mean.
-        predicted = estimate(foreseen, digits=3) if margin < 0.5 else ""
-        return line(label, by_paper, predicted, estimate(seen, 2 * noise, 3))
-
-    mean, error, relative = "", "", 0.0
-    if summary and summary.mean_at_least:
-        mean = "≥" + short(timed(summary.mean_at_least), 3, DOWN)
-    elif summary and summary.mean:
-        relative = 1.96 * (summary.mean_se or 0) / summary.mean
-        mean, error = estimate(timed(summary.mean), relative), margin_text(relative) if relative else ""
-    foreseen = pending
-    if prediction is not None:
-        foreseen = (
-            (
-                estimate(timed(prediction.mean))
-                or decade_text(prediction.log10_mean - math.log10(unit.generations))
-            )
-            if has_mean(prediction)
-            else "none"
-        )
-    if summary and summary.censored and runs and runs.max_time is None:
-        mean = "none"
-    median = line(
-        "median",
-        "",
-        estimate(timed(prediction.median), quantile_margin(prediction)) if prediction else "",
-        estimate(timed(summary.median), relative or noise) if summary else "",
-    )
-    median_leads = prediction is not None and is_skewed(prediction)
-    titles = line("", "paper" if width < 38 else paper_label(params.model), "predicted", "measured")
-    rows = [
-        tuple((text, "muted") for text, _ in titles),
-        *(
-            []
-            if unlike_paper(params)
-            else [scale("lam", "λ"), scale("t_tail", "t_tail"), scale("t_max", "t_max")]
-        ),
-        *([median] if median_leads else []),
-        line(
-            "mean",
-            short(timed(outlook.paper.mean) if outlook.paper else None) if outlook else "…",
-            foreseen,
-            mean,
-        ),
-        *margins(trust_text(prediction) if prediction else "", error, percent_text(own.time)),
-    ]
-    if changes:
-        titles = tuple((text, "muted") for text, _ in line("", "", "predicted", "measured"))
-        rows = [
-            titles,
-            *(line(name, "", *cells) for name, *cells in _fates(whole, summary, pending, short, unit)),
-        ]
+    panel = _Panel(params, width, height, look, clock, outlook, runs)
+    rows = list(panel.fates() if panel.has_fates else panel.times(measured))
     if horizon is not None:
-        found = horizon.prediction
-        foreseen, leeway = (
-            _chance_cells(interval_in(found, "chance"), short)
-            if found
-            else ("…" if horizon.is_pending else "–", "")
-        )
-        seen, spread = (
-            _chance_cells(
-                measured_chance(waits_of(runs), runs.max_time, runs.summary.abandoned, horizon.by), short
-            )
-            if runs
-            else ("", "")
-        )
-        rows += [
-            ((look.words(f" chance by {clock.horizon_text(horizon.by)}"), "muted"),),
-            line("", "", foreseen, seen),
-        ]
-        rows += margins(leeway, spread, f"±{own.share:g}".replace("inf", "?")) if height > len(rows) else []
-    sentence = wrapped(whole.crossing, "bold", width + 1, look) if whole else []
-    if changes:
-        reached = [line(name, "", *cells) for name, *cells in _by_epoch(whole, summary, short)]
-        rows += [BLANK] if height >= 16 else []
-        rows += [((" chance if it reaches", "muted"),), *reached] if reached else []
-        method = line("method", "", whole.method if whole else "")
-        rows += [method, BLANK, *sentence] if height >= 16 else sentence
-    elif height >= 16:
-        critical, std = (
-            r_star(params) if outlook or model_of(params).symmetric else None,
-            prediction.details.get("std") if prediction else None,
-        )
-        others = ("γ", paper.gamma, 3, "paper"), ("r_min", paper.r_min, 4, "paper"), ("r*", critical, 6, "")
-        rows += [
-            *([] if median_leads else [median]),
-            line(
-                "spread",
-                "",
-                estimate(timed(std), min(margin, 1)),
-                estimate(timed(summary.std), noise) if summary else "",
-            ),
-            line("method", "", prediction.method if prediction else ""),
-            BLANK,
-            *sentence,
-            BLANK,
-            *(
-                fact(name, rounded_text(value, digits), width, look, role)
-                for name, value, digits, role in others
-                if value
-            ),
-            fact(
-                "t, N infinite", rounded_text(timed(outlook.t_deterministic)) if outlook else "…", width, look
-            ),
-            *wrapped(regime(params, critical), "", width + 1, look),
-        ]
-    else:
-        rows += sentence
-    for entry in _whereabouts(prediction, runs, width, clock):
+        rows += panel.by_time(horizon, height - len(rows))
+    rows += panel.details()
+    if height >= _TALL and model_of(params).fits(ANY_VALLEY):
+        rows += panel.theory()
+    for entry in _whereabouts(panel.prediction, runs, width, clock):
         said = wrapped(entry, "", width + 1, look)
         rows += said if len(rows) + len(said) <= height else []
     # The line below the panels says of another valley all that there is to say.
     for caveat in caveats(params)[1 if unlike_paper(params) else 0 :]:
         explained = [BLANK, *wrapped(caveat.full, "warning", width, look, "! ")]
         rows += explained if len(rows) + len(explained) <= height else []
-    return Drawing(f"Theory · {unit.name}", rows=tuple(rows))
-
-
-def _chance_cells(chance: Interval[float | None] | None, short: Short) -> tuple[str, str]:
-    """Its value, and its 95% interval."""
-    value, low, high = chance or (None, 0, 1)
-    if value is None or not low:
-        return ("≥" + short(low, 2, DOWN) if low else "≤" + short(high, 2, UP) if high != 1 else "–"), ""
-    # A chance's interval is lopsided, and the margin must reach its further end.
-    return short(value, 3, NEAREST), margin_text(math.log(max(high / value, value / low)))
-
-
-def _seen_chance(found: Summary | Reach | None, short: Short) -> tuple[str, str]:
-    return _chance_cells(measured_escapes(found), short) if found and found.runs else ("", "")
-
-
-def _foreseen_chance(found: Prediction | EpochChance, short: Short) -> tuple[str, str]:
-    ever = interval_in(found, "escape_chance")
-    return _chance_cells(ever._replace(value=None) if ever and ever.high > 3 * ever.low else ever, short)
-
-
-def _fates(
-    found: Prediction | None, summary: Summary | None, pending: str, short: Short, unit: Unit
-) -> list[tuple[str, str, str]]:
-    """For a population that changes: a name, what is predicted and what is measured."""
-
-    def mean(value: float | None, margin: float) -> tuple[str, str]:
-        if not value:
-            return "–", ""
-        shown = float(estimate_text(math.log10(value / unit.generations), margin, 4))
-        return short(shown, 4, NEAREST), margin_text(margin) if margin else ""
-
-    chances = _foreseen_chance(found, short) if found else (pending, ""), _seen_chance(summary, short)
-    foreseen = mean(found.mean_given_escape, margin_of(given_escape(found))) if found else (pending, "")
-    seen = "", ""
-    if summary and summary.runs:
-        value = summary.mean_given_escape
-        seen = mean(value, 1.96 * (summary.mean_given_escape_se or 0) / (value or 1))
-    return [
-        ("escapes", chances[0][0], chances[1][0]),
-        ("  95%", chances[0][1], chances[1][1]),
-        ("mean if so", foreseen[0], seen[0]),
-        ("  95%", foreseen[1], seen[1]),
-    ]
-
-
-def _by_epoch(found: Prediction | None, summary: Summary | None, short: Short) -> list[tuple[str, str, str]]:
-    """Only for epochs before which some populations die."""
-    foreseen = {each.epoch: each for each in found.by_epoch} if found else {}
-    seen = {each.epoch: each for each in summary.epochs} if summary else {}
-    return [
-        (
-            f"epoch {epoch}",
-            _foreseen_chance(foreseen[epoch], short)[0] if epoch in foreseen else "",
-            _seen_chance(seen.get(epoch), short)[0],
-        )
-        for epoch in sorted(foreseen | seen)[1 : 1 + _LISTED]
-        if (seen[epoch].extinct < seen[epoch - 1].extinct if epoch in seen else False)
-        or (epoch in foreseen and foreseen[epoch].reached < ALL_BUT_SURE * foreseen[epoch - 1].reached)
-    ]
+    return Drawing(f"Theory · {panel.columns.unit.name}", rows=tuple(rows))
 
 
 def _whereabouts(prediction: Prediction | None, runs: Runs | None, width: int, clock: Clock) -> Iterator[str]:

@@ -15,17 +15,12 @@ from sim.errors import InputError
 from sim.interval import fields_of
 from sim.model.cautions import cautions
 from sim.model.parameters import Params
-from sim.notation import DOWN, OUTWARD, margin_text, rounded_text
+from sim.notation import rounded_text
 from sim.prediction.reaching import checked_reaching, predicted_among
 from sim.prediction.shared.cost import measured_log10_seconds, nominal_log10_seconds
 from sim.prediction.shared.result import (
-    ALL_BUT_SURE,
     Prediction,
-    given_escape,
     has_mean,
-    is_skewed,
-    margin_of,
-    quantile_margin,
     source_of,
 )
 from sim.questions.chances import ChanceRow, asked_prediction, predicted_curve
@@ -47,7 +42,6 @@ from tui.cli.questions import (
     write_chances,
 )
 from tui.cli.report import (
-    Fact,
     peak_fields,
     print_facts,
     print_json,
@@ -55,91 +49,26 @@ from tui.cli.report import (
     print_waiting,
     progress,
     reading_fields,
-    timed,
     warn,
     warn_about,
 )
+from tui.facts import Fact, predicted_facts, prediction_text
 from tui.wording import (
-    chance_words,
     duration_text,
     engine_text,
-    estimate_text,
-    given_escape_words,
-    median_text,
     params_text,
-    prediction_text,
     with_reading,
 )
 
 Result = TypeVar("Result")
 
 _DETAILS = {
-    "std": "spread of the escape time",
     "barrier_x1": "share of single mutants at the barrier",
     "barrier_x2": "share of AB at the barrier",
     "action": "ln t grows by this much per individual",
     "r_star": "where the trap appears",
     "C": "of the paper's exp[C N (r − r*)^(3/2)]",
 }
-
-
-def _mean_facts(found: Prediction, clock: Clock) -> list[Fact]:
-    if not has_mean(found):
-        return [("mean", "none", "some populations are not seen to escape")]
-    margin = margin_of(found)
-    source = f", by {found.details['mean_by']}" if "mean_by" in found.details else ""
-    facts = [
-        ("mean", estimate_text(found.log10_mean, margin), timed(found.mean, clock, f"generations{source}"))
-    ]
-    if not source_of(found).is_exact:
-        ends = zip((found.log10_low, found.log10_high), OUTWARD, strict=True)
-        interval = " to ".join(estimate_text(end, min(margin / 2, 1), side=side) for end, side in ends)
-        facts.append(("95% interval", interval, f"of the mean, {margin_text(margin)}"))
-    return facts
-
-
-def _law_facts(found: Prediction, clock: Clock) -> list[Fact]:
-    margin, until = quantile_margin(found), found.details.get("known_until")
-    beyond = f"over {rounded_text(until, 1, DOWN)}" if until else "never"
-
-    def span(name: str, shares: tuple[str, str], meaning: str) -> Fact:
-        ends = [(found.quantiles[share], side) for share, side in zip(shares, OUTWARD, strict=True)]
-        if clock.seconds:
-            meaning += "; " + " to ".join(clock.text(t, 2, side) or "…" for t, side in ends)
-        return (
-            name,
-            " to ".join(estimate_text(math.log10(t), margin, side=side) if t else beyond for t, side in ends),
-            meaning,
-        )
-
-    facts = []
-    if found.median:
-        facts.append(
-            (
-                "median",
-                median_text(found),
-                timed(found.median, clock, "generations" if is_skewed(found) else ""),
-            )
-        )
-    if "known_until" in found.details and found.quantiles["0.25"]:
-        facts.append(span("50% escape", ("0.25", "0.75"), f"the quartiles, {margin_text(margin)}"))
-    if found.median and found.quantiles["0.05"]:
-        facts.append(span("90% escape", ("0.05", "0.95"), "5% sooner, and 5% later"))
-    return facts
-
-
-def _fate_facts(found: Prediction, clock: Clock, reaching: int | None) -> list[Fact]:
-    facts = [("escape chance", *chance_words(found, "escape_"))]
-    for each in found.by_epoch[1:]:
-        if each.escape_chance is not None and (each.reached < ALL_BUT_SURE or each.epoch == reaching):
-            chance, interval = chance_words(each, "escape_")
-            meaning = "; ".join(filter(None, [interval, f"{chance_text(each.reached)} reach it"]))
-            facts.append((f"  if it reaches epoch {each.epoch}", chance, meaning))
-    if has_mean(given := given_escape(found)):
-        meaning = timed(given.mean, clock, "generations")
-        facts.append(("mean given escape", given_escape_words(found), meaning))
-        facts += [(f"  {name}", *rest) for name, *rest in _law_facts(given, clock)]  # type: ignore[misc]
-    return facts
 
 
 def _reaching_fields(found: Prediction, reaching: int | None) -> dict[str, object]:
@@ -252,30 +181,20 @@ def execute(arguments: Namespace) -> None:
 
 
 def _print(job: Job, found: Prediction, chances: list[ChanceRow], clock: Clock, reaching: int | None) -> None:
-    mean, law = _mean_facts(found, clock), _law_facts(found, clock)
-    facts = [("method", found.method, source_of(found).summary)]
-    times = law + mean if is_skewed(found) else mean + law
-    facts += (
-        times
-        if found.escape_chance is None or (has_mean(found) and not reaching)
-        else _fate_facts(found, clock, reaching)
-    )
+    facts = [Fact("method", found.method, source_of(found).summary), *predicted_facts(found, clock, reaching)]
     facts += chance_facts(chances, clock)
     if "seed" in found.details:
-        facts.append(("seed", str(job.seed), engine_text(found.details["engine"])))
+        facts.append(Fact("seed", str(job.seed), engine_text(found.details["engine"])))
     for name, meaning in _DETAILS.items():
         if found.details.get(name) is not None:
-            digits = 4 if name == "std" and not source_of(found).is_exact else 6
-            error = found.details.get(f"{name}_error")
-            meaning += f", {margin_text(error)}" if error and not source_of(found).is_exact else ""
-            facts.append((name, rounded_text(found.details[name], digits), meaning))
+            facts.append(Fact(name, rounded_text(found.details[name], 6), meaning))
     if (
         has_mean(found)
         and nominal_log10_seconds(job, found) > 0
         and (direct := measured_log10_seconds(job, found)) > 0
     ):
         facts.append(
-            ("one direct run", duration_text(direct), f"roughly, on one core: {engine_text(job.engine)}")
+            Fact("one direct run", duration_text(direct), f"roughly, on one core: {engine_text(job.engine)}")
         )
     print_facts(f"{with_reading(params_text(job.params), [job.params])}\n{found.crossing}", facts)
     print_peaks(job.params, found.peaks, clock)
